@@ -1,0 +1,1 @@
+"""The mathematics of pricecube. Private: users import `pricecube`."""

@@ -1,0 +1,1 @@
+"""Model parameters from price and rate histories."""

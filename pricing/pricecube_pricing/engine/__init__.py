@@ -1,0 +1,1 @@
+"""Runs blocks of paths through models, options and estimators."""

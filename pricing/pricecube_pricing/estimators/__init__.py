@@ -1,0 +1,1 @@
+"""Variance reduction, and the step from moments to an estimate."""

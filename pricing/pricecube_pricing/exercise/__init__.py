@@ -1,0 +1,1 @@
+"""Early exercise: policies, bounds and boundaries."""

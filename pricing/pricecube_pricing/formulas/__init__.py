@@ -1,0 +1,1 @@
+"""Closed and semi-closed forms, as plain functions of floats."""

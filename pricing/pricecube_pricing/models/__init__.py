@@ -1,0 +1,1 @@
+"""Dynamics: normals in, paths out."""

@@ -1,0 +1,1 @@
+"""Contracts: paths in, payoffs out."""

@@ -1,0 +1,1 @@
+"""Monte Carlo option-pricing experiments in bulk."""

@@ -1,0 +1,62 @@
+"""Parses the command line and turns errors into exit statuses.
+
+Each command is a module here with a one-line docstring, `add_arguments(parser)` and
+`execute(arguments) -> int`. It imports anything heavy inside `execute`, so that `--help` stays quick.
+"""
+
+import argparse
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from pricecube_pricing.errors import InputError
+
+COMMANDS: tuple[str, ...] = ()
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="pricecube", description="Monte Carlo option-pricing experiments in bulk."
+    )
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        module = importlib.import_module(f"pricecube.cli.{name}")
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(execute=module.execute, parser=command)
+    return parser
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    """Parse twice, because subcommands alone cannot take flags between positional arguments."""
+    first, _ = build_parser().parse_known_args(words)
+    arguments: argparse.Namespace = first.parser.parse_intermixed_args(words[1:])
+    return arguments
+
+
+def print_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    arguments = parse(sys.argv[1:] if words is None else words)
+    with warnings.catch_warnings():
+        warnings.showwarning = print_warning
+        try:
+            status: int = arguments.execute(arguments)
+            sys.stdout.flush()
+        except InputError as error:
+            print(f"error: {error}", file=sys.stderr)
+            return BAD_INPUT
+        except KeyboardInterrupt as interruption:
+            print(f"interrupted. {interruption}".strip(), file=sys.stderr)
+            return INTERRUPTED
+        except BrokenPipeError:
+            # The reader, such as `head`, has had enough; stop Python's own flush from complaining.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+    return status

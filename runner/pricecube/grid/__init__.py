@@ -1,0 +1,1 @@
+"""From overrides and experiment files to a grid of cells."""

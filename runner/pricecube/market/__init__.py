@@ -1,0 +1,1 @@
+"""Reads downloaded price and rate files."""

@@ -1,0 +1,1 @@
+"""The journal of checkpoints and the cube derived from it."""
