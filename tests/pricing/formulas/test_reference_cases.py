@@ -5,14 +5,19 @@ import pytest
 from pricecube_pricing.formulas.asian import geometric_asian_price
 from pricecube_pricing.formulas.barrier import barrier_price
 from pricecube_pricing.formulas.black_scholes import digital_price, european_price
+from pricecube_pricing.formulas.cir import cir_european_price
 from pricecube_pricing.formulas.double_barrier import double_barrier_price
+from pricecube_pricing.formulas.heston import heston_european_price
 from pricecube_pricing.formulas.lookback import fixed_lookback_price, floating_lookback_price
 from pricecube_pricing.formulas.merton import merton_european_price
 from pricecube_pricing.formulas.rainbow import stulz_price
 from pricecube_pricing.formulas.reset import reset_price
 from tests.reference import cases
 
-FAMILIES = "european digital barrier_continuous double_barrier lookback asian_geometric reset min_max merton"
+FAMILIES = (
+    *("european", "digital", "barrier_continuous", "double_barrier", "lookback", "asian_geometric", "reset"),
+    *("min_max", "cir", "heston", "merton"),
+)
 
 
 def has_formula(case):
@@ -31,6 +36,11 @@ def formula_price(model, option):
     match model["name"], option:
         case "multi_gbm", {"underlying": underlying}:
             return stulz_price(**inputs, on_max=underlying == "max")
+        case "cir", _:
+            assert inputs.pop("rho") == 0
+            return cir_european_price(**inputs)
+        case "heston", _:
+            return heston_european_price(**inputs)
         case "merton", _:
             return merton_european_price(**inputs)
         case _, {"name": "european"}:
@@ -50,9 +60,7 @@ def formula_price(model, option):
             return reset_price(**inputs, reset_time=reset_time)
 
 
-@pytest.mark.parametrize(
-    "case", list(filter(has_formula, cases(*FAMILIES.split()))), ids=lambda case: case["id"]
-)
+@pytest.mark.parametrize("case", list(filter(has_formula, cases(*FAMILIES))), ids=lambda case: case["id"])
 def test_formula_gives_the_reference_value(case):
     # The cases' tolerances allow for simulation bias. A formula must match all seven stored decimals.
     tolerance = min(case["tolerance"], 1e-7)
