@@ -42,14 +42,14 @@ def barrier_price(
     above, below = (level, math.inf), (-math.inf, level)
     inside, beyond = (above, below) if down else (below, above)
     vanilla = Vanilla(sign, spot, strike, mean, variance)
-    returned = vanilla.expectation(inside, 2.0 * level)
     if knock_in:
+        returned = vanilla.expectation(inside, 2.0 * level)
         price = discount * max(0.0, vanilla.expectation(beyond) + returned)
         if rebate:
             survival = image_mass(mean, variance, inside) - image_mass(mean, variance, inside, 2.0 * level)
             price += rebate * discount * max(0.0, survival)
     else:
-        price = discount * max(0.0, vanilla.expectation(inside) - returned)
+        price = discount * max(0.0, vanilla.surviving_expectation(inside, 2.0 * level))
         if rebate:
             price += rebate * _one_touch(distance, approach, variance, rate * maturity)
     return price

@@ -8,10 +8,14 @@ the paths that touched the barrier and came back.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from pricecube_pricing.formulas.black_scholes import log_ratio
 from pricecube_pricing.formulas.normal import mills_ratio, normal_density, normal_mass
 
 Interval = tuple[float, float]
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
 def image_mass(mean: float, variance: float, interval: Interval, image: float = 0.0) -> float:
@@ -58,3 +62,18 @@ class Vanilla(NamedTuple):
         asset = forward * image_mass(self.mean + self.variance, self.variance, paying, image)
         cash = self.strike * image_mass(self.mean, self.variance, paying, image)
         return self.sign * (asset - cash)
+
+    def surviving_expectation(self, interval: Interval, image: float) -> float:
+        """The payoff integrated against the density less an image, over an interval."""
+        low, high = self.in_the_money(interval)
+        deviation = math.sqrt(self.variance)
+        steepness = 1.0 + (deviation + abs(low - self.mean) + abs(image)) / self.variance
+        if not 0.0 < (high - low) * steepness < 5.0:
+            return self.expectation(interval) - self.expectation(interval, image)
+        # On a sliver between strike and barrier those terms cancel, while quadrature is exact to rounding.
+        half_width = 0.5 * (high - low)
+        x = low + half_width * (1.0 + _NODES)
+        payoff = self.sign * (self.spot * np.expm1(x) + (self.spot - self.strike))
+        survival = -np.expm1(image * (x - 0.5 * image) / self.variance)
+        density = np.exp(-0.5 * (x - self.mean) ** 2 / self.variance) / math.sqrt(2.0 * math.pi)
+        return half_width / deviation * float(_WEIGHTS @ (payoff * survival * density))
