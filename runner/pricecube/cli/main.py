@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 from pricecube_pricing.errors import InputError
 
-COMMANDS: tuple[str, ...] = ()
+COMMANDS: tuple[str, ...] = ("show",)
 BAD_INPUT = 2
 INTERRUPTED = 130
 

@@ -1,0 +1,98 @@
+"""A cube's axes: the part each one plays, and how its labels read."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pricecube.analysis.wording import one_line
+from pricecube_pricing.errors import InputError
+
+QUOTE = "quote"
+_REQUIRED = ("option", "estimator", "paths")
+_INNERMOST = ("estimator", "paths", "replicate")
+_LISTED_LABELS = 12
+
+
+def with_all_axes(cube: xr.Dataset) -> xr.Dataset:
+    """Give back the dimensions that `Dataset.sel` made scalar, and order them as a table nests them."""
+    for name in ("price", "stderr", "status", *_REQUIRED):
+        if name not in cube.variables:
+            raise InputError(f"this dataset has no {name}: select from a whole cube, without drop=True")
+    scalars = [
+        name
+        for name, coordinate in cube.coords.items()
+        if coordinate.ndim == 0
+        and name != QUOTE
+        and (name in (*_REQUIRED, "model", "replicate") or "key" in coordinate.attrs)
+    ]
+    cube = cube.expand_dims(scalars).compute()
+    if cube["price"].size == 0:
+        raise InputError("this selection holds no cells")
+    outer = [name for name in dimensions(cube) if name not in _INNERMOST]
+    outer.sort(key=lambda name: (name != "option", name != "model"))
+    return cube.transpose(*outer, *_INNERMOST, ..., missing_dims="ignore")
+
+
+def dimensions(cube: xr.Dataset) -> list[str]:
+    return [str(name) for name in cube["price"].dims]
+
+
+def varying(cube: xr.Dataset) -> list[str]:
+    return [name for name in dimensions(cube) if cube.sizes[name] > 1]
+
+
+def key_of(cube: xr.Dataset, name: str) -> str:
+    """The configuration key behind an axis, such as `model.volatility`."""
+    return str(cube[name].attrs.get("key", name))
+
+
+def sampling_dimensions(cube: xr.Dataset) -> list[str]:
+    """The axes along which cells estimate one and the same price."""
+    groups = (*_INNERMOST, "seed", "control", "tolerance", "relative_tolerance")
+    return [name for name in dimensions(cube) if key_of(cube, name).split(".")[0] in groups]
+
+
+def with_paired(cube: xr.Dataset, names: Iterable[str]) -> list[str]:
+    """Each of the dimensions, followed by the keys that are paired with it."""
+    columns = []
+    for name in names:
+        paired = [str(other) for other, values in cube.coords.items() if values.dims == (name,)]
+        columns += [name, *(other for other in paired if other not in (name, QUOTE))]
+    return columns
+
+
+def is_numeric(cube: xr.Dataset, name: str) -> bool:
+    return cube[name].dtype.kind in "iuf"
+
+
+def label_text(name: str, label: Any) -> str:
+    """A label as it was typed; a fraction that has no short decimal form gets seven digits."""
+    if isinstance(label, bool | np.bool_):
+        return str(label).lower()
+    if name == "paths":
+        return f"{int(label):,}"
+    if isinstance(label, float | np.floating) and math.isfinite(label):
+        return f"{label:.11g}" if float(f"{label:.11g}") == label else f"{label:.7g}"
+    return one_line(str(label))
+
+
+def labels_text(cube: xr.Dataset, name: str, most: int = _LISTED_LABELS) -> str:
+    labels = cube[name].values.reshape(-1)
+    # Thousands separators would be mistaken for the commas between labels.
+    texts = [label_text("", label) for label in labels]
+    if len(texts) <= most:
+        return ", ".join(texts)
+    return f"{', '.join(texts[: most - 2])} and so on to {texts[-1]} ({len(texts):,} values)"
+
+
+def point_text(point: Mapping[str, Any]) -> str:
+    return ", ".join(f"{one_line(name)}={label_text(name, label)}" for name, label in point.items())
+
+
+def fixed_text(cube: xr.Dataset) -> str:
+    """The labels that all the cells share."""
+    fixed = [name for name in dimensions(cube) if cube.sizes[name] == 1]
+    return point_text({name: cube[name].values[0] for name in with_paired(cube, fixed)})

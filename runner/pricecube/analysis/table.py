@@ -1,0 +1,156 @@
+"""A table of finished text, which the terminal, HTML and LaTeX each lay out in their own way."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import xarray as xr
+from rich.cells import cell_len
+
+from pricecube.analysis.axes import label_text, with_paired
+from pricecube.analysis.wording import PLUS_MINUS, one_line, with_error
+
+Row = Mapping[str, Any]
+GAP = 2
+_STATUS_WORDS = {"pending": "pending", "not_applicable": "n/a", "failed": "failed"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    text: str
+    marks: str = ""
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: str
+    entries: Sequence[Entry]
+    is_text: bool = False
+
+    def lines(self) -> list[str]:
+        """The heading and the entries at one width, with the signs of errors under each other."""
+        parts = [entry.text.partition("\n" if self.is_text else PLUS_MINUS) for entry in self.entries]
+        values = _padded([value for value, _, _ in parts], right=not self.is_text)
+        errors = _padded([sign + error for _, sign, error in parts])
+        marks = _padded([entry.marks and f" {entry.marks}" for entry in self.entries])
+        heading = self.heading + " " * len(marks[0])
+        return _padded([heading, *map("".join, zip(values, errors, marks, strict=True))], not self.is_text)
+
+    @property
+    def width(self) -> int:
+        return cell_len(self.lines()[0])
+
+
+def _padded(texts: Sequence[str], right: bool = False) -> list[str]:
+    width = max(map(cell_len, texts))
+    spaces = [" " * (width - cell_len(text)) for text in texts]
+    return [space + text if right else text + space for text, space in zip(texts, spaces, strict=True)]
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    keys: Sequence[Column]
+    values: Sequence[Column]
+    notes: Sequence[str] = ()
+
+    @property
+    def columns(self) -> list[Column]:
+        return [*self.keys, *self.values]
+
+    @property
+    def length(self) -> int:
+        return len(self.values[0].entries)
+
+    def group_starts(self) -> set[int]:
+        """The rows at which the outer keys change, if the groups are long enough to set apart."""
+        for depth in range(len(self.keys) - 1, 0, -1):
+            outer = list(zip(*(column.entries for column in self.keys[:depth]), strict=True))
+            starts = {row for row in range(1, self.length) if outer[row] != outer[row - 1]}
+            if 3 * (len(starts) + 1) <= self.length:
+                return starts
+        return set()
+
+    def blocks(self, width: int) -> Iterator["Table"]:
+        """Share out the value columns among tables that fit `width` characters, each with all the keys."""
+        room = width + GAP - sum(column.width + GAP for column in self.keys)
+        block: list[Column] = []
+        used = 0
+        for column in self.values:
+            needed = column.width + GAP
+            if block and used + needed > room:
+                yield replace(self, values=block)
+                block, used = [], 0
+            block.append(column)
+            used += needed
+        yield replace(self, values=block)
+
+
+@dataclass
+class Footnotes:
+    """Hands out marks, and remembers what each one means."""
+
+    marks: dict[str, str] = field(default_factory=dict)
+
+    def mark(self, text: str, symbol: str = "") -> str:
+        numbered = sum(mark.startswith("[") for mark in self.marks.values())
+        return self.marks.setdefault(one_line(text), symbol or f"[{numbered + 1}]")
+
+    def lines(self) -> list[str]:
+        return [f"{mark} {text}" for text, mark in self.marks.items()]
+
+    def cell(self, row: Row, text: str) -> Entry:
+        """`text` with the cell's caveats, or the reason why the cell has no number."""
+        if row["status"] in _STATUS_WORDS:
+            reason = last_line(row["reason"])
+            return Entry(_STATUS_WORDS[row["status"]], self.mark(reason) if reason else "")
+        marks = ""
+        if not row["interval_reliable"]:
+            marks += self.mark("The error is unreliable: few paths, few that paid, or heavy tails.", "*")
+        if row["status"] == "partial":
+            marks += self.mark("Unfinished: from the paths done so far.", "~")
+        if row.get("hit_cap"):
+            marks += self.mark("Reached the cap on paths without meeting the tolerance.", "!")
+        if row["note"]:
+            marks += self.mark(row["note"])
+        if row["method"] and row["method"] != row["estimator"]:
+            marks += self.mark(f"Estimator used: {row['method']}.")
+        return Entry(text, marks)
+
+    def price(self, row: Row) -> Entry:
+        return self.cell(row, with_error(row["price"], row["stderr"]))
+
+
+def last_line(reason: str) -> str:
+    """A traceback ends with the error itself."""
+    return reason.strip().rpartition("\n")[2]
+
+
+def column(heading: str, rows: Iterable[Row], text: Callable[..., str], *names: str) -> Column:
+    """The result of `text` on the named fields of each row."""
+    return Column(heading, [Entry(text(*(row[name] for name in names))) for row in rows])
+
+
+def text_column(heading: str, texts: Iterable[str]) -> Column:
+    return Column(heading, [Entry(one_line(text)) for text in texts], is_text=True)
+
+
+def key_columns(cube: xr.Dataset, names: Iterable[str], rows: Sequence[Row]) -> list[Column]:
+    """A column for each of the dimensions that has several labels, and for the keys paired with it."""
+    return [
+        Column(
+            one_line(name),
+            [Entry(label_text(name, row[name])) for row in rows],
+            is_text=cube[name].dtype.kind not in "iuf",
+        )
+        for name in with_paired(cube, [name for name in names if cube.sizes[name] > 1])
+    ]
+
+
+def any_number(rows: Iterable[Row], name: str) -> bool:
+    return any(not math.isnan(row.get(name, math.nan)) for row in rows)
+
+
+def titled(subject: str, fixed: str) -> str:
+    return f"{subject} ({fixed})" if fixed else subject
