@@ -1,0 +1,103 @@
+"""The Black-Scholes volatility at which an option is worth its quote."""
+
+import functools
+import math
+import numbers
+import warnings
+
+from scipy.optimize import brentq
+
+from pricecube_pricing.calibration.american import american_price
+from pricecube_pricing.errors import InputError, InputWarning, choices_hint
+from pricecube_pricing.formulas.black_scholes import european_price
+
+SIGNS = {"call": 1.0, "put": -1.0}
+# Volatility times the root of the maturity. Beyond it a price is its upper limit to many digits.
+LARGEST_DEVIATION = 16.0
+LARGEST_GROWTH = 50.0
+
+
+def implied_volatility(
+    quote: float,
+    *,
+    kind: str,
+    spot: float,
+    strike: float,
+    maturity: float,
+    rate: float,
+    dividend: float = 0.0,
+    american: bool = False,
+    steps: int | None = None,
+) -> float:
+    """The yearly volatility that prices a call or put at `quote`.
+
+    An American option may be exercised at any time or, given `steps`, at time zero and on that
+    many equally spaced dates. A quote that no volatility explains raises InputError with the reason.
+    """
+    if not isinstance(kind, str) or kind not in SIGNS:
+        raise InputError(f"kind={kind!r}: {choices_hint(kind, SIGNS)}")
+    _check_numbers({"spot": spot, "strike": strike, "maturity": maturity}, positive=True)
+    _check_numbers({"quote": quote, "rate": rate, "dividend": dividend}, positive=False)
+    _check_growth({"rate": rate, "dividend": dividend}, maturity)
+    _check_steps(steps, american)
+    terms = (SIGNS[kind], float(spot), float(strike), float(maturity), float(rate), float(dividend))
+
+    @functools.cache
+    def price(volatility: float) -> float:
+        if american:
+            return american_price(*terms, volatility, steps)
+        return float(european_price(*terms, volatility))
+
+    _check_time_value(quote, max(SIGNS[kind] * (spot - strike), 0.0), price(0.0), american)
+    low, high = 0.0, 0.25 / math.sqrt(maturity)
+    while price(high) <= quote:
+        if high * math.sqrt(maturity) >= LARGEST_DEVIATION:
+            raise InputError(
+                f"quote={quote:g}: no volatility makes this {kind} worth more than {price(high):.6g}; "
+                "check that the quote is for one unit of the asset"
+            )
+        low, high = high, 2 * high
+    tolerance = 1e-8 if american else 1e-14
+    return float(brentq(lambda trial: price(trial) - quote, low, high, xtol=tolerance, maxiter=500))
+
+
+def _check_numbers(values: dict[str, float], *, positive: bool) -> None:
+    for name, value in values.items():
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+            raise InputError(f"{name}={value!r}: must be a finite number")
+        if positive and float(value) <= 0:
+            raise InputError(f"{name}={value}: must be above 0")
+
+
+def _check_growth(yields: dict[str, float], maturity: float) -> None:
+    for name, value in yields.items():
+        advice = "rates are yearly decimals (0.05 for 5%) and the maturity is in years"
+        if abs(value) * maturity > LARGEST_GROWTH:
+            raise InputError(f"{name}={value:g}: too large for maturity={maturity:g}; {advice}")
+        if abs(value) >= 1:
+            warnings.warn(f"{name}={value:g} means {value:.0%} a year; {advice}", InputWarning, stacklevel=3)
+
+
+def _check_steps(steps: int | None, american: bool) -> None:
+    if steps is None:
+        return
+    if not american:
+        raise InputError(f"steps={steps}: only an American option has exercise dates; ask for american")
+    if isinstance(steps, bool) or not isinstance(steps, numbers.Integral) or steps < 1:
+        raise InputError(f"steps={steps!r}: must be a whole number, at least 1")
+
+
+def _check_time_value(quote: float, intrinsic: float, floor: float, american: bool) -> None:
+    """`floor` is the price at zero volatility. A European one can lie below the intrinsic value."""
+    rounding = 1e-13 * floor
+    if quote > floor + rounding:
+        return
+    if quote >= floor - rounding:
+        reason = "equal to the intrinsic value, and with no time value it fixes no volatility"
+    elif quote < intrinsic - rounding:
+        reason = f"below the intrinsic value, {intrinsic:.6g}"
+        if not american:
+            reason += f" ({floor:.6g} from the discounted forward)"
+    else:
+        reason = f"below the discounted intrinsic value of the forward, {floor:.6g}"
+    raise InputError(f"quote={quote:g}: {reason}. Check that the quote and the spot are from the same moment")

@@ -1,0 +1,57 @@
+"""Fit spot, volatility and correlation to price files, or CIR to rate files."""
+
+import argparse
+import json
+import sys
+
+READING_FLAGS = (
+    ("--date-order", "dmy|mdy|ymd", "how to read a date such as 01/02/2024"),
+    ("--decimal", "point|comma", "the decimal mark of a number such as 8.700"),
+    ("--rate-units", "percent|decimal", "whether a rate of 0.05 is 0.05%% or 5%%"),
+    ("--date-column", "NAME", "the column of dates, by name or number"),
+    ("--sheet", "NAME", "the sheet of an .xlsx workbook, by name or number"),
+    ("--encoding", "NAME", "the text encoding, such as cp1251"),
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="a CSV or .xlsx file of up to 200 MB")
+    parser.add_argument("--from", metavar="DATE", help="the first date to use, as 2024-01-31")
+    parser.add_argument("--to", metavar="DATE", help="the last date to use")
+    parser.add_argument(
+        "--column",
+        metavar="NAME",
+        help="the column for both returns and spot (default: the adjusted close and the plain close)",
+    )
+    parser.add_argument("--periods-per-year", metavar="N", help="rows in a year (default: from the dates)")
+    parser.add_argument("--rates", action="store_true", help="the files hold interest rates: fit CIR")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    parser.add_argument(
+        "--plot",
+        nargs="?",
+        const="calibration.png",
+        metavar="IMAGE",
+        help="draw the history and a Q-Q plot to a .png, .pdf or .svg file (default: calibration.png)",
+    )
+    reading = parser.add_argument_group("for ambiguous files (the error message says which is needed)")
+    for flag, metavar, meaning in READING_FLAGS:
+        reading.add_argument(flag, metavar=metavar, help=meaning)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from pricecube.market.api import calibrate_series
+    from pricecube.market.messages import printable
+    from pricecube.market.reader import read_series
+    from pricecube.market.settings import checked_settings
+    from pricecube.market.summary import summary
+
+    settings = checked_settings(vars(arguments), "command")
+    several = [read_series(path, settings, rates=arguments.rates) for path in arguments.files]
+    calibration = calibrate_series(several, settings, rates=arguments.rates)
+    if arguments.plot is not None:
+        from pricecube.market.plot import save_plot
+
+        save_plot(several, settings, arguments.plot)
+        print(f"wrote {printable(arguments.plot)}", file=sys.stderr)
+    print(json.dumps(calibration.to_dict(), indent=2) if arguments.json else summary(calibration))
+    return 0

@@ -1,0 +1,105 @@
+"""Takes the chosen columns from every dated row, and accounts for each row that it leaves out."""
+
+import csv
+import itertools
+import operator
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricecube.market.cells import Cells, Indices
+from pricecube.market.columns import Columns
+from pricecube.market.dates import dated_rows
+from pricecube.market.messages import Origin, and_more, quoted
+from pricecube.market.number_shapes import is_number
+from pricecube.market.table import Table, is_data_row
+
+
+@dataclass(frozen=True)
+class Body:
+    dates: Cells
+    values: Cells
+    spots: Cells
+
+
+def read_body(table: Table, columns: Columns, origin: Origin) -> Body:
+    picked = [columns.date, columns.value, columns.spot] + ([] if columns.time is None else [columns.time])
+    texts, lines, misfits = _picked_cells(table, picked, origin)
+    dates, values, spots, *times = (texts[start :: len(picked)] for start in range(len(picked)))
+    if times:
+        dates = [f"{date} {time}" for date, time in zip(dates, times[0], strict=True)]
+    body = Body(*(Cells(column, lines, origin) for column in (dates, values, spots)))
+    dated = dated_rows(body.dates)
+    _check_widths(table, body, {row: width for row, width in misfits.items() if dated[row]})
+    rows = np.flatnonzero(dated)
+    _check_undated(table, body, np.flatnonzero(~dated), rows)
+    return Body(body.dates.take(rows), body.values.take(rows), body.spots.take(rows))
+
+
+def _picked_cells(
+    table: Table, picked: list[int], origin: Origin
+) -> tuple[list[str], Indices, dict[int, int]]:
+    """The picked cells row after row, each row's line, and the widths of rows too long or too short."""
+    reader = table.dialect.reader(itertools.islice(table.lines, table.body_start, None))
+    pick, width = operator.itemgetter(*picked), table.width
+    named_width = max((n + 1 for n, heading in enumerate(table.headings) if heading), default=width)
+    padding = [""] * (max(picked) + 1)
+    texts: list[str] = []
+    last_lines = [0]
+    misfits = {}
+    try:
+        for row in reader:
+            if len(row) != width or width != named_width:
+                if len(row) < named_width or "".join(row[width:]).strip():
+                    misfits[len(last_lines) - 1] = len(row)
+                row += padding
+            texts += pick(row)
+            last_lines.append(reader.line_num)
+    except csv.Error:
+        line = table.body_start + last_lines[-1] + 1
+        raise origin.error("a cell runs on without end; close its quotation mark", line) from None
+    ends = np.array(last_lines) + table.body_start
+    for row_number in np.flatnonzero(np.diff(ends) > 1):
+        swallowed = table.lines[ends[row_number] + 1 : ends[row_number + 1]]
+        if any(is_data_row(table.dialect.split(line)) for line in swallowed):
+            raise origin.error(
+                "an open quotation mark swallows the next rows; close it", ends[row_number] + 1
+            )
+    return texts, ends[:-1] + 1, misfits
+
+
+def _check_widths(table: Table, body: Body, misfits: dict[int, int]) -> None:
+    origin, lines = body.dates.origin, body.dates.lines
+    for row, width in misfits.items():
+        if width > table.width:
+            raise origin.error(
+                f"has {width} cells where the table has {table.width} columns. If a number or date holds "
+                f"the separator {quoted(table.dialect.separator)}, put it in quotes or export with another",
+                lines[row],
+            )
+    if short := [row for row in misfits if body.values.texts[row].strip()]:
+        origin.warn(
+            f"has fewer cells than the headings{and_more(len(short))}; check that it was not cut short and "
+            f"that {quoted(body.values.texts[short[0]])} is in the right column",
+            lines[short[0]],
+        )
+
+
+def _check_undated(table: Table, body: Body, undated: Indices, dated: Indices) -> None:
+    """Blank rows, notes and repeated headings pass in silence. A lost price does not."""
+    skipped = []
+    for row in undated.tolist():
+        line = table.lines[body.dates.lines[row] - 1]
+        if not re.search(r"\d", line) or table.dialect.split(line) == table.headings:
+            continue
+        date = body.dates.texts[row].strip()
+        is_inside = len(dated) > 0 and dated[0] < row < dated[-1]
+        has_value = is_number(body.values.texts[row])
+        if (has_value and (is_inside or re.search(r"\d", date))) or (is_inside and date[:1].isdigit()):
+            raise body.dates.error(row, "is not a date; write it like 2024-01-31, or delete the row")
+        if has_value or date[:1].isdigit():
+            skipped.append(int(body.dates.lines[row]))
+    if skipped:
+        text = quoted(table.lines[skipped[0] - 1])
+        body.dates.origin.warn(f"skipped {text}{and_more(len(skipped))}, which has no date", skipped[0])

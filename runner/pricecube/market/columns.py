@@ -1,0 +1,146 @@
+"""Chooses the columns that give the dates, the returns and the spot."""
+
+import re
+from dataclasses import dataclass
+
+from pricecube.market.messages import Origin, printable, quoted
+from pricecube.market.settings import Settings
+from pricecube.market.table import Table
+from pricecube.market.vocabulary import ROW_NUMBER, Role, folded, heading_words, names_dates, role_of
+from pricecube_pricing.errors import choices_hint
+
+
+@dataclass(frozen=True)
+class Columns:
+    date: int
+    time: int | None
+    value: int
+    spot: int
+
+
+def choose_columns(table: Table, origin: Origin, settings: Settings) -> Columns:
+    dates = _date_candidates(table, origin, settings)
+    numbers = [n for n in range(table.width) if n not in dates and _holds_values(table, n)]
+    if settings.column is None:
+        numbers = [column for column in numbers if not _counts_rows(table, column)]
+        _warn_of_empty_adjusted_close(table, numbers, origin)
+    else:
+        numbers = _requested(table, numbers, origin, settings)
+    value = _best(table, numbers, origin, settings)
+    spot = value
+    if role_of(table.heading(value)) == Role.ADJUSTED:
+        plain = [n for n in numbers if Role.UNKNOWN < role_of(table.heading(n)) < Role.ADJUSTED]
+        spot = _best(table, plain, origin, settings) if plain else value
+    date = _date_for(table, dates, value, origin, settings)
+    return Columns(date, _time_beside(table, date), value, spot)
+
+
+def column_name(table: Table, column: int) -> str:
+    """The heading, with its ticker where several columns share it."""
+    heading = table.heading(column)
+    if not heading:
+        return f"column {column + 1}"
+    is_shared = sum(table.heading(other) == heading for other in range(table.width)) > 1
+    return " ".join([heading, *table.labels(column)]) if is_shared else heading
+
+
+def _holds_values(table: Table, column: int) -> bool:
+    """A close in an unknown notation counts, so that it is refused by line and not passed over."""
+    if column in table.number_columns:
+        return True
+    is_price = role_of(table.heading(column)) >= Role.PRICE and column not in table.date_columns
+    return is_price and any(re.search(r"\d", text) for text in table.sampled(column))
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\s_.*<>]", "", folded(name))
+
+
+def _matching(table: Table, wanted: str) -> list[int]:
+    """Columns by name, by ticker or by number, whichever is first to find some."""
+    everything = range(table.width)
+    return (
+        [n for n in everything if wanted == column_name(table, n)]
+        or [n for n in everything if _key(wanted) in (_key(column_name(table, n)), _key(table.heading(n)))]
+        or [n for n in everything if _key(wanted) in map(_key, table.labels(n))]
+        or [n for n in everything if wanted == str(n + 1)]
+    )
+
+
+def _hint(table: Table, wanted: str, columns: list[int]) -> str:
+    return printable(choices_hint(wanted, [column_name(table, column) for column in columns]))
+
+
+def _requested(table: Table, numbers: list[int], origin: Origin, settings: Settings) -> list[int]:
+    wanted = str(settings.column)
+    found = _matching(table, wanted)
+    if not found and _key(wanted) == "close":
+        # One name then serves files from several vendors.
+        found = [n for n in numbers if Role.PRICE <= role_of(table.heading(n)) <= Role.CLOSE]
+    if usable := [column for column in found if column in numbers]:
+        return usable
+    problem = "that column holds no numbers" if found else "no such column"
+    raise origin.error(f"{settings.flag('column', wanted)}: {problem}; {_hint(table, wanted, numbers)}")
+
+
+def _best(table: Table, candidates: list[int], origin: Origin, settings: Settings) -> int:
+    if not candidates:
+        raise origin.error("has dates but no column of prices or rates; check the download")
+    roles = {column: role_of(table.heading(column)) for column in candidates}
+    top = max(roles.values())
+    best = [column for column in candidates if roles[column] == top]
+    if len(best) == 1 and (top > Role.OTHER or settings.column):
+        return best[0]
+    listed = best if top > Role.UNKNOWN else candidates
+    names = ", ".join(f"{quoted(column_name(table, column))} ({column + 1})" for column in listed[:30])
+    raise origin.error(
+        f"cannot tell which column to use; give {settings.flag('column', 'NAME')}, "
+        f"with the name or number of one of: {names}"
+    )
+
+
+def _counts_rows(table: Table, column: int) -> bool:
+    is_whole = all(text.rstrip(".").isdigit() for text in table.sampled(column))
+    return is_whole and column == 0 and heading_words(table.heading(column)) <= ROW_NUMBER
+
+
+def _warn_of_empty_adjusted_close(table: Table, numbers: list[int], origin: Origin) -> None:
+    for column in range(table.width):
+        if role_of(table.heading(column)) == Role.ADJUSTED and column not in numbers:
+            origin.warn(f"{quoted(table.heading(column))} holds no numbers, so it is not used")
+
+
+def _date_candidates(table: Table, origin: Origin, settings: Settings) -> list[int]:
+    if settings.date_column is None:
+        return table.date_columns
+    found = [column for column in _matching(table, settings.date_column) if column in table.date_columns]
+    if not found:
+        hint = _hint(table, settings.date_column, table.date_columns)
+        raise origin.error(f"{settings.flag('date_column', settings.date_column)}: no such dates; {hint}")
+    return found
+
+
+def _date_for(table: Table, candidates: list[int], value: int, origin: Origin, settings: Settings) -> int:
+    # An expiry or a download date repeats, where the date of the price does not.
+    variety = {column: len(set(table.sampled(column))) for column in candidates}
+    varied = [column for column in candidates if 2 * variety[column] > max(variety.values())]
+    named = (
+        [column for column in varied if _key(table.heading(column)) == "date"]
+        or [column for column in varied if names_dates(table.heading(column))]
+        or varied
+    )
+    if len({table.heading(column) for column in named}) == 1:
+        # Tables side by side each have their own dates.
+        return max((column for column in named if column < value), default=named[0])
+    if len({tuple(text[:10] for text in table.sampled(column)) for column in named}) > 1:
+        origin.warn(
+            f"several columns hold dates and {quoted(column_name(table, named[0]))} was used; "
+            f"{settings.flag('date_column', 'NAME')} chooses another"
+        )
+    return named[0]
+
+
+def _time_beside(table: Table, date: int) -> int | None:
+    times = table.sampled(date + 1)
+    are_times = all(re.fullmatch(r"\d\d?:\d\d(:[\d.]+)?( ?[AaPp][Mm])?", text) for text in times)
+    return date + 1 if are_times and ":" not in table.sampled(date)[0] else None

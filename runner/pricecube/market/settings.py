@@ -1,0 +1,133 @@
+"""What a user can say about reading a file, checked once for the command, Python and `history:`."""
+
+import calendar
+import datetime
+import math
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pricecube.market.messages import printable
+from pricecube_pricing.errors import InputError, choices_hint
+
+Spelling = Literal["command", "python", "history"]
+
+CHOICES = {
+    "date_order": ("dmy", "mdy", "ymd"),
+    "decimal": ("point", "comma"),
+    "rate_units": ("percent", "decimal"),
+}
+PYTHON_NAMES = {"from": "start", "to": "end"}
+
+
+@dataclass(frozen=True)
+class Settings:
+    spelling: Spelling
+    start: datetime.date | None = None
+    end: datetime.date | None = None
+    column: str | None = None
+    periods_per_year: float | None = None
+    date_column: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    rate_units: str | None = None
+    # `history:` names the rate file's column apart from the price files'.
+    column_key: str = "column"
+
+    def flag(self, key: str, value: object) -> str:
+        """A setting as this user would type it."""
+        key = self.column_key if key == "column" else key
+        if self.spelling == "command":
+            return printable(f"--{key.replace('_', '-')} {value}")
+        if self.spelling == "python":
+            return f"{PYTHON_NAMES.get(key, key)}={value!r}"
+        return printable(f"history.{key}={value}")
+
+
+def checked_settings(given: Mapping[str, object], spelling: Spelling) -> Settings:
+    """Settings from the values of SETTING_KEYS in `given`; None stands for not given."""
+    flag = Settings(spelling).flag
+    values: dict[str, Any] = {}
+    for key, convert in CONVERTERS.items():
+        if (value := given.get(key)) is not None:
+            try:
+                values[PYTHON_NAMES.get(key, key)] = convert(value)
+            except ValueError as error:
+                raise InputError(f"{flag(key, value)}: {error}") from None
+    if values.get("start", datetime.date.min) > values.get("end", datetime.date.max):
+        raise InputError(f"{flag('from', given['from'])} is after {flag('to', given['to'])}; swap them")
+    return Settings(spelling, **values)
+
+
+def checked_paths(files: object, key: str) -> list[str]:
+    """One path or several, as a list."""
+    several = isinstance(files, Iterable) and not isinstance(files, str | bytes | Mapping)
+    paths = []
+    for path in files if several and isinstance(files, Iterable) else [files]:
+        if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+            raise InputError(f"{key}={path!r}: must be the path of a file")
+        paths.append(os.fspath(path))
+    return paths
+
+
+def _day(value: object, *, last: bool) -> datetime.date:
+    """A whole year or month stands for its first or its last day."""
+    if isinstance(value, datetime.date):
+        return datetime.date(value.year, value.month, value.day)
+    match = re.fullmatch(r"(\d{4})(?:[-/.](\d\d?)(?:[-/.](\d\d?))?|(\d\d)(\d\d))?", str(value).strip())
+    if not match:
+        raise ValueError("write the date year first, as 2024-01-31, 2024-01 or 2024")
+    year, month = int(match[1]), int(match[2] or match[4] or (12 if last else 1))
+    day = match[3] or match[5] or (calendar.monthrange(year, month)[1] if last else 1)
+    return datetime.date(year, month, int(day))
+
+
+def _periods(value: object) -> float:
+    try:
+        periods = float(str(value))
+    except ValueError:
+        periods = math.nan
+    if not 1e-3 <= periods <= 1e12:
+        raise ValueError("must be a number of rows a year above 0, such as 252")
+    return int(periods) if periods.is_integer() else periods
+
+
+def checked_name(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
+        raise ValueError("must be a name or a number")
+    return str(value).strip()
+
+
+def _encoding(value: object) -> str:
+    try:
+        "a".encode(str(value))
+    except (LookupError, ValueError):
+        raise ValueError("not a known encoding; try utf-8, cp1252, cp1251 or gbk") from None
+    return str(value)
+
+
+def _choice(key: str) -> Callable[[object], str]:
+    def convert(value: object) -> str:
+        choice = {".": "point", ",": "comma"}.get(str(value), str(value).lower())
+        if choice not in CHOICES[key]:
+            raise ValueError(choices_hint(value, CHOICES[key]))
+        return choice
+
+    return convert
+
+
+CONVERTERS: dict[str, Callable[[object], object]] = {
+    "from": lambda value: _day(value, last=False),
+    "to": lambda value: _day(value, last=True),
+    "column": checked_name,
+    "periods_per_year": _periods,
+    "date_column": checked_name,
+    "encoding": _encoding,
+    "sheet": checked_name,
+    **{key: _choice(key) for key in CHOICES},
+}
+SETTING_KEYS = tuple(CONVERTERS)
