@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 from pricecube_pricing.errors import InputError
 
-COMMANDS: tuple[str, ...] = ("show",)
+COMMANDS: tuple[str, ...] = ("show", "calibrate", "implied")
 BAD_INPUT = 2
 INTERRUPTED = 130
 
