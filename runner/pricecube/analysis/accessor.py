@@ -1,16 +1,90 @@
-"""`cube.pricecube`: the analysis commands from Python."""
+"""`cube.pricecube`: the analysis commands from Python.
+
+`pricecube.open` imports this module, so each method imports what it needs only when it is called.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import xarray as xr
 
+from pricecube.analysis.accuracy import DEFAULT_TARGET, DEFAULT_TOLERANCE
 from pricecube.analysis.axes import with_all_axes
-from pricecube.analysis.cells import cell_rows
+from pricecube.analysis.output import FilePath
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from pricecube.analysis.catalogue import Catalogue
 
 
 @xr.register_dataset_accessor("pricecube")  # type: ignore[no-untyped-call]
 class Analysis:
+    """Tables, figures and files from a cube, or from any part of one chosen with `sel` or `isel`."""
+
     def __init__(self, cube: xr.Dataset) -> None:
         self._dataset = cube
 
-    def table(self) -> pd.DataFrame:
-        return cell_rows(with_all_axes(self._dataset))
+    def _catalogue(self, tolerance: float | str, target: float | str) -> "Catalogue":
+        from pricecube.analysis.catalogue import Catalogue
+
+        return Catalogue.of(with_all_axes(self._dataset), tolerance, target)
+
+    def show(self) -> None:
+        """Print what `pricecube show` prints."""
+        from pricecube.analysis.terminal import print_cube
+
+        print_cube(self._dataset)
+
+    def table(
+        self,
+        name: str = "prices",
+        *,
+        tolerance: float | str = DEFAULT_TOLERANCE,
+        target: float | str = DEFAULT_TARGET,
+    ) -> pd.DataFrame:
+        """A tidy, unrounded table: prices, convergence, orders, estimators, quotes or boundary.
+
+        `tolerance` and `target` are for `orders`: amounts, or percentages such as "0.1%".
+        """
+        return self._catalogue(tolerance, target).frame(name)
+
+    def plot(self, kind: str | None = None, *, x: str | None = None) -> "Figure":
+        """A figure: convergence, error, sensitivity, heatmap, greeks, boundary, bounds or paths."""
+        from pricecube.analysis.figures import draw
+
+        return draw(with_all_axes(self._dataset), kind, x)
+
+    def report(
+        self,
+        out: FilePath,
+        *,
+        tolerance: float | str = DEFAULT_TOLERANCE,
+        target: float | str = DEFAULT_TARGET,
+    ) -> None:
+        """Write the HTML report."""
+        from pricecube.analysis.report import write_report
+
+        write_report(self._catalogue(tolerance, target), out)
+
+    def export(
+        self,
+        out: FilePath,
+        table: str | None = None,
+        *,
+        tolerance: float | str = DEFAULT_TOLERANCE,
+        target: float | str = DEFAULT_TARGET,
+    ) -> None:
+        """Write a .csv, .parquet, .nc or .tex file."""
+        from pricecube.analysis.export import export
+
+        export(self._catalogue(tolerance, target), out, table)
+
+    def hedge(
+        self, quantity: float = 1, *, drift: float | None = None, prices: Sequence[float] | None = None
+    ) -> pd.DataFrame:
+        """A holder's revenue with and without the option: a row for each scenario and each statistic."""
+        from pricecube.analysis.hedge import Hedge
+
+        return Hedge(quantity, drift, prices).rows(with_all_axes(self._dataset))

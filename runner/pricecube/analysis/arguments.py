@@ -1,10 +1,18 @@
 """The arguments that the analysis commands share. Imports nothing heavy, for the sake of `--help`."""
 
 import argparse
+from collections.abc import Callable
 from typing import TYPE_CHECKING
+
+from pricecube.analysis.accuracy import DEFAULT_TARGET, DEFAULT_TOLERANCE
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from pricecube.analysis.catalogue import Catalogue
+
+FIGURE_KINDS = ("convergence", "error", "sensitivity", "heatmap", "greeks", "boundary", "bounds", "paths")
+TABLE_NAMES = ("prices", "convergence", "orders", "estimators", "quotes", "boundary")
 
 
 def add_cube_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,9 +25,38 @@ def add_cube_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def selected_cube(arguments: argparse.Namespace) -> "xr.Dataset":
+def add_accuracy_arguments(parser: argparse.ArgumentParser) -> None:
+    for flag, default, purpose in (
+        (
+            "--tolerance",
+            DEFAULT_TOLERANCE,
+            "find the count from which the price stays this near the reference",
+        ),
+        ("--target", DEFAULT_TARGET, "find the paths needed for a 95%% interval of this half-width"),
+    ):
+        parser.add_argument(
+            flag, default=default, metavar="SIZE", help=f"{purpose}: an amount or a percentage (%(default)s)"
+        )
+
+
+def selected_cube(
+    arguments: argparse.Namespace, *annotations: Callable[["xr.Dataset"], "xr.Dataset"]
+) -> "xr.Dataset":
+    """The cells chosen. `annotations` see the whole cube, so that they can draw on cells left out."""
     from pricecube.analysis.axes import with_all_axes
     from pricecube.analysis.selection import select
     from pricecube.store.reading import open_cube
 
-    return select(with_all_axes(open_cube(arguments.path)), arguments.selection)
+    cube = with_all_axes(open_cube(arguments.path))
+    for annotate in annotations:
+        cube = annotate(cube)
+    return select(cube, arguments.selection)
+
+
+def selected_catalogue(arguments: argparse.Namespace) -> "Catalogue":
+    from pricecube.analysis.catalogue import Catalogue
+    from pricecube.analysis.reference import with_plain, with_reference
+
+    return Catalogue.of(
+        selected_cube(arguments, with_reference, with_plain), arguments.tolerance, arguments.target
+    )

@@ -1,7 +1,8 @@
 """A cube's axes: the part each one plays, and how its labels read."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,12 @@ def sampling_dimensions(cube: xr.Dataset) -> list[str]:
     return [name for name in dimensions(cube) if key_of(cube, name).split(".")[0] in groups]
 
 
+def swept_axes(cube: xr.Dataset) -> list[str]:
+    """The axes along which the price itself changes: numeric ones first, then the longest first."""
+    names = [name for name in varying(cube) if name not in sampling_dimensions(cube)]
+    return sorted(names, key=lambda name: (not is_numeric(cube, name), -cube.sizes[name]))
+
+
 def with_paired(cube: xr.Dataset, names: Iterable[str]) -> list[str]:
     """Each of the dimensions, followed by the keys that are paired with it."""
     columns = []
@@ -69,20 +76,24 @@ def is_numeric(cube: xr.Dataset, name: str) -> bool:
 
 
 def label_text(name: str, label: Any) -> str:
-    """A label as it was typed; a fraction that has no short decimal form gets seven digits."""
+    """A label as it was typed; one with no short decimal form, such as 5/12, is rounded."""
     if isinstance(label, bool | np.bool_):
         return str(label).lower()
     if name == "paths":
         return f"{int(label):,}"
     if isinstance(label, float | np.floating) and math.isfinite(label):
-        return f"{label:.11g}" if float(f"{label:.11g}") == label else f"{label:.7g}"
+        if float(f"{label:.11g}") == label:
+            return f"{label:.11g}"
+        return f"{label:.4f}" if float(Fraction(label).limit_denominator(1000)) == label else f"{label:.7g}"
     return one_line(str(label))
 
 
 def labels_text(cube: xr.Dataset, name: str, most: int = _LISTED_LABELS) -> str:
-    labels = cube[name].values.reshape(-1)
     # Thousands separators would be mistaken for the commas between labels.
-    texts = [label_text("", label) for label in labels]
+    return listed([label_text("", label) for label in cube[name].values.flat], most)
+
+
+def listed(texts: Sequence[str], most: int = _LISTED_LABELS) -> str:
     if len(texts) <= most:
         return ", ".join(texts)
     return f"{', '.join(texts[: most - 2])} and so on to {texts[-1]} ({len(texts):,} values)"

@@ -1,6 +1,7 @@
 """A cube's cells as rows of a DataFrame, and their statuses."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,15 @@ from pricecube.analysis.wording import counted
 STATUSES = ("pending", "partial", "done", "not_applicable", "failed")
 PENDING, PARTIAL, DONE, NOT_APPLICABLE, FAILED = range(len(STATUSES))
 GREEKS = ("delta", "gamma", "vega", "rho", "theta")
-_NULLABLE_TYPES = {"paths_done": "Int64", "interval_reliable": "boolean", "hit_cap": "boolean"}
+CAVEATS = ("status", "interval_reliable", "method", "note", "reason")
+_BLANKED_TYPES = {
+    "paths_done": "Int64",
+    "replicates": "Int64",
+    "interval_reliable": "boolean",
+    "hit_cap": "boolean",
+    "cpu_seconds": "float64",
+    "solo_seconds": "float64",
+}
 
 
 def has_estimate(cube: xr.Dataset) -> xr.DataArray:
@@ -68,16 +77,25 @@ def rows(cube: xr.Dataset, along: Sequence[str], variables: Iterable[str]) -> pd
     return frame
 
 
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """The rows as dictionaries, in which whatever is missing is NaN."""
+    plain: list[dict[str, Any]] = frame.astype(object).where(frame.notna(), np.nan).to_dict("records")
+    return plain
+
+
 def cell_rows(cube: xr.Dataset) -> pd.DataFrame:
     """Every cell, tidy. A cell with no estimate has missing values, never zeros."""
     cube = split_assets(cube)
     along = dimensions(cube)
     variables = [str(name) for name, values in cube.data_vars.items() if set(values.dims) <= set(along)]
     first = [name for name in ("price", "stderr", "ci_low", "ci_high", "exact", QUOTE) if name in cube]
-    frame = rows(cube, along, [*first, *sorted(set(variables) - set(first))])
-    frame = frame.astype({name: kind for name, kind in _NULLABLE_TYPES.items() if name in frame})
+    return without_false_zeros(rows(cube, along, [*first, *sorted(set(variables) - set(first))]))
+
+
+def without_false_zeros(frame: pd.DataFrame) -> pd.DataFrame:
+    """Blank the counts, times and flags of the rows that have no estimate."""
     estimated = frame["status"].isin(("done", "partial"))
-    for name in (*_NULLABLE_TYPES, "cpu_seconds", "solo_seconds"):
-        if name in frame:
-            frame[name] = frame[name].where(estimated)
+    for name in frame.columns.intersection(list(_BLANKED_TYPES)):
+        values = frame[name].round() if name == "paths_done" else frame[name]
+        frame[name] = values.astype(_BLANKED_TYPES[name]).where(estimated)
     return frame

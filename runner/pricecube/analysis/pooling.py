@@ -24,8 +24,6 @@ def mean_over_replicates(values: xr.DataArray, counted: xr.DataArray) -> xr.Data
 
 def pooled(cube: xr.Dataset) -> xr.Dataset:
     """The mean over replicates with the error of that mean, and `replicates`, their count."""
-    if "replicates" in cube.data_vars:
-        return cube
     cube = with_replicate_axis(cube)
     counted = counted_replicates(cube)
     count = counted.sum("replicate")

@@ -1,18 +1,23 @@
 """A table of finished text, which the terminal, HTML and LaTeX each lay out in their own way."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 from rich.cells import cell_len
 
 from pricecube.analysis.axes import label_text, with_paired
+from pricecube.analysis.cells import records
 from pricecube.analysis.wording import PLUS_MINUS, one_line, with_error
 
 Row = Mapping[str, Any]
 GAP = 2
+SEE_MORE = "Select others with DIM=VALUE, or write them all with `pricecube export`."
 _STATUS_WORDS = {"pending": "pending", "not_applicable": "n/a", "failed": "failed"}
 
 
@@ -37,7 +42,7 @@ class Column:
         heading = self.heading + " " * len(marks[0])
         return _padded([heading, *map("".join, zip(values, errors, marks, strict=True))], not self.is_text)
 
-    @property
+    @cached_property
     def width(self) -> int:
         return cell_len(self.lines()[0])
 
@@ -63,16 +68,42 @@ class Table:
     def length(self) -> int:
         return len(self.values[0].entries)
 
-    def group_starts(self) -> set[int]:
-        """The rows at which the outer keys change, if the groups are long enough to set apart."""
-        for depth in range(len(self.keys) - 1, 0, -1):
-            outer = list(zip(*(column.entries for column in self.keys[:depth]), strict=True))
-            starts = {row for row in range(1, self.length) if outer[row] != outer[row - 1]}
-            if 3 * (len(starts) + 1) <= self.length:
-                return starts
-        return set()
+    def _starts(self, depth: int) -> list[int]:
+        """The rows at which any of the first `depth` keys changes."""
+        outer = [[key.entries[row] for key in self.keys[:depth]] for row in range(self.length)]
+        return [row for row in range(self.length) if row == 0 or outer[row] != outer[row - 1]]
 
-    def blocks(self, width: int) -> Iterator["Table"]:
+    def _grouping_depth(self) -> int:
+        """The most keys that still make groups long enough to set apart."""
+        depths = range(len(self.keys) - 1, 0, -1)
+        return next((depth for depth in depths if 3 * len(self._starts(depth)) <= self.length), 0)
+
+    def group_starts(self) -> set[int]:
+        return set(self._starts(self._grouping_depth())[1:])
+
+    def fitted(self, width: int) -> Iterator[tuple[str, "Table"]]:
+        """Parts that fit `width` characters, each with its heading. No number is ever cut.
+
+        Outer keys become headings where that saves room, and columns that are still too many go below.
+        """
+        widest = max(column.width for column in self.values)
+        depths = range(len(self.keys) + 1)
+        needed = [sum(key.width + GAP for key in self.keys[depth:]) + widest for depth in depths]
+        least = next((depth for depth in depths if needed[depth] <= width), depths[-1])
+        depth = min(
+            range(least, max(least, self._grouping_depth()) + 1),
+            key=lambda depth: len(list(replace(self, keys=self.keys[depth:])._blocks(width))),
+        )
+        for start, stop in itertools.pairwise([*self._starts(depth), self.length]):
+            heading = ", ".join(f"{key.heading}={key.entries[start].text}" for key in self.keys[:depth])
+            keys, values = (
+                [replace(column, entries=column.entries[start:stop]) for column in columns]
+                for columns in (self.keys[depth:], self.values)
+            )
+            for block in replace(self, keys=keys, values=values)._blocks(width):
+                yield heading, block
+
+    def _blocks(self, width: int) -> Iterator["Table"]:
         """Share out the value columns among tables that fit `width` characters, each with all the keys."""
         room = width + GAP - sum(column.width + GAP for column in self.keys)
         block: list[Column] = []
@@ -92,13 +123,19 @@ class Footnotes:
     """Hands out marks, and remembers what each one means."""
 
     marks: dict[str, str] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
+
+    def first_rows(self, frame: pd.DataFrame, most_rows: float) -> list[dict[str, Any]]:
+        if len(frame) > most_rows:
+            self.remarks.append(f"These are the first {most_rows:,.0f} of {len(frame):,} rows. {SEE_MORE}")
+        return records(frame.head(int(min(most_rows, len(frame)))))
 
     def mark(self, text: str, symbol: str = "") -> str:
         numbered = sum(mark.startswith("[") for mark in self.marks.values())
         return self.marks.setdefault(one_line(text), symbol or f"[{numbered + 1}]")
 
     def lines(self) -> list[str]:
-        return [f"{mark} {text}" for text, mark in self.marks.items()]
+        return [f"{mark} {text}" for text, mark in self.marks.items()] + self.remarks
 
     def cell(self, row: Row, text: str) -> Entry:
         """`text` with the cell's caveats, or the reason why the cell has no number."""

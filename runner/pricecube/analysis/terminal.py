@@ -1,31 +1,31 @@
 """Prints tables as plain text that fits the terminal."""
 
-import itertools
 import math
 import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 import xarray as xr
 
 from pricecube.analysis.axes import with_all_axes
 from pricecube.analysis.cells import progress_text
 from pricecube.analysis.price_table import is_abridged, price_tables
-from pricecube.analysis.table import GAP, Column, Table
+from pricecube.analysis.table import GAP, Table
 from pricecube.analysis.wording import one_line
 
-MOST_ROWS = 100
+_MOST_PRICE_ROWS = 100
+MOST_ANALYSIS_ROWS = 200
 
 
 def print_cube(cube: xr.Dataset, everything: bool = False) -> None:
     cube = with_all_axes(cube)
-    most_rows = math.inf if everything else MOST_ROWS
+    most_rows = math.inf if everything else _MOST_PRICE_ROWS
     print_text(f"{one_line(str(cube.attrs.get('experiment') or 'cube'))}: {progress_text(cube)}")
     print()
     print_tables(price_tables(cube, most_rows))
     if is_abridged(cube, most_rows):
+        print()
         print_text("Too many prices to list. Select some with `pricecube show PATH DIM=VALUE`, or add --all.")
 
 
@@ -33,7 +33,7 @@ def print_tables(tables: Iterable[Table]) -> None:
     width = shutil.get_terminal_size().columns
     for position, table in enumerate(tables):
         if position:
-            print()
+            print(end="\n\n")
         print_text(table.title)
         for line in _fitted_lines(table, width):
             _print_line(line)
@@ -60,28 +60,11 @@ def _print_line(line: str) -> None:
 
 
 def _fitted_lines(table: Table, width: int) -> Iterator[str]:
-    """Never cuts a number: columns move to a further block, and keys that crowd them become headings."""
-    needed = sum(key.width + GAP for key in table.keys) + max(value.width for value in table.values)
-    if table.keys and needed > width:
-        for heading, part in _by_first_key(table):
-            yield from ("", *_wrapped(heading, width))
-            yield from _fitted_lines(part, width)
-        return
-    starts = table.group_starts()
-    for block in table.blocks(width):
-        columns = [column.lines() for column in block.columns]
-        heading, *lines = ((" " * GAP).join(texts) for texts in zip(*columns, strict=True))
-        yield from ("", heading, (" " * GAP).join("-" * column.width for column in block.columns))
+    for heading, part in table.fitted(width):
+        columns = [column.lines() for column in part.columns]
+        names, *lines = ((" " * GAP).join(texts) for texts in zip(*columns, strict=True))
+        rule = (" " * GAP).join("-" * column.width for column in part.columns)
+        yield from ("", *_wrapped(heading, width), names, rule)
+        starts = part.group_starts()
         for row, line in enumerate(lines):
             yield from ("", line) if row in starts else (line,)
-
-
-def _by_first_key(table: Table) -> Iterator[tuple[str, Table]]:
-    first, *others = table.keys
-
-    def part(columns: Iterable[Column], rows: list[int]) -> list[Column]:
-        return [replace(column, entries=[column.entries[row] for row in rows]) for column in columns]
-
-    for entry, group in itertools.groupby(range(table.length), first.entries.__getitem__):
-        rows = list(group)
-        yield f"{first.heading}={entry.text}", Table("", part(others, rows), part(table.values, rows))

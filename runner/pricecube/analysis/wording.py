@@ -80,3 +80,7 @@ def grouped(value: float) -> str:
 
 def count_text(count: float) -> str:
     return f"{count:,.0f}" if count < 1e15 else significant(count)
+
+
+def fixed(value: float, decimals: int = 2) -> str:
+    return MISSING if math.isnan(value) else f"{round(value, decimals) + 0.0:,.{decimals}f}"

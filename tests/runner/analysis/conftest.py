@@ -1,0 +1,1 @@
+import pricecube.analysis.accessor  # noqa: F401  (registers `cube.pricecube`)
