@@ -1,0 +1,98 @@
+"""The values of a bundle's cells, under the names they have in the cube."""
+
+import enum
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricecube_pricing.engine.layout import DUAL_GAP
+from pricecube_pricing.engine.ledger import Ledger
+from pricecube_pricing.estimators.intervals import intervals
+
+Cells = dict[str, NDArray[Any]]
+
+
+class Status(enum.IntEnum):
+    PENDING = 0
+    PARTIAL = 1
+    DONE = 2
+    NOT_APPLICABLE = 3
+    FAILED = 4
+
+
+_BLANKS: dict[str, Any] = {
+    **dict.fromkeys(("price", "stderr", "ci_low", "ci_high"), np.nan),
+    **{"paths_done": np.int64(0), "cpu_seconds": 0.0, "solo_seconds": 0.0, "exact": np.nan},
+    **{"interval_reliable": False, "hit_cap": False, "status": np.int8(Status.PENDING)},
+    **dict.fromkeys(("method", "note", "reason"), ""),
+}
+
+
+def blank(name: str, shape: tuple[int, ...]) -> NDArray[Any]:
+    value = _BLANKS.get(name, np.nan)
+    return np.full(shape, value, dtype=object if isinstance(value, str) else None)
+
+
+def pending_cells(shape: tuple[int, ...]) -> Cells:
+    return {name: blank(name, shape) for name in _BLANKS}
+
+
+def cell_values(ledger: Ledger, paths: Sequence[int]) -> Cells:
+    """Arrays [job, count of paths]. An unfinished cell holds the estimate from the paths merged so far."""
+    setups, counts = ledger.setups, np.array(paths)
+    cells = pending_cells((len(setups), len(paths)))
+    for name in ("exact", "method", "note", "reason"):
+        cells[name][:] = np.array([getattr(setup, name) for setup in setups], dtype=cells[name].dtype)[
+            :, None
+        ]
+    ended = ledger.ends[:, None] <= counts
+    wanted = np.where(ended, ledger.ends[:, None], counts).astype(np.int64)
+    merged = np.array([0, *sorted(ledger.totals)])
+    failed = ended & ledger.failed[:, None]
+    reached = np.where(failed, 0, merged[np.searchsorted(merged, wanted, side="right") - 1])
+    cells["paths_done"][:] = reached
+    cells["status"][:] = np.select(
+        [failed, wanted == 0, reached == wanted, reached > 0],
+        [Status.FAILED, Status.NOT_APPLICABLE, Status.DONE, Status.PARTIAL],
+        Status.PENDING,
+    )
+    for job, error in ledger.errors.items():
+        cells["reason"][job, failed[job]] = error
+    for end in set(reached.ravel().tolist()) - {0}:
+        where = reached == end
+        for name, by_job in _values_at(ledger, end).items():
+            if name not in cells:
+                cells[name] = blank(name, where.shape)
+            np.copyto(cells[name], by_job[:, None], where=where)
+    cells["hit_cap"] &= cells["status"] == Status.DONE
+    return cells
+
+
+def _values_at(ledger: Ledger, end: int) -> Cells:
+    layout, prices = ledger.layout, ledger.prices(end)
+    before = np.array([setup.seconds for setup in ledger.setups])
+    shared, alone = layout.seconds(ledger.totals[end])
+    has_tolerance = np.array([setup.tolerance + setup.relative_tolerance > 0 for setup in ledger.setups])
+    values: Cells = {
+        "price": prices.mean,
+        "stderr": prices.standard_error,
+        "ci_low": prices.mean - prices.half_width,
+        "ci_high": prices.mean + prices.half_width,
+        "interval_reliable": prices.reliable,
+        "hit_cap": has_tolerance & ~ledger.meets_tolerance(prices),
+        "cpu_seconds": before + shared,
+        "solo_seconds": before + alone,
+    }
+    for name in dict.fromkeys(name for name in layout.names if name != "price"):
+        rows = [row for row, other in enumerate(layout.names) if other == name]
+        mean, error = np.full((2, layout.jobs), np.nan)
+        mean[layout.owners[rows]], error[layout.owners[rows]] = intervals(
+            ledger.totals[end], layout.table[rows]
+        )[:2]
+        if name == DUAL_GAP:
+            name, mean, error = "upper_bound", prices.mean + mean, np.hypot(prices.standard_error, error)
+        quantity, slash, asset = name.partition("/")
+        values[name], values[f"{quantity}_stderr{slash}{asset}"] = mean, error
+    return values

@@ -1,0 +1,89 @@
+"""The first stage: a block of normals, and the mirrored or shifted versions of it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pricecube_pricing.estimators.importance import apply_shift, segments
+from pricecube_pricing.estimators.legs import Market
+from pricecube_pricing.estimators.method import Method
+from pricecube_pricing.random.bridge import Bridge
+from pricecube_pricing.random.normals import TILE, fill_normals
+from pricecube_pricing.random.philox import Stream
+from pricecube_pricing.random.sobol import BITS, MAX_DIMENSIONS, fill_sobol
+from pricecube_pricing.simd.arrays import Array, Scratch
+
+_BLOCK_DRAWS = 2**16  # with the paths made from them, these fit in a core's own cache
+_STRATA_BITS = 8
+
+
+def step_lengths(market: Market) -> Array:
+    """Before any time has elapsed, so that theta's legs share their draws."""
+    substeps = market.model.substeps(market.timeline)
+    return np.repeat(np.diff([0.0, *market.timeline.dates]) / substeps, substeps)
+
+
+def block_lanes(draws: int) -> int:
+    return 1 << int(math.log2(max(_BLOCK_DRAWS / draws, TILE)))
+
+
+class Source(NamedTuple):
+    """Jobs with equal sources draw their normals once."""
+
+    stream: Stream
+    factors: int
+    steps: int
+    sobol_steps: int = 0  # the leading steps of the bridge; Philox fills the rest
+    block_bits: int = 0
+    step_lengths: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, stream: Stream, shape: tuple[int, int], method: Method, market: Market) -> "Source":
+        factors, steps = shape
+        if not method.is_scrambled:
+            return cls(stream, factors, steps)
+        lengths = tuple(step_lengths(market).tolist()) if steps > 1 else (1.0,)
+        if method.stratified:
+            return cls(stream, factors, steps, 1, _STRATA_BITS, lengths)
+        return cls(stream, factors, steps, min(steps, MAX_DIMENSIONS // factors), BITS, lengths)
+
+
+class Normals:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self._bridge = Bridge(np.array(source.step_lengths)) if source.sobol_steps else None
+
+    def block(self, first_path: int, lanes: int, scratch: Scratch) -> Array:
+        stream, factors, steps, sobol_steps, block_bits, _ = self.source
+        draws = scratch.get("draws", factors, steps, lanes)
+        fill_normals(draws, stream, first_path, skip=sobol_steps)
+        if self._bridge is None:
+            return draws
+        fill_sobol(draws, stream, first_path, sobol_steps, block_bits)
+        return self._bridge.to_steps(draws, scratch)
+
+
+class View(NamedTuple):
+    """How one set of paths sees a block of normals."""
+
+    sign: float = 1.0
+    shift: tuple[float, ...] = ()
+    dates: tuple[float, ...] = ()  # where the shift's segments lie
+
+
+class Transform:
+    def __init__(self, view: View, market: Market, factors: int) -> None:
+        self._sign = view.sign
+        self._drifts: Array | None = None
+        if view.shift:
+            self._drifts = np.reshape(view.shift, (factors, -1)) @ segments(step_lengths(market), factors)
+
+    def apply(self, draws: Array, scratch: Scratch, likelihoods: Array | None) -> Array:
+        if self._drifts is None and self._sign > 0:
+            return draws
+        out = scratch.get("transformed", *draws.shape)
+        if self._drifts is None or likelihoods is None:
+            return np.negative(draws, out=out)
+        apply_shift(out, likelihoods, draws, self._sign, self._drifts)
+        return out

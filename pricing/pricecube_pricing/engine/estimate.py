@@ -1,0 +1,52 @@
+"""Prices one job in the calling thread, by the same steps and to the same bits as a cluster."""
+
+import types
+from typing import Any
+
+import numpy as np
+
+from pricecube_pricing.engine.cells import Status, cell_values
+from pricecube_pricing.engine.ledger import Ledger
+from pricecube_pricing.engine.tasks import run_chunk, set_up, train
+from pricecube_pricing.errors import NotApplicableError
+from pricecube_pricing.job import Job
+
+_SPANS_A_CHUNK = 64
+
+
+class Estimate(types.SimpleNamespace):
+    """One cell of a cube: each variable is an attribute. Greeks on several assets are arrays."""
+
+    price: float
+    stderr: float
+    ci_low: float
+    ci_high: float
+    exact: float
+    paths_done: int
+    interval_reliable: bool
+
+    def __repr__(self) -> str:
+        doubt = "" if self.interval_reliable else ", interval_reliable=False"
+        note = f", note={self.note!r}" if self.note else ""
+        return f"Estimate(price={self.price:.8g}, stderr={self.stderr:.2g}, paths_done={self.paths_done}{doubt}{note})"
+
+
+def estimate(job: Job, paths: int) -> Estimate:
+    policies = {job.policy_key: train(job)} if job.policy_key else {}
+    ledger = Ledger(set_up([job], policies), job.span)
+    ledger.want([paths])
+    for chunk in ledger.chunks(_SPANS_A_CHUNK):
+        assert chunk is not None
+        ledger.add(run_chunk([job], ledger.setups, policies, job.span, chunk))
+    values: dict[str, Any] = {name: cells.item() for name, cells in cell_values(ledger, [paths]).items()}
+    if values["status"] != Status.DONE:
+        raise (RuntimeError if values["status"] == Status.FAILED else NotApplicableError)(values["reason"])
+    assets = range(len(job.model.asset_spots))
+    for name in {name.partition("/")[0] for name in values if "/" in name}:
+        values[name] = np.array([values.pop(f"{name}/{asset}", np.nan) for asset in assets])
+    for greek in job.settings.greeks:
+        values = {greek: np.nan, f"{greek}_stderr": np.nan} | values
+    for policy in policies.values():
+        if policy.boundary.size:
+            values["exercise_boundary"] = policy.boundary
+    return Estimate(**values)

@@ -1,0 +1,69 @@
+"""Pilot runs, on paths of their own, that tune an estimator before pricing begins."""
+
+import math
+
+import numpy as np
+
+from pricecube_pricing.engine.draws import block_lanes, step_lengths
+from pricecube_pricing.engine.layout import Layout
+from pricecube_pricing.engine.sampler import runs_of
+from pricecube_pricing.engine.simulation import simulate, thread_scratch
+from pricecube_pricing.estimators.importance import PILOT_PATHS, find_shift, segments
+from pricecube_pricing.estimators.recipe import Recipe, Tuning
+from pricecube_pricing.moments import regress
+from pricecube_pricing.options.user_code import PayoffError
+from pricecube_pricing.random.normals import fill_normals
+from pricecube_pricing.random.philox import Purpose
+from pricecube_pricing.simd.arrays import Array, aligned
+
+
+def tune(recipe: Recipe) -> Tuning:
+    shift = _drift_shift(recipe) if recipe.method.importance and recipe.price_leg.payoff.summaries else ()
+    if recipe.job.settings.control.pilot is None or len(recipe.outputs[0].columns) == 1:
+        return Tuning(shift)
+    return Tuning(
+        shift, _control_coefficients(recipe._replace(shift=shift), recipe.job.settings.control.pilot)
+    )
+
+
+def _control_coefficients(recipe: Recipe, paths: int) -> tuple[float, ...]:
+    pilot = recipe._replace(
+        method=recipe.method._replace(sobol=False, stratified=False),
+        stream=recipe.stream._replace(purpose=Purpose.PILOT),
+        outputs=recipe.outputs[:1],
+    )
+    run = runs_of(pilot)[0]
+    pieces = simulate({0: pilot}, Layout([[run]]), 2**62, 0, [paths])
+    if pieces.errors:
+        raise PayoffError(pieces.errors[0])
+    weights = np.empty(run.width)
+    regress(pieces.moments[paths], run.width, weights)
+    return tuple(weights[1:].tolist())
+
+
+def _drift_shift(recipe: Recipe) -> tuple[float, ...]:
+    payoff, market = recipe.price_leg.payoff, recipe.price_leg.market
+    (factors, steps), scratch = recipe.job.shape, thread_scratch()
+    dynamics = market.model.dynamics(market.timeline, market.underlying)
+    basis, stream = (
+        segments(step_lengths(market), factors),
+        recipe.stream._replace(purpose=Purpose.IMPORTANCE),
+    )
+    lanes = min(block_lanes(factors * steps), PILOT_PATHS)
+    buffers = [aligned(summary.rows, lanes + 8)[:, :lanes] for summary in payoff.summaries]
+
+    def pilot(round_number: int, shift: Array, widening: float) -> tuple[Array, Array]:
+        payoffs, shocks = np.empty(PILOT_PATHS), np.empty((factors, len(basis), PILOT_PATHS))
+        for start in range(0, PILOT_PATHS, lanes):
+            draws = scratch.get("draws", factors, steps, lanes)
+            fill_normals(draws, stream, round_number * PILOT_PATHS + start)
+            raw = shocks[:, :, start : start + lanes] = basis @ draws
+            if round_number:
+                draws += basis.T @ (shift.reshape(factors, -1, 1) + (widening - 1) * raw)
+            paths = dynamics.simulate(draws, scratch)
+            for summary, buffer in zip(payoff.summaries, buffers, strict=True):
+                summary.fill(paths, buffer)
+            payoff.evaluate(payoffs[start : start + lanes], *buffers)
+        return payoffs, shocks.reshape(-1, PILOT_PATHS)
+
+    return find_shift(pilot, math.prod((factors, len(basis))))

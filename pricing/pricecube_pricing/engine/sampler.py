@@ -1,0 +1,106 @@
+"""The last stage, one for each job: summaries -> payoffs -> samples -> moments."""
+
+import numpy as np
+
+from pricecube_pricing.engine.draws import View
+from pricecube_pricing.engine.layout import DUAL_GAP, Run
+from pricecube_pricing.engine.stages import SourceStage, Stage
+from pricecube_pricing.estimators.legs import Leg
+from pricecube_pricing.estimators.recipe import Recipe
+from pricecube_pricing.moments import describe, describe_scrambles
+from pricecube_pricing.options.base import ExercisableOption
+from pricecube_pricing.random.normals import whole_tiles
+from pricecube_pricing.simd.arrays import Array, Integers, Scratch
+from pricecube_pricing.simd.compiler import kernel
+from pricecube_pricing.simd.vector import WIDTH, floats, load, store
+
+
+def runs_of(recipe: Recipe) -> list[Run]:
+    runs = [Run(output.name, len(output.columns), recipe.method.is_scrambled) for output in recipe.outputs]
+    return [*runs, Run(DUAL_GAP, 1, False)] if recipe.job.settings.exercise.upper_bound else runs
+
+
+class Sampler(Stage):
+    def __init__(self, recipe: Recipe, user: int, source: SourceStage, offsets: list[int]) -> None:
+        super().__init__()
+        self.users.add(user)
+        self._recipe, self._offsets = recipe, offsets
+        self._describe = describe_scrambles if recipe.method.is_scrambled else describe
+        dates = recipe.price_leg.market.timeline.dates if recipe.shift else ()
+        views = [
+            View(sign, recipe.shift, dates) for sign in ((1.0, -1.0) if recipe.method.antithetic else (1.0,))
+        ]
+        columns = [column for output in recipe.outputs for column in output.columns]
+        legs: dict[Leg, int] = {}
+        terms = [
+            (row, legs.setdefault(leg, len(legs)) * len(views) + view, weight / len(views))
+            for row, column in enumerate(columns)
+            for weight, leg in column
+            for view in range(len(views))
+        ]
+        self._payoffs = [
+            (leg.payoff.evaluate, *source.request(user, view, leg.market, leg.payoff.summaries))
+            for leg in legs
+            for view in views
+        ]
+        self._constants = np.array([sum(weight * leg.payoff.constant for weight, leg in c) for c in columns])
+        # Most often each column is one payoff, and there is nothing to add up.
+        self._sums: tuple[Integers, Array] | None = None
+        if len(terms) > len(columns):
+            ends = np.cumsum([len(column) * len(views) for column in columns])
+            self._sums = (
+                np.array([*ends, *(term[1] for term in terms)]),
+                np.array([term[2] for term in terms]),
+            )
+
+    @property
+    def error(self) -> str:
+        return next((stage.error for _, stages, _ in self._payoffs for stage in stages if stage.error), "")
+
+    def _samples(self, lanes: int, scratch: Scratch) -> Array:
+        values = scratch.get("payoffs", len(self._payoffs), lanes)
+        for row, (evaluate, stages, likelihoods) in enumerate(self._payoffs):
+            out = values[row]
+            evaluate(out, *[stage.buffer[:, :lanes] for stage in stages])
+            if likelihoods is not None:
+                out *= likelihoods[:lanes]
+        if self._sums is None:
+            return values
+        samples = scratch.get("samples", len(self._constants), lanes)
+        _weighted_sums(samples, values, *self._sums)
+        return samples
+
+    def run(self, first_path: int, results: list[tuple[int, Array]], scratch: Scratch) -> None:
+        """For each (count, moments), describe the batch's first `count` paths. Counts ascend."""
+        samples, row = self._samples(whole_tiles(results[-1][0]), scratch), 0
+        for output, offset in zip(self._recipe.outputs, self._offsets, strict=False):
+            rows = slice(row, row := row + len(output.columns))
+            for count, moments in results:
+                self._describe(moments[offset:], samples[rows], count, self._constants[rows])
+        if len(self._offsets) > len(self._recipe.outputs):
+            self._run_dual(first_path, results)
+
+    def _run_dual(self, first_path: int, results: list[tuple[int, Array]]) -> None:
+        option, model = self._recipe.option, self._recipe.job.model
+        assert isinstance(option, ExercisableOption)
+        stride = option.dual_stride(model)
+        first = -(-first_path // stride)
+        counts = [-(-(first_path + count) // stride) - first for count, _ in results]
+        gaps = np.zeros((1, whole_tiles(counts[-1])))
+        if counts[-1]:
+            gaps[0, : counts[-1]] = option.dual_gaps(model, self._recipe.stream, first, counts[-1])
+        for count, (_, moments) in zip(counts, results, strict=True):
+            if count:
+                describe(moments[self._offsets[-1] :], gaps, count, np.zeros(1))
+
+
+@kernel
+def _weighted_sums(out: Array, values: Array, indices: Integers, weights: Array) -> None:
+    """`indices` holds where each column's terms end, then the row of `values` for each term."""
+    columns = len(out)
+    for column in range(columns):
+        for lane in range(0, out.shape[1], WIDTH):
+            sums = floats(0.0)
+            for term in range(indices[column - 1] if column else 0, indices[column]):
+                sums += weights[term] * load(values, (indices[columns + term], lane))
+            store(out, (column, lane), sums)

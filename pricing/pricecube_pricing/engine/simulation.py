@@ -1,0 +1,104 @@
+"""Runs a range of paths for a set of jobs, and returns their moments."""
+
+import threading
+from collections.abc import Mapping, Sequence
+from time import perf_counter, thread_time
+from typing import NamedTuple
+
+import numpy as np
+
+from pricecube_pricing.engine.draws import Source
+from pricecube_pricing.engine.layout import Layout
+from pricecube_pricing.engine.sampler import Sampler
+from pricecube_pricing.engine.stages import SourceStage, Stage
+from pricecube_pricing.estimators.recipe import Recipe
+from pricecube_pricing.random.normals import whole_tiles
+from pricecube_pricing.simd.arrays import Array, Scratch
+
+BATCH = 16_384
+
+_thread = threading.local()
+
+
+class Pieces(NamedTuple):
+    moments: dict[int, Array]  # by end: those of the paths from the last multiple of the span before it
+    errors: dict[int, str]  # by job
+
+
+def span_start(end: int, span: int) -> int:
+    return (end - 1) // span * span
+
+
+def thread_scratch() -> Scratch:
+    """Kept from call to call, since fresh memory costs as much as a small job."""
+    scratch: Scratch = vars(_thread).setdefault("scratch", Scratch())
+    return scratch
+
+
+class _Group:
+    """The jobs that share one source of normals."""
+
+    def __init__(self, source: Source, recipes: Mapping[int, Recipe], layout: Layout, batch: int) -> None:
+        self._layout, self._source = layout, SourceStage(source, batch)
+        self.samplers = {
+            job: Sampler(recipe, job, self._source, layout.offsets[job]) for job, recipe in recipes.items()
+        }
+        self._stages: list[Stage] = [*self._source.stages(), *self.samplers.values()]
+        uses = [(index, user) for index, stage in enumerate(self._stages) for user in stage.users]
+        self._stage_of, self._user_of = np.array(uses).T
+        self._sharers = np.bincount(self._stage_of)[self._stage_of]
+
+    def run(self, first_path: int, counts: list[int], scratch: Scratch) -> list[Array]:
+        """The moments of the first `count` paths of one batch, for each count."""
+        results = [(count, np.zeros(self._layout.size)) for count in counts]
+        started = thread_time()
+        self._source.run(first_path, whole_tiles(counts[-1]), scratch)
+        for sampler in self.samplers.values():
+            clock = perf_counter()
+            sampler.run(first_path, results, scratch)
+            sampler.seconds += perf_counter() - clock
+        seconds = self._charge(thread_time() - started)
+        for count, moments in results:
+            self._layout.seconds(moments)[:] = seconds * (count / counts[-1])
+        return [moments for _, moments in results]
+
+    def _charge(self, cpu_seconds: float) -> Array:
+        """Divide the thread's CPU time among the jobs, by the wall time of the stages they use."""
+        elapsed = np.array([stage.seconds for stage in self._stages])
+        for stage in self._stages:
+            stage.seconds = 0.0
+        used = elapsed[self._stage_of] * (cpu_seconds / max(elapsed.sum(), 1e-12))
+        jobs = self._layout.jobs
+        return np.array([np.bincount(self._user_of, cost, jobs) for cost in (used / self._sharers, used)])
+
+
+def simulate(
+    recipes: Mapping[int, Recipe], layout: Layout, span: int, first: int, ends: Sequence[int]
+) -> Pieces:
+    """Run paths from `first`, a multiple of `span`, to the last of `ends`.
+
+    `ends` ascend, and include each multiple of `span` on the way. Batches lie on a fixed grid and merge
+    in order, so a job's moments do not depend on the other ends or the other jobs.
+    """
+    batch, scratch = min(BATCH, span), thread_scratch()
+    pieces = Pieces({end: np.zeros(layout.size) for end in ends}, {})
+    sources: dict[Source, dict[int, Recipe]] = {}
+    for job, recipe in recipes.items():
+        source = Source.of(recipe.stream, recipe.job.shape, recipe.method, recipe.price_leg.market)
+        sources.setdefault(source, {})[job] = recipe
+    for source, sharing in sources.items():
+        group = _Group(source, sharing, layout, min(batch, whole_tiles(ends[-1] - first)))
+        running, waiting = np.zeros(layout.size), list(reversed(ends))
+        for start in range(first, ends[-1], batch):
+            stop, reached = min(start + batch, ends[-1]), []
+            if start % span == 0:
+                running.fill(0.0)
+            while waiting and waiting[-1] <= stop:
+                reached.append(waiting.pop())
+            results = group.run(start, [end - start for end in sorted({*reached, stop})], scratch)
+            for end, partial in zip(reached, results, strict=False):
+                layout.add(pieces.moments[end], running)
+                layout.add(pieces.moments[end], partial)
+            layout.add(running, results[-1])
+        pieces.errors.update({job: sampler.error for job, sampler in group.samplers.items() if sampler.error})
+    return pieces

@@ -1,0 +1,94 @@
+"""Greeks as differences of an option's smooth payoff on common random numbers.
+
+Delta and gamma use five spots, which leaves a bias of the fourth order in the bump. Where payoff and
+model are continuous the other Greeks take a tiny bump, and so are pathwise derivatives. Otherwise
+they take a wide central one, whose bias is near 1e-4 of the Greek.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+
+from pricecube_pricing.errors import InputError
+from pricecube_pricing.estimators.legs import Column, Leg, Output
+from pricecube_pricing.models.base import Model
+from pricecube_pricing.options.base import Option
+
+PER_ASSET = ("delta", "gamma", "vega")
+
+_TINY_BUMP = 2.0**-23
+_DELTA = {-2: 1 / 12, -1: -8 / 12, 1: 8 / 12, 2: -1 / 12}
+_GAMMA = {-2: -1 / 12, -1: 16 / 12, 0: -30 / 12, 1: 16 / 12, 2: -1 / 12}
+_FORWARD = {0: -1.0, 1: 1.0}
+_CENTRAL = {-1: -0.5, 1: 0.5}
+_ONE_SIDED = {0: -1.5, 1: 2.0, 2: -0.5}
+
+
+class _Bumps:
+    def __init__(self, option: Option, model: Model) -> None:
+        self.option, self.model = option, model
+        self.base = Leg(option, model, option.smooth_payoff(model))
+        self.is_continuous = self.base.payoff.is_continuous
+        self.volatilities = model.typical_volatilities(option.life)
+        self.leg = functools.cache(self._leg)
+
+    def _leg(self, parameter: str, asset: int, amount: float) -> Leg:
+        option, model = self.option, self.model
+        if amount == 0:
+            return self.base
+        if parameter == "life":
+            option = option.aged(-amount)
+        else:
+            model = model.bumped(parameter, asset, amount)
+        return Leg(option, model, option.smooth_payoff(model))
+
+    def difference(
+        self, parameter: str, asset: int, stencil: dict[int, float], bump: float, scale: float
+    ) -> Column:
+        return [(weight * scale, self.leg(parameter, asset, step * bump)) for step, weight in stencil.items()]
+
+    def in_spot(self, asset: int, order: int) -> Column | None:
+        spread = max(self.volatilities[asset] * math.sqrt(self.option.life), 1e-3)
+        relative = min(
+            (0.06 if self.is_continuous else 0.15) * spread, 0.05, self.option.spot_room(self.model) / 3
+        )
+        if relative < 1e-7:
+            return None  # on a corner there is no derivative
+        bump = relative * self.model.asset_spots[asset]
+        return self.difference("spot", asset, _DELTA if order == 1 else _GAMMA, bump, bump**-order)
+
+    def slope(self, parameter: str, asset: int, wide_bump: float, sign: float = 1.0) -> Column:
+        if (self.is_continuous and self.model.is_smooth) or wide_bump == 0:
+            return self.difference(parameter, asset, _FORWARD, _TINY_BUMP, sign / _TINY_BUMP)
+        try:
+            return self.difference(parameter, asset, _CENTRAL, wide_bump, sign / wide_bump)
+        except InputError:  # the parameter is at the edge of its range
+            return self.difference(parameter, asset, _ONE_SIDED, wide_bump, sign / wide_bump)
+
+    def rho(self) -> Column:
+        life = self.option.life or math.inf
+        return self.slope("rate", 0, min(0.04 * max(self.volatilities) / math.sqrt(life), 0.01 / life))
+
+    def theta(self) -> Column:
+        return self.slope("life", 0, min(self.option.dates(self.model)[0] / 4, self.option.life / 40), -1.0)
+
+
+def greek_outputs(option: Option, model: Model, names: tuple[str, ...]) -> list[Output]:
+    """On several assets, those of PER_ASSET are named with the asset's index, as in `delta/0`."""
+    if not names:
+        return []
+    bumps = _Bumps(option, model)
+    rules: dict[str, Callable[[int], Column | None]] = {
+        "delta": lambda asset: bumps.in_spot(asset, 1),
+        "gamma": lambda asset: bumps.in_spot(asset, 2),
+        "vega": lambda asset: bumps.slope("volatility", asset, bumps.volatilities[asset] / 40),
+        "rho": lambda _: bumps.rho(),
+        "theta": lambda _: bumps.theta(),
+    }
+    outputs = []
+    for name in names:
+        assets = len(model.asset_spots) if name in PER_ASSET else 1
+        for asset in range(assets):
+            if column := rules[name](asset):
+                outputs.append(Output(f"{name}/{asset}" if assets > 1 else name, [column]))
+    return outputs

@@ -1,0 +1,78 @@
+"""From moments to a mean, its standard error, a 95% interval, and whether that interval can be trusted."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricecube_pricing.moments import COUNT, MEANS, PAID, POWERS, describe, moments_size, regress
+from pricecube_pricing.random.sobol import SCRAMBLES
+from pricecube_pricing.simd.arrays import Array, Integers
+from pricecube_pricing.simd.compiler import kernel
+
+FEWEST_PATHS = 100
+FEWEST_PAID = 30
+# Limits on skewness^2 / n and kurtosis / n. A t interval loses about a quarter of the first in coverage;
+# the second is the squared relative error of the variance. From 64 scrambles both are known only roughly.
+_INDEPENDENT_LIMITS = (0.03, 0.1)
+_SCRAMBLED_LIMITS = (0.2, 0.3)
+_ROUNDING = 1e-14  # of the value's own variance: a residual below this is lost in the arithmetic
+
+
+class Intervals(NamedTuple):
+    mean: Array
+    standard_error: Array
+    half_width: Array
+    reliable: NDArray[np.bool_]
+
+
+def intervals(moments: Array, layout: Integers) -> Intervals:
+    """One result for each row of the layout."""
+    from scipy.special import stdtrit
+
+    results = np.empty((4, len(layout)))
+    _estimate(results, moments, layout)
+    for run in np.flatnonzero(layout[:, 2]):
+        results[:, run] = _estimate_scrambled(moments[layout[run, 0] :], int(layout[run, 1]))
+    mean, standard_error, freedom, regular = results
+    enough = (moments[layout[:, 0] + COUNT] >= FEWEST_PATHS) & (moments[layout[:, 0] + PAID] >= FEWEST_PAID)
+    return Intervals(mean, standard_error, standard_error * stdtrit(freedom, 0.975), enough & (regular > 0))
+
+
+def _estimate_scrambled(moments: Array, width: int) -> Array:
+    """The scrambles' means are the independent samples."""
+    across, result = np.zeros(moments_size(width, False)), np.empty(4)
+    if moments[COUNT] > 0:
+        means = moments[MEANS : MEANS + width * SCRAMBLES].reshape(width, SCRAMBLES)
+        describe(across, means, min(int(moments[COUNT]), SCRAMBLES), np.zeros(width))
+    result[:] = _estimate_one(across, width, _SCRAMBLED_LIMITS)
+    return result
+
+
+@kernel
+def _estimate_one(
+    moments: Array, width: int, limits: tuple[float, float]
+) -> tuple[float, float, float, float]:
+    count, weights = moments[COUNT], np.empty(width)
+    squares, leverage, used = regress(moments, width, weights)
+    mean = 0.0 if count > 0 else np.nan
+    for column in range(width):
+        mean += weights[column] * moments[MEANS + column]
+    freedom, floor = count - 1 - used, _ROUNDING * moments[MEANS + width]
+    if freedom < 1:
+        return mean, np.nan, np.nan, 0.0
+    second, third, fourth = moments[POWERS], moments[POWERS + 1], moments[POWERS + 2]
+    regular = (
+        squares > floor
+        and (third / second) ** 2 / second < limits[0]
+        and fourth / second / second < limits[1]
+    )
+    return mean, np.sqrt(max(squares, floor) / freedom * (1 / count + leverage)), freedom, 1.0 * regular
+
+
+@kernel
+def _estimate(results: Array, moments: Array, layout: Integers) -> None:
+    for run in range(len(layout)):
+        if not layout[run, 2]:
+            estimate = _estimate_one(moments[layout[run, 0] :], layout[run, 1], _INDEPENDENT_LIMITS)
+            results[0, run], results[1, run], results[2, run], results[3, run] = estimate

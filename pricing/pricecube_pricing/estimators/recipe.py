@@ -1,0 +1,59 @@
+"""Turns a job's estimator into the columns that the engine samples."""
+
+from typing import NamedTuple
+
+from pricecube_pricing.errors import NotApplicableError
+from pricecube_pricing.estimators.greeks import greek_outputs
+from pricecube_pricing.estimators.legs import Leg, Output
+from pricecube_pricing.estimators.method import Method
+from pricecube_pricing.job import Job
+from pricecube_pricing.options.base import ExercisableOption, Option
+from pricecube_pricing.random.philox import Stream
+from pricecube_pricing.simd.arrays import Array
+
+
+class Tuning(NamedTuple):
+    """What was fitted on pilot paths before pricing began."""
+
+    shift: tuple[float, ...] = ()  # the drift of importance sampling
+    coefficients: tuple[float, ...] = ()  # of the controls; empty if they come from the pricing paths
+
+
+class Recipe(NamedTuple):
+    job: Job
+    option: Option  # the job's, with its exercise policy if it has one
+    method: Method
+    stream: Stream
+    shift: tuple[float, ...]
+    outputs: list[Output]
+
+    @property
+    def price_leg(self) -> Leg:
+        return self.outputs[0].columns[0][0][1]
+
+
+def _controls(job: Job, option: Option, conditional: bool) -> list[Leg]:
+    offered = option.controls(job.model, conditional)
+    names = job.settings.control.variates or tuple(offered)
+    for name in names:
+        if name not in offered:
+            choices = ", ".join(offered) or "none"
+            raise NotApplicableError(f"this {option.name} has no control called {name}; it offers {choices}")
+    return [Leg(option, job.model, payoff) for name in names for payoff in offered[name]]
+
+
+def build_recipe(job: Job, policy: Array | None, tuning: Tuning) -> Recipe:
+    option, model, method = job.option, job.model, job.method
+    if isinstance(option, ExercisableOption):
+        assert policy is not None
+        option = option.with_policy(policy, model)
+    payoff = option.conditional_payoff(model) if method.conditional else option.payoff(model)
+    columns = [[(1.0, Leg(option, model, payoff))]]
+    if method.control:
+        controls = _controls(job, option, method.conditional)
+        if tuning.coefficients:
+            columns[0] += zip(tuning.coefficients, controls, strict=True)
+        else:
+            columns += [[(1.0, control)] for control in controls]
+    outputs = [Output("price", columns), *greek_outputs(option, model, job.settings.greeks)]
+    return Recipe(job, option, method, job.stream, tuning.shift, outputs)

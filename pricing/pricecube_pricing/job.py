@@ -1,0 +1,110 @@
+"""A job: one contract, model, estimator and stream of random numbers. Its cells differ only in `paths`."""
+
+import functools
+import hashlib
+import math
+from dataclasses import dataclass
+
+from pricecube_pricing.errors import InputError
+from pricecube_pricing.estimators.method import AUTO, Method, choose
+from pricecube_pricing.exercise.settings import ExerciseSettings
+from pricecube_pricing.models.base import Model
+from pricecube_pricing.options.base import ExercisableOption, Option
+from pricecube_pricing.random.normals import TILE
+from pricecube_pricing.random.philox import Purpose, Stream
+from pricecube_pricing.settings import ControlSettings, Settings
+
+# Raise it whenever a change alters the samples that a job gives: stored work is then no longer continued.
+NUMERICS_VERSION = 1
+
+MAX_DRAWS = 100_000
+_SPAN_DRAWS = 2**24
+_LONGEST_SPAN = 2**22
+_MOST_LOG_GROWTH = 100
+
+
+def _hash(*parts: object) -> str:
+    return hashlib.blake2b("|".join(map(str, parts)).encode(), digest_size=12).hexdigest()
+
+
+@functools.lru_cache(maxsize=1024)
+def _relevant(settings: Settings, controlled: bool, exercisable: bool) -> Settings:
+    """Drop the keys that do not apply, so that jobs which differ only in those are one job."""
+    return settings.replace(
+        control=settings.control if controlled else ControlSettings(),
+        exercise=settings.exercise if exercisable else ExerciseSettings(),
+    )
+
+
+@dataclass(frozen=True)
+class Job:
+    option: Option
+    model: Model
+    estimator: str  # a canonical name
+    settings: Settings
+    replicate: int = 0
+
+    def __post_init__(self) -> None:
+        controlled = self.estimator == AUTO or "control" in self.estimator
+        exercisable = isinstance(self.option, ExercisableOption)
+        self.__dict__["settings"] = _relevant(self.settings, controlled, exercisable)
+
+    def check_limits(self) -> None:
+        if self.draws > MAX_DRAWS:
+            raise InputError(
+                f"this {self.option.name} under {self.model.name} needs {self.draws:,} random numbers a path, "
+                f"past the limit of {MAX_DRAWS:,}; lower option.steps, model.steps_per_year or the number of assets"
+            )
+        rates = (*self.model.asset_dividends, *(getattr(self.model, name, 0) for name in ("rate", "r0")))
+        if max(map(abs, rates)) * self.option.maturity > _MOST_LOG_GROWTH:
+            raise InputError(
+                f"option.maturity={self.option.maturity:g} times the rate or dividend must be at most "
+                f"{_MOST_LOG_GROWTH}; times are in years, and rates are decimals"
+            )
+
+    @functools.cached_property
+    def key(self) -> str:
+        """The name of this job's work in a store."""
+        parts = (self.option.identity, self.model.identity, self.estimator, self.settings.identity)
+        return _hash(*parts, self.replicate)
+
+    @functools.cached_property
+    def policy_key(self) -> str | None:
+        """Jobs with the same key share an exercise policy."""
+        if not isinstance(self.option, ExercisableOption):
+            return None
+        training = self.settings.exercise.replace(upper_bound=False).identity
+        return _hash(self.option.identity, self.model.identity, training, self.settings.seed, self.replicate)
+
+    @property
+    def method(self) -> Method:
+        return choose(self.estimator, self.option, self.model)
+
+    @property
+    def stream(self) -> Stream:
+        return Stream(self.settings.seed, self.replicate, Purpose.PRICING)
+
+    @functools.cached_property
+    def shape(self) -> tuple[int, int]:
+        """Normals for each step, and steps for each path."""
+        timeline = self.option.timeline(self.model)
+        return self.model.factors + timeline.extra_factors, len(timeline.dates) * self.model.substeps(
+            timeline
+        )
+
+    @property
+    def draws(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def dual_draws(self) -> float:
+        """The upper bound's work, spread over the pricing paths."""
+        if not (isinstance(self.option, ExercisableOption) and self.settings.exercise.upper_bound):
+            return 0.0
+        return self.option.dual_steps(self.model) * self.model.factors / self.option.dual_stride(self.model)
+
+    @property
+    def span(self) -> int:
+        """Moments merge span by span. Its length depends on the job alone, and so do the bits."""
+        paths = max(_SPAN_DRAWS / (self.draws + self.dual_draws), TILE)
+        return min(1 << int(math.log2(paths)), _LONGEST_SPAN)

@@ -1,0 +1,160 @@
+"""An asset under a Cox-Ingersoll-Ross short rate.
+
+    dr = kappa (theta - r) dt + rate_volatility sqrt(r) dW,    dS/S = (r - dividend) dt + volatility dB
+
+with correlation rho between W and B. Each path is discounted by its own integrated rate, and the
+discounted asset is exactly lognormal under either scheme.
+"""
+
+import math
+from typing import Any, Self
+
+from pricecube_pricing import checks
+from pricecube_pricing.formulas.cir import cir_bond_price, cir_digital_price, cir_european_price
+from pricecube_pricing.models.base import Dynamics, SteppedModel, constant_variances
+from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.models.square_root import (
+    END_WEIGHT,
+    INTEGRAL,
+    MEAN,
+    SWITCH,
+    VARIANCE,
+    exponential_terms,
+    exponential_value,
+    linear,
+    quadratic_surprise,
+    quadratic_terms,
+    step_coefficients,
+)
+from pricecube_pricing.simd.arrays import Array, Scratch
+from pricecube_pricing.simd.compiler import inline, kernel
+from pricecube_pricing.simd.functions import bounded_exp
+from pricecube_pricing.simd.vector import WIDTH, Vector, any_lane, load, maximum, sqrt, store, where
+from pricecube_pricing.specification import key
+
+LOG_RETURN, RATE, INTEGRATED_RATE = range(3)
+
+
+class CIR(SteppedModel):
+    """One asset under a mean-reverting short rate. `scheme` is qe, or euler floored at zero."""
+
+    name = "cir"
+    has_constant_rate = False
+
+    volatility: float = key(0.2, checks.yearly_volatility, percentage_from=3)
+    r0: float = key(0.05, checks.number(0, 100), percentage_from=0.6)
+    kappa: float = key(0.5, checks.number(0, 10_000))
+    theta: float = key(0.06, checks.number(0, 100), percentage_from=0.6)
+    rate_volatility: float = key(0.1, checks.yearly_volatility, percentage_from=3)
+    rho: float = key(0.0, checks.correlation)
+    scheme: str = key("qe", checks.one_of("qe", "euler"))
+
+    @property
+    def factors(self) -> int:
+        return 2
+
+    @property
+    def _rate_terms(self) -> Any:
+        return {name: getattr(self, name) for name in ("r0", "kappa", "theta", "rate_volatility")}
+
+    def typical_volatilities(self, maturity: float) -> tuple[float, ...]:
+        memory = maturity / (math.sqrt(3) + self.kappa * maturity)
+        from_rate = self.rate_volatility * math.sqrt(max(self.r0, self.theta if self.kappa else 0)) * memory
+        return (math.hypot(self.volatility, from_rate),)
+
+    def bond(self, maturity: float) -> float:
+        return cir_bond_price(maturity, **self._rate_terms)
+
+    def bumped(self, parameter: str, asset: int, amount: float) -> Self:
+        return super().bumped("r0" if parameter == "rate" else parameter, asset, amount)
+
+    def _price(self, formula: Any, sign: float, strike: float, maturity: float) -> float:
+        if self.rho != 0 and self.rate_volatility != 0:
+            return math.nan
+        market = (self.spot, strike, maturity, self.dividend, self.volatility)
+        return float(formula(sign, *market, **self._rate_terms))
+
+    def european(self, sign: float, strike: float, maturity: float, underlying: str) -> float:
+        return self._price(cir_european_price, sign, strike, maturity)
+
+    def digital(self, sign: float, strike: float, maturity: float) -> float:
+        return self._price(cir_digital_price, sign, strike, maturity)
+
+    def dynamics(self, timeline: Timeline, underlying: str) -> Dynamics:
+        return _Dynamics(self, timeline)
+
+
+class _Dynamics(Dynamics):
+    def __init__(self, model: CIR, timeline: Timeline) -> None:
+        super().__init__(model, timeline, (0.0, model.r0, 0.0))
+        self._coefficients = step_coefficients(
+            model.kappa, model.theta, model.rate_volatility, self.step_lengths
+        )
+        self._asset = (model.dividend, model.volatility, model.rho)
+        self._euler = (model.scheme == "euler", model.kappa, model.theta, model.rate_volatility)
+        self._variances = constant_variances(model.volatility, self.intervals)
+
+    def advance(self, state: Array, draws: Array, first_date: int) -> None:
+        steps = (self._coefficients[first_date:], self.step_lengths[first_date:], self.substeps)
+        _advance(state, draws, *steps, self._asset, self._euler)
+
+    def discounts(self, state: Array, scratch: Scratch) -> Array:
+        out = scratch.get("discounts", *state.shape[1:])
+        _discounts(out, state)
+        return out
+
+    def step_variances(self, state: Array, scratch: Scratch) -> Array:
+        return self._variances
+
+
+@inline
+def _qe_step(coefficients: Array, date: int, rate: Vector, draw: Vector) -> tuple[Vector, Vector]:
+    mean, variance = linear(coefficients, date, MEAN, rate), linear(coefficients, date, VARIANCE, rate)
+    a, ab_squared = quadratic_terms(mean, variance)
+    surprise = quadratic_surprise(a, ab_squared, draw)
+    near_zero = variance > SWITCH * mean * mean
+    if any_lane(near_zero):
+        positive, scale = exponential_terms(mean, variance)
+        surprise = where(near_zero, exponential_value(positive, scale, draw) - mean, surprise)
+    integral = linear(coefficients, date, INTEGRAL, rate) + coefficients[date, END_WEIGHT] * surprise
+    return maximum(mean + surprise, 0.0), integral
+
+
+@kernel
+def _advance(
+    state: Array,
+    draws: Array,
+    coefficients: Array,
+    step_lengths: Array,
+    substeps: int,
+    asset: tuple[float, float, float],
+    euler: tuple[bool, float, float, float],
+) -> None:
+    dividend, volatility, rho = asset
+    use_euler, kappa, theta, rate_volatility = euler
+    for date in range(state.shape[1] - 1):
+        length = step_lengths[date]
+        drift, deviation = -(dividend + volatility**2 / 2) * length, volatility * math.sqrt(length)
+        own, common = deviation * math.sqrt(1 - rho * rho), deviation * rho
+        for substep in range(substeps):
+            step, source = date * substeps + substep, date + min(substep, 1)
+            for lane in range(0, state.shape[2], WIDTH):
+                rate, draw = load(state, (RATE, source, lane)), load(draws, (1, step, lane))
+                if use_euler:
+                    integral = rate * length
+                    shock = rate_volatility * sqrt(integral) * draw
+                    rate = maximum(rate + kappa * length * (theta - rate) + shock, 0.0)
+                else:
+                    rate, integral = _qe_step(coefficients, date, rate, draw)
+                move = integral + drift + own * load(draws, (0, step, lane)) + common * draw
+                store(state, (RATE, date + 1, lane), rate)
+                store(state, (LOG_RETURN, date + 1, lane), load(state, (LOG_RETURN, source, lane)) + move)
+                integral += load(state, (INTEGRATED_RATE, source, lane))
+                store(state, (INTEGRATED_RATE, date + 1, lane), integral)
+
+
+@kernel
+def _discounts(out: Array, state: Array) -> None:
+    for date in range(out.shape[0]):
+        for lane in range(0, out.shape[1], WIDTH):
+            store(out, (date, lane), bounded_exp(-load(state, (INTEGRATED_RATE, date, lane))))

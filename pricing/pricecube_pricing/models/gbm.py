@@ -1,0 +1,77 @@
+"""Geometric Brownian motion: dS/S = (rate - dividend) dt + volatility dW. Steps are exact."""
+
+import math
+
+import numpy as np
+
+from pricecube_pricing import checks
+from pricecube_pricing.formulas.black_scholes import digital_price, european_price
+from pricecube_pricing.models.base import (
+    ConstantRateDynamics,
+    Dynamics,
+    Lognormal,
+    OneAssetModel,
+    constant_variances,
+)
+from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.simd.arrays import Array, Scratch
+from pricecube_pricing.simd.compiler import kernel
+from pricecube_pricing.simd.vector import WIDTH, load, store
+from pricecube_pricing.specification import key
+
+
+class GBM(OneAssetModel):
+    """One asset with constant volatility, rate and dividend yield."""
+
+    name = "gbm"
+
+    rate: float = key(0.05, checks.yearly_rate, percentage_from=0.6)
+    volatility: float = key(0.2, checks.yearly_volatility, percentage_from=3)
+
+    @property
+    def factors(self) -> int:
+        return 1
+
+    def typical_volatilities(self, maturity: float) -> tuple[float, ...]:
+        return (self.volatility,)
+
+    def bond(self, maturity: float) -> float:
+        return math.exp(-self.rate * maturity)
+
+    def lognormal(self) -> Lognormal:
+        return Lognormal(self.spot, self.rate, self.dividend, self.volatility)
+
+    def european(self, sign: float, strike: float, maturity: float, underlying: str) -> float:
+        return european_price(sign, *self.lognormal().terms(strike, maturity))
+
+    def digital(self, sign: float, strike: float, maturity: float) -> float:
+        return digital_price(sign, *self.lognormal().terms(strike, maturity))
+
+    def dynamics(self, timeline: Timeline, underlying: str) -> Dynamics:
+        return _Dynamics(self, timeline)
+
+
+class _Dynamics(ConstantRateDynamics):
+    def __init__(self, model: GBM, timeline: Timeline) -> None:
+        super().__init__(model, timeline, (0.0,), model.rate)
+        self._volatility = model.volatility
+        self._drifts = (model.rate - model.dividend - model.volatility**2 / 2) * self.intervals
+        self._deviations = model.volatility * np.sqrt(self.intervals)
+        self._variances: Array | None = None
+
+    def advance(self, state: Array, draws: Array, first_date: int) -> None:
+        _advance(state, draws, self._drifts, self._deviations, first_date)
+
+    def step_variances(self, state: Array, scratch: Scratch) -> Array:
+        if self._variances is None:
+            self._variances = constant_variances(self._volatility, self.intervals)
+        return self._variances
+
+
+@kernel
+def _advance(state: Array, draws: Array, drifts: Array, deviations: Array, first_date: int) -> None:
+    for date in range(state.shape[1] - 1):
+        drift, deviation = drifts[first_date + date], deviations[first_date + date]
+        for lane in range(0, state.shape[2], WIDTH):
+            here = (0, date, lane)
+            store(state, (0, date + 1, lane), load(state, here) + (drift + deviation * load(draws, here)))

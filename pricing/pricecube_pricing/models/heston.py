@@ -1,0 +1,152 @@
+"""Heston's stochastic variance, by Andersen's QE scheme with the martingale correction.
+
+    dv = kappa (theta - v) dt + xi sqrt(v) dW,    dS/S = (rate - dividend) dt + sqrt(v) dB
+
+with correlation rho between W and B. Given the surprise u in v and the step's integrated variance I,
+the log return is  (rate - dividend) dt + A u - log E[exp(A u)] + sqrt((1 - rho^2) I) z - (1 - rho^2) I / 2,
+so the discounted asset is a martingale at any step length.
+"""
+
+import math
+from typing import Any, Self
+
+from pricecube_pricing import checks
+from pricecube_pricing.formulas.heston import (
+    heston_digital_price,
+    heston_european_price,
+    heston_moment_explosion_time,
+)
+from pricecube_pricing.models.base import ConstantRateDynamics, Dynamics, SteppedModel
+from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.models.square_root import (
+    END_WEIGHT,
+    INTEGRAL,
+    MEAN,
+    SWITCH,
+    VARIANCE,
+    exponential_terms,
+    exponential_value,
+    linear,
+    quadratic_surprise,
+    quadratic_terms,
+    step_coefficients,
+)
+from pricecube_pricing.simd.arrays import Array, Scratch
+from pricecube_pricing.simd.compiler import kernel
+from pricecube_pricing.simd.functions import TINY, log_of_normal
+from pricecube_pricing.simd.vector import WIDTH, any_lane, load, maximum, sqrt, store, where
+from pricecube_pricing.specification import key
+
+LOG_RETURN, SPOT_VARIANCE, STEP_VARIANCE = range(3)
+_SMALLEST_XI = 1e-12  # the scheme divides by xi; at this size it is the limit to 12 digits
+
+
+class Heston(SteppedModel):
+    """One asset whose variance reverts to a mean. Vega is taken in the initial volatility, sqrt(v0)."""
+
+    name = "heston"
+
+    rate: float = key(0.05, checks.yearly_rate, percentage_from=0.6)
+    v0: float = key(0.04, checks.number(0, 1_000), percentage_from=3)
+    kappa: float = key(2.0, checks.number(0, 10_000))
+    theta: float = key(0.04, checks.number(0, 1_000), percentage_from=3)
+    xi: float = key(0.3, checks.yearly_volatility, percentage_from=10)
+    rho: float = key(-0.7, checks.correlation)
+
+    @property
+    def factors(self) -> int:
+        return 2
+
+    def typical_volatilities(self, maturity: float) -> tuple[float, ...]:
+        memory = 1 / (1 + self.kappa * maturity / 2)
+        return (math.sqrt(memory * self.v0 + (1 - memory) * self.theta),)
+
+    def bond(self, maturity: float) -> float:
+        return math.exp(-self.rate * maturity)
+
+    def bumped(self, parameter: str, asset: int, amount: float) -> Self:
+        if parameter != "volatility":
+            return super().bumped(parameter, asset, amount)
+        volatility = math.sqrt(self.v0) + amount
+        return self.replace(v0=volatility * abs(volatility))
+
+    def has_finite_variance(self, maturity: float) -> bool:
+        return maturity < heston_moment_explosion_time(2, kappa=self.kappa, xi=self.xi, rho=self.rho)
+
+    def _price(self, formula: Any, sign: float, strike: float, maturity: float) -> float:
+        variance_terms = {name: getattr(self, name) for name in ("v0", "kappa", "theta", "xi", "rho")}
+        return float(formula(sign, self.spot, strike, maturity, self.rate, self.dividend, **variance_terms))
+
+    def european(self, sign: float, strike: float, maturity: float, underlying: str) -> float:
+        return self._price(heston_european_price, sign, strike, maturity)
+
+    def digital(self, sign: float, strike: float, maturity: float) -> float:
+        return self._price(heston_digital_price, sign, strike, maturity)
+
+    def dynamics(self, timeline: Timeline, underlying: str) -> Dynamics:
+        return _Dynamics(self, timeline)
+
+
+class _Dynamics(ConstantRateDynamics):
+    def __init__(self, model: Heston, timeline: Timeline) -> None:
+        super().__init__(model, timeline, (0.0, model.v0, 0.0), model.rate)
+        xi = max(model.xi, _SMALLEST_XI)
+        self._coefficients = step_coefficients(model.kappa, model.theta, xi, self.step_lengths)
+        weights = self._coefficients[:, END_WEIGHT]
+        self._leverages = model.rho * (1 + model.kappa * weights) / xi - model.rho**2 * weights / 2
+        self._drifts = (model.rate - model.dividend) * self.step_lengths
+        self._own_share = 1 - model.rho**2
+
+    def advance(self, state: Array, draws: Array, first_date: int) -> None:
+        steps = (self._coefficients, self._leverages, self._drifts)
+        _advance(state, draws, *steps, self._own_share, self.substeps, first_date)
+
+    def step_variances(self, state: Array, scratch: Scratch) -> Array:
+        return state[STEP_VARIANCE]  # type: ignore[no-any-return]
+
+
+@kernel
+def _advance(
+    state: Array,
+    draws: Array,
+    coefficients: Array,
+    leverages: Array,
+    drifts: Array,
+    own_share: float,
+    substeps: int,
+    first_date: int,
+) -> None:
+    for row in range(state.shape[1] - 1):
+        date = first_date + row
+        leverage, end_weight = leverages[date], coefficients[date, END_WEIGHT]
+        for substep in range(substeps):
+            step, source = row * substeps + substep, row + min(substep, 1)
+            for lane in range(0, state.shape[2], WIDTH):
+                level, draw = load(state, (SPOT_VARIANCE, source, lane)), load(draws, (1, step, lane))
+                mean = linear(coefficients, date, MEAN, level)
+                variance = linear(coefficients, date, VARIANCE, level)
+                a, ab_squared = quadratic_terms(mean, variance)
+                surprise = quadratic_surprise(a, ab_squared, draw)
+                # log E[exp(A u)] = term + log(argument) / 2, and it exists where margin > 0.
+                margin = 1.0 - 2 * leverage * a
+                argument = 1.0 / margin
+                term = 2 * leverage * leverage * ab_squared * argument - leverage * a
+                near_zero = variance > SWITCH * mean * mean
+                if any_lane(near_zero):
+                    positive, scale = exponential_terms(mean, variance)
+                    surprise = where(near_zero, exponential_value(positive, scale, draw) - mean, surprise)
+                    margin = where(near_zero, 1.0 - leverage * scale, margin)
+                    moment = 1.0 + leverage * mean / margin
+                    argument = where(near_zero, moment * moment, argument)
+                    term = where(near_zero, -leverage * mean, term)
+                correction = term + 0.5 * log_of_normal(maximum(argument, TINY))
+                correction = where(margin > 0.0, correction, 0.5 * leverage * leverage * variance)
+                integral = maximum(linear(coefficients, date, INTEGRAL, level) + end_weight * surprise, 0.0)
+                own = own_share * integral
+                move = leverage * surprise - correction + sqrt(own) * load(draws, (0, step, lane)) - 0.5 * own
+                before = load(state, (LOG_RETURN, source, lane))
+                store(state, (LOG_RETURN, row + 1, lane), before + (drifts[date] + move))
+                store(state, (SPOT_VARIANCE, row + 1, lane), maximum(mean + surprise, 0.0))
+                if substep > 0:
+                    integral += load(state, (STEP_VARIANCE, source, lane))
+                store(state, (STEP_VARIANCE, row + 1, lane), integral)

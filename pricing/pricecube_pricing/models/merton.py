@@ -1,0 +1,102 @@
+"""Merton's jump diffusion: geometric Brownian motion with Poisson jumps, normal in the log. Steps are exact.
+
+Given N jumps, a step's log return is normal with mean  drift + N jump_mean  and variance
+volatility^2 dt + N jump_volatility^2.  A second normal gives N, by the thresholds it exceeds.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pricecube_pricing import checks
+from pricecube_pricing.formulas.merton import merton_digital_price, merton_european_price
+from pricecube_pricing.models.base import ConstantRateDynamics, Dynamics, OneAssetModel, constant_variances
+from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.simd.arrays import Array, Scratch
+from pricecube_pricing.simd.compiler import kernel
+from pricecube_pricing.simd.vector import WIDTH, any_lane, floats, load, sqrt, store, where
+from pricecube_pricing.specification import key
+
+
+class Merton(OneAssetModel):
+    """One asset with jumps. `jump_mean` and `jump_volatility` are those of the log jump."""
+
+    name = "merton"
+    is_smooth = False
+
+    rate: float = key(0.05, checks.yearly_rate, percentage_from=0.6)
+    volatility: float = key(0.2, checks.yearly_volatility, percentage_from=3)
+    jump_intensity: float = key(1.0, checks.number(0, 1_000))
+    jump_mean: float = key(-0.1, checks.number(-10, 10))
+    jump_volatility: float = key(0.15, checks.number(0, 10))
+
+    @property
+    def factors(self) -> int:
+        return 2
+
+    def typical_volatilities(self, maturity: float) -> tuple[float, ...]:
+        from_jumps = self.jump_intensity * (self.jump_mean**2 + self.jump_volatility**2)
+        return (math.sqrt(self.volatility**2 + from_jumps),)
+
+    def bond(self, maturity: float) -> float:
+        return math.exp(-self.rate * maturity)
+
+    def _price(self, formula: Any, sign: float, strike: float, maturity: float) -> float:
+        jumps = {name: getattr(self, name) for name in ("jump_intensity", "jump_mean", "jump_volatility")}
+        market = (self.spot, strike, maturity, self.rate, self.dividend, self.volatility)
+        return float(formula(sign, *market, **jumps))
+
+    def european(self, sign: float, strike: float, maturity: float, underlying: str) -> float:
+        return self._price(merton_european_price, sign, strike, maturity)
+
+    def digital(self, sign: float, strike: float, maturity: float) -> float:
+        return self._price(merton_digital_price, sign, strike, maturity)
+
+    def dynamics(self, timeline: Timeline, underlying: str) -> Dynamics:
+        return _Dynamics(self, timeline)
+
+
+class _Dynamics(ConstantRateDynamics):
+    def __init__(self, model: Merton, timeline: Timeline) -> None:
+        from scipy.special import ndtri, pdtrc
+
+        super().__init__(model, timeline, (0.0,), model.rate)
+        compensator = model.jump_intensity * math.expm1(model.jump_mean + model.jump_volatility**2 / 2)
+        self._drifts = (model.rate - model.dividend - model.volatility**2 / 2 - compensator) * self.intervals
+        self._variances = constant_variances(model.volatility, self.intervals)
+        self._jump = (model.jump_mean, model.jump_volatility**2)
+        expected = model.jump_intensity * self.intervals
+        counts = np.arange(int(expected.max() + 12 * math.sqrt(expected.max())) + 16)
+        self._thresholds = -ndtri(pdtrc(counts, expected[:, None]))
+
+    def advance(self, state: Array, draws: Array, first_date: int) -> None:
+        _advance(state, draws, self._drifts, self._variances, self._thresholds, self._jump, first_date)
+
+    def step_variances(self, state: Array, scratch: Scratch) -> Array:
+        return self._variances
+
+
+@kernel
+def _advance(
+    state: Array,
+    draws: Array,
+    drifts: Array,
+    variances: Array,
+    thresholds: Array,
+    jump: tuple[float, float],
+    first_date: int,
+) -> None:
+    jump_mean, jump_variance = jump
+    for row in range(state.shape[1] - 1):
+        date = first_date + row
+        for lane in range(0, state.shape[2], WIDTH):
+            counting_draw, jumps = load(draws, (1, row, lane)), floats(0.0)
+            for count in range(thresholds.shape[1]):
+                more = counting_draw > thresholds[date, count]
+                if not any_lane(more):
+                    break
+                jumps += where(more, 1.0, 0.0)
+            shock = sqrt(variances[date + 1, 0] + jump_variance * jumps) * load(draws, (0, row, lane))
+            move = drifts[date] + jump_mean * jumps + shock
+            store(state, (0, row + 1, lane), load(state, (0, row, lane)) + move)

@@ -1,0 +1,66 @@
+"""What models and options exchange: a timeline one way, a block of paths the other."""
+
+import functools
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from pricecube_pricing.simd.arrays import Array, Scratch
+from pricecube_pricing.simd.compiler import inline
+from pricecube_pricing.simd.vector import WIDTH, Vector, load
+
+if TYPE_CHECKING:
+    from pricecube_pricing.models.base import Dynamics
+
+
+class Timeline(NamedTuple):
+    """The dates a contract observes, ascending, without time zero. The last is maturity."""
+
+    dates: tuple[float, ...]
+    elapsed: float = 0.0  # time that has passed since the dates were set; theta uses it
+    extra_factors: int = 0  # normals the contract needs for itself, for each step of the model
+
+    def times(self) -> Array:
+        """Time zero, then the time left to each date."""
+        return np.array([self.elapsed, *self.dates]) - self.elapsed
+
+
+@functools.lru_cache(maxsize=256)
+def even_dates(maturity: float, steps: int) -> tuple[float, ...]:
+    return tuple(maturity * (step / steps) for step in range(1, steps + 1))
+
+
+class Paths:
+    """One block of simulated paths. Date 0 is time zero, and the last axis of each array is the path."""
+
+    def __init__(self, dynamics: "Dynamics", draws: Array, state: Array, scratch: Scratch) -> None:
+        self.dynamics, self.scratch = dynamics, scratch
+        self.times = dynamics.times
+        self.draws = draws  # [factor, step, path]: the model's factors, then the contract's own
+        self.state = state  # [component, date, path]: each asset's log return, then the model's own
+
+    @functools.cached_property
+    def log_returns(self) -> Array:
+        """[date, path]: the log of the underlying over its level at time zero."""
+        return self.dynamics.log_returns(self.state, self.scratch)
+
+    @functools.cached_property
+    def discounts(self) -> Array:
+        """[date, path or shared]: the discount factor from each date to time zero."""
+        return self.dynamics.discounts(self.state, self.scratch)
+
+    @functools.cached_property
+    def step_variances(self) -> Array:
+        """[date, path or shared]: the variance of the log underlying's diffusion since the date before."""
+        return self.dynamics.step_variances(self.state, self.scratch)
+
+
+def shared(by_date: Array) -> Array:
+    """Values that all paths share, kept one vector wide."""
+    return np.repeat(by_date[:, None], WIDTH, axis=1)
+
+
+@inline
+def load_shared(values: Array, date: int, lane: int) -> Vector:
+    """Load from an array that may be `shared`."""
+    return load(values, (date, lane if values.shape[1] > WIDTH else 0))

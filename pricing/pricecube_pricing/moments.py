@@ -1,0 +1,148 @@
+"""Streaming moments: describe a batch of samples, and merge descriptions (Chan, Golub and LeVeque).
+
+A sample has `width` columns: the value, then any controls, each of known mean zero. Its moments
+are a flat run of floats:
+
+    COUNT, PAID      paths, and those whose value was not zero
+    POWERS (3)       sums of the 2nd, 3rd and 4th powers of each batch's own regression residuals;
+                     they only judge whether an interval can be trusted
+    MEANS            independent paths: the means, then the width x width centred co-moments;
+                     scrambled paths: width x SCRAMBLES means, one for each scramble
+
+A layout lists such runs within one array, as rows of (offset, width, scrambled).
+"""
+
+import numpy as np
+
+from pricecube_pricing.random.sobol import SCRAMBLES
+from pricecube_pricing.simd.arrays import Array, Integers
+from pricecube_pricing.simd.compiler import inline, kernel
+from pricecube_pricing.simd.vector import WIDTH, Vector, counting_floats, floats, load, store, total, where
+
+COUNT, PAID, POWERS, MEANS = 0, 1, 2, 5
+_COLLINEAR = 1e-10
+
+
+def moments_size(width: int, scrambled: bool) -> int:
+    return MEANS + width * (SCRAMBLES if scrambled else 1 + width)
+
+
+@kernel
+def regress(moments: Array, width: int, weights: Array) -> tuple[float, float, int]:
+    """Least squares of the value on the controls, leaving out any that add nothing.
+
+    Fills `weights` so that weights . columns is the residual. Returns its sum of squares, the leverage
+    of the controls' true means, and the number of controls used.
+    """
+    matrix, transform = np.empty((width, width + 1)), np.zeros((width, width))
+    for row in range(width):
+        transform[row, row], matrix[row, width] = 1.0, moments[MEANS + row]
+        for column in range(width):
+            matrix[row, column] = moments[MEANS + width * (row + 1) + column]
+    leverage, used = 0.0, 0
+    for control in range(1, width):
+        pivot = matrix[control, control]
+        if (
+            moments[COUNT] > used + 2
+            and pivot > _COLLINEAR * moments[MEANS + width * (control + 1) + control]
+        ):
+            leverage, used = leverage + matrix[control, width] ** 2 / pivot, used + 1
+            for row in range(width):
+                if row == 0 or row > control:
+                    slope = matrix[row, control] / pivot
+                    matrix[row, width] -= slope * matrix[control, width]
+                    for column in range(width):
+                        matrix[row, column] -= slope * matrix[control, column]
+                        transform[row, column] -= slope * transform[control, column]
+    for column in range(width):
+        weights[column] = transform[0, column]
+    return max(matrix[0, 0], 0.0), leverage, used
+
+
+@inline
+def _centred(samples: Array, column: int, lane: int, centre: float, count: int) -> Vector:
+    deviations = load(samples, (column, lane)) - centre
+    if lane + WIDTH <= count:
+        return deviations
+    return where(counting_floats(lane) < count, deviations, 0.0)
+
+
+@inline
+def _count_paid(samples: Array, count: int) -> float:
+    paid = floats(0.0)
+    for lane in range(0, count, WIDTH):
+        paid += where(_centred(samples, 0, lane, 0.0, count) != 0.0, 1.0, 0.0)
+    return float(total(paid))
+
+
+@kernel
+def describe(out: Array, samples: Array, count: int, constants: Array) -> None:
+    """The moments of samples[column, :count] + constants[column], for independent paths."""
+    width = len(samples)
+    out[COUNT], out[PAID] = count, _count_paid(samples, count)
+    for row in range(width):
+        first, sums = samples[row, 0], floats(0.0)  # summing about a sample keeps a constant exact
+        for lane in range(0, count, WIDTH):
+            sums += _centred(samples, row, lane, first, count)
+        mean = out[MEANS + row] = first + total(sums) / count
+        for column in range(row + 1):
+            sums, other = floats(0.0), out[MEANS + column]
+            for lane in range(0, count, WIDTH):
+                sums += _centred(samples, row, lane, mean, count) * _centred(
+                    samples, column, lane, other, count
+                )
+            out[MEANS + width * (row + 1) + column] = out[MEANS + width * (column + 1) + row] = total(sums)
+    weights = np.empty(width)
+    regress(out, width, weights)
+    second = third = fourth = floats(0.0)
+    for lane in range(0, count, WIDTH):
+        residual = _centred(samples, 0, lane, out[MEANS], count)
+        for column in range(1, width):
+            residual += weights[column] * _centred(samples, column, lane, out[MEANS + column], count)
+        square = residual * residual
+        second, third, fourth = second + square, third + square * residual, fourth + square * square
+    out[POWERS], out[POWERS + 1], out[POWERS + 2] = total(second), total(third), total(fourth)
+    for column in range(width):
+        out[MEANS + column] += constants[column]
+
+
+@kernel
+def describe_scrambles(out: Array, samples: Array, count: int, constants: Array) -> None:
+    """Like `describe`, where path p belongs to scramble p % SCRAMBLES."""
+    out[COUNT], out[PAID] = count, _count_paid(samples, count)
+    for column in range(len(samples)):
+        first = samples[column, 0]
+        for scramble in range(0, SCRAMBLES, WIDTH):
+            sums, points = floats(0.0), floats(0.0)
+            for lane in range(scramble, count, SCRAMBLES):
+                sums += _centred(samples, column, lane, first, count)
+                points += where(counting_floats(lane) < count, 1.0, 0.0)
+            means = where(points > 0.0, first + sums / points + constants[column], 0.0)
+            store(out, MEANS + column * SCRAMBLES + scramble, means)
+
+
+@kernel
+def merge(into: Array, other: Array, layout: Integers) -> None:
+    """Add the paths of `other` to `into`. With scrambles, `into` must end on a whole round of them."""
+    for run in range(len(layout)):
+        start, width = layout[run, 0], layout[run, 1]
+        held, added, means = into[start + COUNT], other[start + COUNT], start + MEANS
+        if added == 0:
+            continue
+        for slot in range(start, means):
+            into[slot] += other[slot]
+        if layout[run, 2]:
+            for scramble in range(min(int(added), SCRAMBLES)):
+                points = (int(added) + SCRAMBLES - 1 - scramble) // SCRAMBLES
+                share = points / (points + held / SCRAMBLES)
+                for slot in range(means + scramble, means + width * SCRAMBLES, SCRAMBLES):
+                    into[slot] += (other[slot] - into[slot]) * share
+            continue
+        share = added / (held + added)
+        for row in range(width):
+            gap = (other[means + row] - into[means + row]) * held * share
+            for column in range(width):
+                slot = means + width * (row + 1) + column
+                into[slot] += other[slot] + gap * (other[means + column] - into[means + column])
+        for slot in range(means, means + width):
+            into[slot] += (other[slot] - into[slot]) * share

@@ -1,0 +1,55 @@
+"""Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011), and how a draw's address becomes its counter."""
+
+import enum
+from typing import NamedTuple
+
+from pricecube_pricing.simd.compiler import inline
+from pricecube_pricing.simd.vector import Vector, words
+
+LOW_32 = 0xFFFFFFFF
+
+
+class Purpose(enum.IntEnum):
+    """Each purpose has its own numbers, so that nothing fitted on one is priced on the same paths."""
+
+    PRICING = 0
+    PILOT = 1
+    TRAINING = 2
+    IMPORTANCE = 3
+    SCRAMBLING = 4
+    DUAL_OUTER = 5
+    DUAL_INNER = 6
+    DISPERSION = 7
+
+
+class Stream(NamedTuple):
+    seed: int
+    replicate: int = 0
+    purpose: Purpose = Purpose.PRICING
+
+    @property
+    def address(self) -> tuple[int, int, int]:
+        """Plain integers, which kernels accept quickly."""
+        return self.seed, self.replicate, int(self.purpose)
+
+
+@inline
+def philox(c0: Vector, c1: Vector, c2: Vector, c3: Vector, key: int) -> tuple[Vector, Vector, Vector, Vector]:
+    """Four random words from four counter words. Words are 32 bits, held in 64-bit lanes."""
+    k0, k1 = key & LOW_32, (key >> 32) & LOW_32
+    for _ in range(10):
+        first, second = (c0 & LOW_32) * 0xD2511F53, (c2 & LOW_32) * 0xCD9E8D57
+        # The upper halves carry rubbish from round to round: the multiplications ignore it.
+        c0, c1, c2, c3 = (second >> 32) ^ c1 ^ k0, second, (first >> 32) ^ c3 ^ k1, first
+        k0, k1 = k0 + 0x9E3779B9, k1 + 0xBB67AE85
+    return c0 & LOW_32, c1 & LOW_32, c2 & LOW_32, c3 & LOW_32
+
+
+@inline
+def random_words(
+    address: tuple[int, int, int], index: Vector, factor: int, step: int
+) -> tuple[Vector, Vector, Vector, Vector]:
+    """The counter holds a 52-bit index, 4 bits of purpose, 8 of factor, 32 of step and 32 of replicate."""
+    seed, replicate, purpose = address
+    upper = (index >> 32) | (purpose << 20 | factor << 24)
+    return philox(index, upper, words(step), words(replicate), seed)

@@ -1,0 +1,69 @@
+"""The top-level keys that shape an estimate."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pricecube_pricing import checks
+from pricecube_pricing.exercise.settings import ExerciseSettings
+from pricecube_pricing.specification import Specification, key
+
+MAX_PATHS = 10**12
+GREEKS = ("delta", "gamma", "vega", "rho", "theta")
+CONTROLS = ("terminal", "european", "geometric", "average", "continuous", "bond")
+
+path_count = checks.whole(1, MAX_PATHS)
+
+
+def _greeks(name: str, value: Any) -> tuple[str, ...]:
+    if value is None or isinstance(value, bool):
+        return GREEKS if value else ()
+    chosen = checks.list_of(checks.one_of(*GREEKS), len(GREEKS), 0)(name, value)
+    return tuple(greek for greek in GREEKS if greek in chosen)
+
+
+def _variates(name: str, value: Any) -> tuple[str, ...]:
+    chosen = checks.list_of(checks.one_of(*CONTROLS), len(CONTROLS))(name, value)
+    return tuple(control for control in CONTROLS if control in chosen)
+
+
+def _pilot(name: str, value: Any) -> int | None:
+    return None if value in (None, 0) else checks.whole(3, 10**8)(name, value)
+
+
+class ControlSettings(Specification):
+    prefix = "control."
+
+    variates: tuple[str, ...] | None = key(None, checks.optional(_variates))
+    pilot: int | None = key(None, _pilot)
+
+
+def _section(kind: type[Specification]) -> checks.Check:
+    def check(name: str, value: Any) -> Specification:
+        if not isinstance(value, kind | Mapping):
+            raise checks.refuse(name, value, f"is a group of keys: {', '.join(kind.defaults())}")
+        return value if isinstance(value, kind) else kind.from_mapping(value)  # type: ignore[arg-type]
+
+    return check
+
+
+class Settings(Specification):
+    seed: int = key(0, checks.whole(0, 2**63 - 1))
+    tolerance: float | None = key(None, checks.optional(checks.positive))
+    relative_tolerance: float | None = key(None, checks.optional(checks.number(0, 1, above=True)))
+    greeks: tuple[str, ...] = key((), _greeks)
+    control: ControlSettings = key(ControlSettings(), _section(ControlSettings))
+    exercise: ExerciseSettings = key(ExerciseSettings(), _section(ExerciseSettings))
+
+    @classmethod
+    def from_mapping(cls, values: Mapping[str, Any]) -> Self:
+        """Sections may be nested mappings, or dotted keys such as `control.pilot`."""
+        nested = {name: value for name, value in values.items() if "." not in name}
+        for name, value in values.items():
+            section, dot, rest = name.partition(".")
+            if dot:
+                nested[section] = {**nested.get(section, {}), rest: value}
+        return super().from_mapping(nested)
+
+    @property
+    def has_tolerance(self) -> bool:
+        return self.tolerance is not None or self.relative_tolerance is not None

@@ -1,0 +1,1 @@
+"""Explicit vector arithmetic for numba kernels, whose arrays have the path as their last axis."""

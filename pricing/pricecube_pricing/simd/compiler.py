@@ -1,0 +1,72 @@
+"""The two decorators that compile code, and the disk cache behind them."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE_FOLDER = Path(__file__).parents[1]
+_OWN_IMPORT = re.compile(rb"^from pricecube_pricing\.([\w.]+) import", re.MULTILINE)
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def inline(function: Function) -> Function:
+    """Compile a helper that only kernels call."""
+    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, on first use, and keep the machine code on disk."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    root = _cache_root()
+    if root is not None:
+        users_folder = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(root / _source_hash(Path(function.__code__.co_filename)))
+        try:
+            with contextlib.suppress(RuntimeError):
+                compiled.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = users_folder
+    return cast(Function, compiled)
+
+
+@functools.cache
+def _cache_root() -> Path | None:
+    """The first writable cache folder. Without one, kernels compile anew in each process."""
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for folder in (os.environ.get("NUMBA_CACHE_DIR"), user_cache):
+        if folder and os.path.isabs(folder):
+            root = Path(folder, "pricecube", sys.implementation.cache_tag)
+            with contextlib.suppress(OSError):
+                root.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=root).close()
+                return root
+    return None
+
+
+@functools.cache
+def _read(file: Path) -> bytes:
+    return file.read_bytes() if file.is_file() else b""
+
+
+@functools.cache
+def _source_hash(file: Path) -> str:
+    """Hash a file with all it imports from this package: numba alone misses edits in other files."""
+    files, unread = {file}, [file]
+    while unread:
+        for module in _OWN_IMPORT.findall(_read(unread.pop())):
+            imported = _PACKAGE_FOLDER.joinpath(*module.decode().split(".")).with_suffix(".py")
+            if imported not in files:
+                files.add(imported)
+                unread.append(imported)
+    return hashlib.sha256(b"".join(map(_read, sorted(files)))).hexdigest()[:16]

@@ -1,0 +1,38 @@
+"""`pricecube.price`: one estimate, with no cluster or store."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pricecube_pricing.engine.estimate import Estimate, estimate
+from pricecube_pricing.estimators.method import canonical_name
+from pricecube_pricing.job import Job
+from pricecube_pricing.models.base import Model
+from pricecube_pricing.options.base import Option
+from pricecube_pricing.settings import Settings, path_count
+from pricecube_pricing.specification import build, warn
+
+
+def price(
+    option: Option | Mapping[str, Any] | str,
+    model: Model | Mapping[str, Any] | str,
+    estimator: str = "plain",
+    paths: int | float = 100_000,
+    seed: int = 0,
+    **settings: Any,
+) -> Estimate:
+    """Price one option in the calling thread.
+
+    `option` and `model` are specifications, or mappings with a `name`. `settings` are the other top-level
+    keys: `tolerance`, `relative_tolerance`, `greeks`, and the mappings `control` and `exercise`.
+    Bad input, and an estimator that does not apply, raise a ValueError.
+    """
+    job = Job(
+        build(Option, option).ready(),  # type: ignore[type-abstract]
+        build(Model, model),  # type: ignore[type-abstract]
+        canonical_name(estimator),
+        Settings.from_mapping({"seed": seed, **settings}),
+    )
+    count = path_count("paths", paths)
+    job.check_limits()
+    warn(job.model.percentage_warnings())
+    return estimate(job, count)
