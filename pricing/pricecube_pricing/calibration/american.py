@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from pricecube_pricing.formulas.black_scholes import european_price
 
-MOST_DATES = 4096
+MOST_DATES = 2048
 REACH_IN_DEVIATIONS = 7.5
 
 
@@ -53,7 +53,7 @@ def _held_put(
     interval = maturity / dates
     deviation = max(volatility * math.sqrt(interval), 1e-12)
     drift = (rate - dividend) * interval - deviation**2 / 2
-    nodes_per_deviation = max(2.0, 160 / math.sqrt(dates))
+    nodes_per_deviation = max(2.0, 100 / math.sqrt(dates))
     kernel_reach = math.ceil(REACH_IN_DEVIATIONS * nodes_per_deviation)
     kernel = np.exp(-((np.arange(-kernel_reach, kernel_reach + 1) / nodes_per_deviation) ** 2) / 2)
     kernel *= math.exp(-rate * interval) / kernel.sum()

@@ -7,7 +7,7 @@ with no mean reversion shows as such instead of sending theta to infinity.
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,7 @@ Vector = NDArray[np.float64]
 # Dickey-Fuller's 5% point: a random walk's kappa is often two standard errors above zero.
 SIGNIFICANT_REVERSION = 2.86
 LARGE_BESSEL_ARGUMENT = 200.0
+IMPOSSIBLE = 1e100
 
 
 @dataclass(frozen=True)
@@ -52,30 +53,39 @@ def fit_least_squares(steps: RateSteps) -> CirFit:
 
 def fit_maximum_likelihood(steps: RateSteps) -> CirFit:
     """Maximise the noncentral chi-squared likelihood; standard errors come from its curvature."""
-    start, covariance = _regression(steps)
+    # Without a floor under the weights, a few rates near zero would decide the starting point.
+    start, start_covariance = _regression(steps, floor=float(steps.before.mean()) / 10)
     # In these coordinates the likelihood is near a unit bowl, whatever the scale of the data.
-    axes = np.linalg.cholesky(covariance)
-    lowest = np.array([1e-6 * axes[0, 0], -np.inf, 1e-3 * start[2]])
-    start = np.maximum(start, lowest)
+    axes = np.linalg.cholesky(start_covariance)
+    start[0] = max(start[0], axes[0, 0] / 10)
 
     def cost(point: Vector) -> float:
         total = -float(np.sum(log_transition_density(steps, *(start + axes @ point))))
-        return total if math.isfinite(total) else 1e100
+        return total if math.isfinite(total) else IMPOSSIBLE
 
-    bounds = [(bound, None) for bound in (lowest - start) / np.diag(axes)]
-    at_start = cost(np.zeros(3))
-    best = optimize.minimize(
-        lambda point: cost(point) - at_start,
-        np.zeros(3),
-        method="L-BFGS-B",
-        jac="3-point",
-        bounds=bounds,
-        options={"finite_diff_rel_step": 1e-3, "gtol": 1e-3, "maxfun": 2000},
-    ).x
+    def is_allowed(point: Vector) -> bool:
+        return bool((start + axes @ point)[[0, 2]].min() > 0)
+
+    best = _minimum(lambda point: cost(point) if is_allowed(point) else IMPOSSIBLE)
     curvature = _hessian(cost, best)
-    is_peak = np.abs(curvature).max() < 1e50 and np.linalg.eigvalsh(curvature).min() > 0
+    is_peak = np.abs(curvature).max() < IMPOSSIBLE and np.linalg.eigvalsh(curvature).min() > 0
     covariance = axes @ np.linalg.inv(curvature) @ axes.T if is_peak else np.full((3, 3), np.nan)
-    return _described(start + axes @ best, covariance)
+    fit = _described(start + axes @ best, covariance)
+    # Reversion too fast for the dates to resolve has a wide error bar, yet is plain in the regression.
+    if fit.kappa * float(np.median(steps.years)) > 1 and _described(start, start_covariance).mean_reversion:
+        return replace(fit, mean_reversion=True)
+    return fit
+
+
+def _minimum(function: Callable[[Vector], float]) -> Vector:
+    """Nelder-Mead, begun afresh after a long journey because its simplex may have flattened."""
+    point = np.zeros(3)
+    for _ in range(5):
+        options = {"initial_simplex": point + np.eye(4, 3, k=-1) / 2, "xatol": 1e-2, "fatol": 1e-5}
+        origin, point = point, optimize.minimize(function, point, method="Nelder-Mead", options=options).x
+        if np.abs(point - origin).max() < 1:
+            break
+    return point
 
 
 def log_transition_density(steps: RateSteps, kappa_theta: float, kappa: float, sigma: float) -> Vector:
@@ -101,9 +111,9 @@ def _log_scaled_bessel(q: float, z: Vector) -> Vector:
     return values
 
 
-def _regression(steps: RateSteps) -> tuple[Vector, Vector]:
-    scale = np.sqrt(steps.before * steps.years)
-    design = np.column_stack([steps.years / scale, -scale])
+def _regression(steps: RateSteps, floor: float = 0.0) -> tuple[Vector, Vector]:
+    scale = np.sqrt(np.maximum(steps.before, floor) * steps.years)
+    design = np.column_stack([steps.years / scale, -steps.before * steps.years / scale])
     response = (steps.after - steps.before) / scale
     drift, _, rank, _ = np.linalg.lstsq(design, response)
     squares = (response - design @ drift) ** 2
@@ -116,7 +126,7 @@ def _regression(steps: RateSteps) -> tuple[Vector, Vector]:
     return np.append(drift, math.sqrt(variance)), covariance
 
 
-def _hessian(function: Callable[[Vector], float], point: Vector, step: float = 0.05) -> Vector:
+def _hessian(function: Callable[[Vector], float], point: Vector, step: float = 0.02) -> Vector:
     moves = step * np.eye(len(point))
     hessian = np.empty_like(moves)
     for row, column in itertools.combinations_with_replacement(range(len(point)), 2):

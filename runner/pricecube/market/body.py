@@ -44,14 +44,23 @@ def _picked_cells(
     reader = table.dialect.reader(itertools.islice(table.lines, table.body_start, None))
     pick, width = operator.itemgetter(*picked), table.width
     named_width = max((n + 1 for n, heading in enumerate(table.headings) if heading), default=width)
+    narrowest = min(map(len, table.sample))
+
+    def is_overfull(row: list[str]) -> bool:
+        """Spare separators at the end are harmless, unless they come of 1,234 being cut in two."""
+        if "".join(row[named_width:]).strip():
+            return True
+        is_comma = table.dialect.separator == ","
+        return is_comma and len(row) > narrowest and re.search(r",\d{1,3},\d{3}\b", ",".join(row)) is not None
+
     padding = [""] * (max(picked) + 1)
     texts: list[str] = []
     last_lines = [0]
     misfits = {}
     try:
         for row in reader:
-            if len(row) != width or width != named_width:
-                if len(row) < named_width or "".join(row[width:]).strip():
+            if len(row) != width:
+                if len(row) < named_width or (len(row) > width and is_overfull(row)):
                     misfits[len(last_lines) - 1] = len(row)
                 row += padding
             texts += pick(row)

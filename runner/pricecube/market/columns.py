@@ -1,5 +1,6 @@
 """Chooses the columns that give the dates, the returns and the spot."""
 
+import itertools
 import re
 from dataclasses import dataclass
 
@@ -100,8 +101,12 @@ def _best(table: Table, candidates: list[int], origin: Origin, settings: Setting
 
 
 def _counts_rows(table: Table, column: int) -> bool:
-    is_whole = all(text.rstrip(".").isdigit() for text in table.sampled(column))
-    return is_whole and column == 0 and heading_words(table.heading(column)) <= ROW_NUMBER
+    texts = [text.rstrip(".") for text in table.sampled(column)]
+    if role_of(table.heading(column)) != Role.UNKNOWN or not all(text.isdecimal() for text in texts):
+        return False
+    words = heading_words(table.heading(column))
+    steps = {int(after) - int(before) for before, after in itertools.pairwise(texts[:20])}
+    return (words <= ROW_NUMBER and (bool(words) or column == 0)) or (steps == {1} and int(texts[0]) <= 1)
 
 
 def _warn_of_empty_adjusted_close(table: Table, numbers: list[int], origin: Origin) -> None:

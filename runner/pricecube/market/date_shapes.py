@@ -47,6 +47,8 @@ class DateShape:
     time: re.Match[str] | None = None
     # A price could look the same, so the heading must say that it is a date.
     is_bare: bool = False
+    # "Jan 20" is January 2020 only if the rows then run in order.
+    may_lack_year: bool = False
 
 
 @functools.lru_cache(maxsize=4096)
@@ -70,6 +72,8 @@ def date_shape(shape: str) -> DateShape | None:
     elif months := [month for word in words if (month := month_number(word))]:
         # The last one, because "mar" also opens a French or Spanish Tuesday.
         by_order = _with_month_name(digits, months[-1])
+        if _lengths(digits) == "2":
+            return DateShape(by_order, time=time, may_lack_year=True)
     elif re.search(r"0[, ]0", shape) and not re.fullmatch(r"\s*(0000 00? 00?|00? 00? 0000)\s*", shape):
         return None
     else:
@@ -94,8 +98,8 @@ def _bare(match: re.Match[str]) -> DateShape | None:
     if end - start in COUNTED_UNITS:
         return DateShape(count=Count((start, end), match.span("fraction"), COUNTED_UNITS[end - start]))
     if match["fraction"]:
-        is_month = end - start == 4 and len(match["fraction"]) == 2
-        return DateShape(_in_any_order(Fields(at(0, 4), match.span("fraction")))) if is_month else None
+        digits = [(start, end), match.span("fraction")]
+        return DateShape(_year_and_part(digits, 1)) if _lengths(digits) in ("42", "24") else None
     if end - start == 8:
         year_first = _all_digits([at(0, 4), at(4, 6), at(6, 8)])["ymd"]
         return DateShape({**_all_digits([at(0, 2), at(2, 4), at(4, 8)]), "ymd": year_first})

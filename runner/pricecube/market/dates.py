@@ -39,6 +39,8 @@ def read_dates(cells: Cells, settings: Settings) -> Dates:
     readings = {order: _midnights(cells, shaped, order) for order in (ORDERS if needs_order else ORDERS[:1])}
     local = readings[_order(cells, readings, settings)]
     _check_mixed_spellings(cells, shaped, local)
+    if any(shape.may_lack_year for _, shape in shaped):
+        _check_monthly(cells, local)
     offsets = np.zeros_like(local)
     for group, shape in shaped:
         if shape.time:
@@ -107,8 +109,7 @@ def _order(cells: Cells, readings: dict[str, Indices], settings: Settings) -> st
         return str(settings.date_order)
     distinct = list({readings[order].tobytes(): order for order in reversed(valid)}.values())[::-1]
     likely = [order for order in distinct if _is_sorted(readings[order])] or distinct
-    evenest = min(_unevenness(readings[order]) for order in likely)
-    if evenest <= 5:
+    if len(likely) > 1 and min(_unevenness(readings[order]) for order in likely) <= 5:
         likely = [order for order in likely if _unevenness(readings[order]) <= 50]
     if len(likely) > 1:
         row = int((readings[likely[0]] != readings[likely[1]]).argmax())
@@ -150,8 +151,14 @@ def _is_sorted(times: Indices) -> bool:
 
 
 def _unevenness(times: Indices) -> float:
-    gaps = np.diff(np.unique(times))
+    gaps = np.diff(np.sort(times))
+    gaps = gaps[gaps > 0]
     return float(gaps.max() / np.median(gaps)) if len(gaps) else 1.0
+
+
+def _check_monthly(cells: Cells, times: Indices) -> None:
+    if len(times) > 1 and not (_is_sorted(times) and np.median(np.abs(np.diff(times))) < 200 * DAY):
+        raise cells.error(0, "seems to have no year; write the dates like 2024-01-31")
 
 
 def _check_mixed_spellings(cells: Cells, shaped: Shaped, times: Indices) -> None:

@@ -5,7 +5,7 @@ import re
 
 from pricecube.market.messages import Origin
 from pricecube.market.settings import Settings
-from pricecube.market.vocabulary import KNOWN_WORDS, folded
+from pricecube.market.vocabulary import KNOWN_WORDS
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,7 +26,7 @@ def decoded_lines(content: bytes, origin: Origin, settings: Settings) -> list[st
             f"is not {encoding} text; name its encoding, as in {settings.flag('encoding', 'cp1252')}"
         ) from None
     # Joined files carry marks in the middle, and DOS programs pad the end.
-    text = text.replace("\ufeff", "").rstrip("\0\x1a")
+    text = text.replace("\ufeff", "").rstrip("\0\x1a\r\n")
     if "\0" in text:
         raise origin.error("is not a text table or an .xlsx workbook; export the prices as CSV")
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
@@ -53,7 +53,7 @@ def _code_page(sample: bytes) -> str:
     # A table has too little prose for statistics, so known headings and months come first.
     def known_words(code_page: str) -> int:
         words = set(re.findall(r"[^\W\d_]+", sample.decode(code_page, errors="replace")))
-        return sum(not word.isascii() and folded(word) in KNOWN_WORDS for word in words)
+        return sum(not word.isascii() and word.lower() in KNOWN_WORDS for word in words)
 
     best = max(CODE_PAGES, key=known_words)
     if known_words(best) or not re.search(rb"[\x80-\xff]{3}", sample):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from pricecube.market.cells import shape_of
 from pricecube.market.date_shapes import date_shape
 from pricecube.market.number_shapes import is_number
-from pricecube.market.vocabulary import Role, names_dates, role_of
+from pricecube.market.vocabulary import PRICE_WORDS, Role, heading_words, names_dates, role_of
 
 if TYPE_CHECKING:
     from _csv import Reader
@@ -131,20 +131,30 @@ def _table(lines: list[str], dialect: Dialect, rows: list[Row], named_date_colum
     kinds = [_kinds(row) for row in rows]
     counts = Counter(column for kind in kinds if kind.holds_data for column in kind.dates)
     dated = {column for column, count in counts.items() if 2 * count >= max(counts.values())}
-    written = {column for column in dated if any(column in kind.dates - kind.numbers for kind in kinds)}
+    # Dates that no one could take for numbers.
+    unmistakable = Counter(
+        column for kind in kinds if kind.holds_data for column in kind.dates - kind.numbers
+    )
+    written = {column for column in dated if 4 * unmistakable[column] > counts[column]}
     data = [n for n, kind in enumerate(kinds) if kind.holds_data and kind.dates & (written or dated)]
     if not data:
         return None
     numbers = sorted({column for n in data for column in kinds[n].numbers} - written)
-    above = [n for n in range(min(data[0], SAMPLE_LINES)) if not kinds[n].dates & written]
+    above = [
+        n for n in range(min(data[0], SAMPLE_LINES)) if not (kinds[n].dates - kinds[n].numbers) & written
+    ]
     top = _heading_row(rows, above, numbers, dated)
     headings = [] if top is None else rows[top]
     if dialect.splits_headings and headings and len(headings) != len(rows[data[0]]):
         return None
 
     def is_date_column(column: int) -> bool:
-        heading = cell_at(headings, column)
-        return column in written or names_dates(heading) or named_date_column or (column == 0 and not heading)
+        """Plain numbers pass for dates only when labelled so, or in an unlabelled first column."""
+        if column in written or named_date_column:
+            return True
+        labels = [cell_at(headings, column), *(cell_at(rows[n], column) for n in above[-1:])]
+        is_labelled = any(names_dates(label) and not heading_words(label) & PRICE_WORDS for label in labels)
+        return is_labelled or (column == 0 and not labels[0] and not written)
 
     date_columns = sorted(filter(is_date_column, dated))
     if not date_columns:

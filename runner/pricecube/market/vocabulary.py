@@ -13,7 +13,8 @@ def folded(text: str) -> str:
 
 
 def _words(text: str) -> frozenset[str]:
-    return frozenset(folded(text).split())
+    """Folded for matching, and as spelt for telling code pages apart."""
+    return frozenset(f"{folded(text)} {text}".split())
 
 
 MONTHS = tuple(
@@ -47,7 +48,7 @@ DATE_FILLERS = _words("st nd rd th er of de del m r года 年 月 日 년 월
 COMMA_DATE = _words("tanggal tgl datum fecha data tarih dato periode bulan waktu zeit ngày дата")
 COMMA_CLOSE = _words(
     "penutupan tutup schluss schlusskurs schlußkurs clôture fermeture cierre fechamento fecho chiusura slot "
-    "slotkoers kapanis zamknięcie закрытие закрытия slutkurs stängningskurs sluttkurs lukkekurs"
+    "slotkoers kapan\u0131ş zamknięcie закрытие закрытия slutkurs stängningskurs sluttkurs lukkekurs"
 )
 COMMA_LAST = _words("terakhir zuletzt letzter dernier último ultimo laatste şimdi ostatnio senaste")
 COMMA_PRICE = _words("harga nilai kurs preis cours prix precio preço prezzo valor koers fiyat cena цена")
@@ -60,6 +61,7 @@ DATE = COMMA_DATE | _words(
 CLOSE = COMMA_CLOSE | _words("close closing closed 收盘 收盘价 收盤 收盤價 終値 종가")
 LAST = COMMA_LAST | _words("last settle settlement")
 PRICE = COMMA_PRICE | _words("price prices value nav rate yield prc 价格")
+PRICE_WORDS = CLOSE | LAST | PRICE
 ADJUSTED = _words(
     "adj adjusted disesuaikan penyesuaian bereinigt bereinigter angepasst angepasster ajusté ajustée "
     "ajustado ajustada ajust ajus aj rettificata rettificato aggiustata düzeltilmiş"
@@ -68,11 +70,12 @@ ADJUSTED_CLOSE = _words("adjclose adjustedclose closeadj adjprice 調整後終�
 # Beside "close" or "price", these name some other quantity.
 OTHER = _words(
     "prev previous prior pre open opening high low volume vol change chg return returns factor pct time "
-    "date turnover dividend dividends split splits strike qty quantity shares pembukaan tertinggi terendah "
+    "date turnover strike qty quantity shares pembukaan tertinggi terendah "
     "sebelumnya perubahan eröffnung hoch tief vortag volumen ouverture veille apertura abertura anterior"
 )
+CORPORATE_ACTIONS = _words("dividend dividends split splits")
 ROW_NUMBER = _words("no nr nomor id index row unnamed n")
-KNOWN_WORDS = DATE.union(CLOSE, LAST, PRICE, ADJUSTED, ADJUSTED_CLOSE, OTHER, *MONTHS)
+KNOWN_WORDS = DATE.union(PRICE_WORDS, ADJUSTED, ADJUSTED_CLOSE, OTHER, *MONTHS)
 
 
 class Role(enum.IntEnum):
@@ -93,9 +96,12 @@ def heading_words(heading: str) -> set[str]:
 def role_of(heading: str) -> Role:
     # Yahoo's web table runs each heading into its footnote.
     words = heading_words(re.sub(r"(?i)(?<=close)\s*(adjusted )?close price adjusted for.*", "", heading))
-    if words & OTHER:
+    is_price = bool(words & PRICE_WORDS)
+    if words & OTHER or (words & CORPORATE_ACTIONS and not (is_price and words & ADJUSTED)):
         return Role.OTHER
-    if words & ADJUSTED_CLOSE or (words & ADJUSTED and (words & (CLOSE | LAST | PRICE) or len(words) <= 2)):
+    if words & ADJUSTED_CLOSE or heading.endswith(".Adjusted"):
+        return Role.ADJUSTED
+    if words & ADJUSTED and (is_price or words <= ADJUSTED):
         return Role.ADJUSTED
     for role, known in ((Role.CLOSE, CLOSE), (Role.LAST, LAST), (Role.PRICE, PRICE)):
         if words & known:
