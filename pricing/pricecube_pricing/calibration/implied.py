@@ -12,7 +12,7 @@ from pricecube_pricing.errors import InputError, InputWarning, choices_hint
 from pricecube_pricing.formulas.black_scholes import european_price
 
 SIGNS = {"call": 1.0, "put": -1.0}
-# Volatility times the root of the maturity. Beyond it a price is its upper limit to many digits.
+# Volatility times the root of the maturity. By here a price is close to its upper limit.
 LARGEST_DEVIATION = 16.0
 LARGEST_GROWTH = 50.0
 
@@ -38,6 +38,8 @@ def implied_volatility(
         raise InputError(f"kind={kind!r}: {choices_hint(kind, SIGNS)}")
     _check_numbers({"spot": spot, "strike": strike, "maturity": maturity}, positive=True)
     _check_numbers({"quote": quote, "rate": rate, "dividend": dividend}, positive=False)
+    if abs(math.log(spot) - math.log(strike)) > LARGEST_GROWTH:
+        raise InputError(f"spot={spot:g} and strike={strike:g} are too far apart; give both in one currency")
     _check_growth({"rate": rate, "dividend": dividend}, maturity)
     _check_steps(steps, american)
     terms = (SIGNS[kind], float(spot), float(strike), float(maturity), float(rate), float(dividend))
@@ -48,13 +50,13 @@ def implied_volatility(
             return american_price(*terms, volatility, steps)
         return float(european_price(*terms, volatility))
 
-    _check_time_value(quote, max(SIGNS[kind] * (spot - strike), 0.0), price(0.0), american)
+    _check_time_value(quote, max(0.0, SIGNS[kind] * (spot - strike)), price(0.0), american)
     low, high = 0.0, 0.25 / math.sqrt(maturity)
     while price(high) <= quote:
         if high * math.sqrt(maturity) >= LARGEST_DEVIATION:
             raise InputError(
-                f"quote={quote:g}: no volatility makes this {kind} worth more than {price(high):.6g}; "
-                "check that the quote is for one unit of the asset"
+                f"quote={quote:g}: too high. Even at a volatility of {high:.0%} this {kind} is worth only "
+                f"{price(high):.6g}; check that the quote is for one unit of the asset"
             )
         low, high = high, 2 * high
     tolerance = 1e-8 if american else 1e-14

@@ -24,11 +24,12 @@ class Body:
 
 
 def read_body(table: Table, columns: Columns, origin: Origin) -> Body:
-    picked = [columns.date, columns.value, columns.spot] + ([] if columns.time is None else [columns.time])
+    picked = [columns.value, columns.spot, *columns.date] + ([] if columns.time is None else [columns.time])
     texts, lines, misfits = _picked_cells(table, picked, origin)
-    dates, values, spots, *times = (texts[start :: len(picked)] for start in range(len(picked)))
-    if times:
-        dates = [f"{date} {time}" for date, time in zip(dates, times[0], strict=True)]
+    values, spots, dates, *later_parts = (texts[start :: len(picked)] for start in range(len(picked)))
+    for column, part in zip(picked[3:], later_parts, strict=True):
+        joint = " " if column == columns.time else "-"
+        dates = [f"{date.strip()}{joint}{text.strip()}" for date, text in zip(dates, part, strict=True)]
     body = Body(*(Cells(column, lines, origin) for column in (dates, values, spots)))
     dated = dated_rows(body.dates)
     _check_widths(table, body, {row: width for row, width in misfits.items() if dated[row]})

@@ -7,13 +7,23 @@ from dataclasses import dataclass
 from pricecube.market.messages import Origin, printable, quoted
 from pricecube.market.settings import Settings
 from pricecube.market.table import Table
-from pricecube.market.vocabulary import ROW_NUMBER, Role, folded, heading_words, names_dates, role_of
+from pricecube.market.vocabulary import (
+    DAY,
+    MONTH,
+    ROW_NUMBER,
+    YEAR,
+    Role,
+    folded,
+    heading_words,
+    names_dates,
+    role_of,
+)
 from pricecube_pricing.errors import choices_hint
 
 
 @dataclass(frozen=True)
 class Columns:
-    date: int
+    date: tuple[int, ...]  # one column, or the year, month and perhaps day
     time: int | None
     value: int
     spot: int
@@ -21,7 +31,8 @@ class Columns:
 
 def choose_columns(table: Table, origin: Origin, settings: Settings) -> Columns:
     dates = _date_candidates(table, origin, settings)
-    numbers = [n for n in range(table.width) if n not in dates and _holds_values(table, n)]
+    parts = _date_parts(table)
+    numbers = [n for n in range(table.width) if n not in (*dates, *parts) and _holds_values(table, n)]
     if settings.column is None:
         numbers = [column for column in numbers if not _counts_rows(table, column)]
         _warn_of_empty_adjusted_close(table, numbers, origin)
@@ -33,7 +44,8 @@ def choose_columns(table: Table, origin: Origin, settings: Settings) -> Columns:
         plain = [n for n in numbers if Role.UNKNOWN < role_of(table.heading(n)) < Role.ADJUSTED]
         spot = _best(table, plain, origin, settings) if plain else value
     date = _date_for(table, dates, value, origin, settings)
-    return Columns(date, _time_beside(table, date), value, spot)
+    whole_date = parts if date in parts[:1] else (date,)
+    return Columns(whole_date, _time_beside(table, max(whole_date)), value, spot)
 
 
 def column_name(table: Table, column: int) -> str:
@@ -143,6 +155,15 @@ def _date_for(table: Table, candidates: list[int], value: int, origin: Origin, s
             f"{settings.flag('date_column', 'NAME')} chooses another"
         )
     return named[0]
+
+
+def _date_parts(table: Table) -> tuple[int, ...]:
+    """The year, month and day columns, as far as the table has them in that order of need."""
+    found = (
+        next((n for n in range(table.width) if folded(table.heading(n)) in names), -1)
+        for names in (YEAR, MONTH, DAY)
+    )
+    return tuple(itertools.takewhile(lambda column: column >= 0, found))
 
 
 def _time_beside(table: Table, date: int) -> int | None:

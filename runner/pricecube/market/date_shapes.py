@@ -14,7 +14,9 @@ TIME = re.compile(
     (?:\s*(?P<zone_sign>[+-])(?P<zone_hour>00):?(?P<zone_minute>00)?)?(?:\s*\(.*\))?""",
     re.VERBOSE,
 )
-COMPACT_TIME = re.compile(r"(?<=^0{8})[T ]?(?P<hour>00)(?P<minute>00)(?P<second>00)Z?$")
+TIME_WITHOUT_COLONS = re.compile(
+    r"((?<=^0{8})[T ]?|(?<=0) (?=00\.00\.00$))(?P<hour>00)\.?(?P<minute>00)\.?(?P<second>00)Z?$"
+)
 BARE = re.compile(r"""[\s="']*(?P<whole>0+)(?:[.,](?P<fraction>0{1,9})0*)?[\s"]*""")
 # Milliseconds in one unit, by the number of digits: a spreadsheet's days, then Unix time.
 COUNTED_UNITS = {5: 86_400_000, 9: 1000, 10: 1000, 12: 1, 13: 1}
@@ -55,7 +57,7 @@ class DateShape:
 def date_shape(shape: str) -> DateShape | None:
     if len(shape.strip()) > LONGEST_DATE:
         return None
-    time = TIME.search(shape) or COMPACT_TIME.search(shape)
+    time = TIME.search(shape) or TIME_WITHOUT_COLONS.search(shape)
     if time:
         shape = shape[: time.start()] + " " * len(time[0]) + shape[time.end() :]
     if bare := BARE.fullmatch(shape):

@@ -13,7 +13,18 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gb18030", "cp932", "cp949", "cp950", "mac_roman")
+CODE_PAGES = (
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1254",
+    "gb18030",
+    "cp932",
+    "cp949",
+    "cp950",
+    "mac_roman",
+    "cp850",
+)
 SAMPLE_BYTES = 32_768
 
 
@@ -25,11 +36,18 @@ def decoded_lines(content: bytes, origin: Origin, settings: Settings) -> list[st
         raise origin.error(
             f"is not {encoding} text; name its encoding, as in {settings.flag('encoding', 'cp1252')}"
         ) from None
-    # Joined files carry marks in the middle, and DOS programs pad the end.
-    text = text.replace("\ufeff", "").rstrip("\0\x1a\r\n")
+    # DOS programs pad the end.
+    text = visible(text).rstrip("\0\x1a\r\n")
     if "\0" in text:
         raise origin.error("is not a text table or an .xlsx workbook; export the prices as CSV")
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def visible(text: str) -> str:
+    """Without the byte-order marks of joined files and the direction marks of copied web pages."""
+    for mark in "" if text.isascii() else "\ufeff\u200b\u200e\u200f\u202a\u202c":
+        text = text.replace(mark, "")
+    return text
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -50,10 +68,12 @@ def _guessed_encoding(content: bytes) -> str:
 
 
 def _code_page(sample: bytes) -> str:
-    # A table has too little prose for statistics, so known headings and months come first.
+    # A table has too little prose for statistics, so known headings, months and signs come first.
     def known_words(code_page: str) -> int:
-        words = set(re.findall(r"[^\W\d_]+", sample.decode(code_page, errors="replace")))
-        return sum(not word.isascii() and word.lower() in KNOWN_WORDS for word in words)
+        text = sample.decode(code_page, errors="replace")
+        words = set(re.findall(r"[^\W\d_]+", text))
+        has_currency = re.search(r"[£€] ?\d|\d ?[£€]", text) is not None
+        return has_currency + sum(not word.isascii() and word.lower() in KNOWN_WORDS for word in words)
 
     best = max(CODE_PAGES, key=known_words)
     if known_words(best) or not re.search(rb"[\x80-\xff]{3}", sample):

@@ -142,7 +142,9 @@ def _clues(table: Table, columns: Columns, rates: bool) -> Clues:
     others = [n for n in range(table.width) if n not in table.date_columns or n == columns.value]
     is_foreign = any(heading_words(heading) & DECIMAL_COMMA_WORDS for heading in table.headings)
     return Clues(
-        other_cells=[text for column in others if column != columns.date for text in table.sampled(column)],
+        other_cells=[
+            text for column in others if column not in columns.date for text in table.sampled(column)
+        ],
         is_plain_csv=table.dialect.separator in ", " and not is_foreign,
         holds_rates=rates,
     )

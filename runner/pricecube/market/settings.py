@@ -39,12 +39,12 @@ class Settings:
     column_key: str = "column"
 
     def flag(self, key: str, value: object) -> str:
-        """A setting as this user would type it."""
+        """A setting as this user would type it. N and NAME stand for a value of their choosing."""
         key = self.column_key if key == "column" else key
         if self.spelling == "command":
             return printable(f"--{key.replace('_', '-')} {value}")
         if self.spelling == "python":
-            return f"{PYTHON_NAMES.get(key, key)}={value!r}"
+            return f"{PYTHON_NAMES.get(key, key)}={value if value in ('N', 'NAME') else repr(value)}"
         return printable(f"history.{key}={value}")
 
 

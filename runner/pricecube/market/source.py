@@ -14,8 +14,7 @@ OTHER_FORMATS = {
     b"<!doctype": "a web page, as a failed download leaves; download the prices again as CSV",
     b"<html": "a web page, as a failed download leaves; download the prices again as CSV",
     b"<?xml": "XML; export the prices as CSV",
-    b"{": "JSON; download the prices as CSV",
-    b"[{": "JSON; download the prices as CSV",
+    **dict.fromkeys((b'{"', b"{ ", b"{\n", b"{\r", b"[{"), "JSON; download the prices as CSV"),
 }
 
 

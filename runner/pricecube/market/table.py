@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from pricecube.market.cells import shape_of
 from pricecube.market.date_shapes import date_shape
 from pricecube.market.number_shapes import is_number
-from pricecube.market.vocabulary import PRICE_WORDS, Role, heading_words, names_dates, role_of
+from pricecube.market.vocabulary import CLOSE, PRICE_WORDS, Role, heading_words, names_dates, role_of
 
 if TYPE_CHECKING:
     from _csv import Reader
@@ -140,11 +140,15 @@ def _table(lines: list[str], dialect: Dialect, rows: list[Row], named_date_colum
     if not data:
         return None
     numbers = sorted({column for n in data for column in kinds[n].numbers} - written)
+    if len(data) > 2 and _is_title(rows, data, dated):
+        del data[0]
     above = [
         n for n in range(min(data[0], SAMPLE_LINES)) if not (kinds[n].dates - kinds[n].numbers) & written
     ]
     top = _heading_row(rows, above, numbers, dated)
     headings = [] if top is None else rows[top]
+    if headings and len(headings) == len(rows[data[0]]) - 1 and _omits_the_index(headings[0], written):
+        headings = ["", *headings]
     if dialect.splits_headings and headings and len(headings) != len(rows[data[0]]):
         return None
 
@@ -170,6 +174,21 @@ def _table(lines: list[str], dialect: Dialect, rows: list[Row], named_date_colum
         date_columns=date_columns,
         number_columns=numbers,
     )
+
+
+def _is_title(rows: list[Row], data: list[int], dated: set[int]) -> bool:
+    """Whether the first dated row, such as an export's date and size, stands above the headings."""
+
+    def has_headings(some: list[Row]) -> bool:
+        return any(names_dates(cell_at(row, column)) for row in some for column in dated)
+
+    return has_headings(rows[data[0] + 1 : data[1]]) and not has_headings(rows[: data[0]])
+
+
+def _omits_the_index(first_heading: str, written: set[int]) -> bool:
+    """R writes no heading above its row names, so a price's heading comes first."""
+    is_price = bool(heading_words(first_heading) & (CLOSE | {"open"})) and not names_dates(first_heading)
+    return 0 in written and is_price
 
 
 def _heading_row(rows: list[Row], above: list[int], numbers: list[int], dated: set[int]) -> int | None:

@@ -54,9 +54,17 @@ COMMA_LAST = _words("terakhir zuletzt letzter dernier último ultimo laatste şi
 COMMA_PRICE = _words("harga nilai kurs preis cours prix precio preço prezzo valor koers fiyat cena цена")
 DECIMAL_COMMA_WORDS = COMMA_DATE | COMMA_CLOSE | COMMA_LAST | COMMA_PRICE
 
-DATE = COMMA_DATE | _words(
-    "date dates datetime time timestamp day week month year period unix epoch dt tarikh yyyymmdd "
-    "日期 交易日期 时间 日付 日付け 날짜 일자"
+# A date spread over columns.
+YEAR = _words("year tahun jahr année año ano anno 年")
+MONTH = _words("month bulan monat mois mes mês mese 月")
+DAY = _words("day hari tanggal tag jour día dia giorno 日")
+DATE = (
+    COMMA_DATE
+    | YEAR
+    | _words(
+        "date dates datetime time timestamp day week month period unix epoch dt tarikh yyyymmdd "
+        "日期 交易日期 时间 日付 日付け 날짜 일자"
+    )
 )
 CLOSE = COMMA_CLOSE | _words("close closing closed 收盘 收盘价 收盤 收盤價 終値 종가")
 LAST = COMMA_LAST | _words("last settle settlement")
@@ -98,6 +106,8 @@ def role_of(heading: str) -> Role:
     words = heading_words(re.sub(r"(?i)(?<=close)\s*(adjusted )?close price adjusted for.*", "", heading))
     is_price = bool(words & PRICE_WORDS)
     if words & OTHER or (words & CORPORATE_ACTIONS and not (is_price and words & ADJUSTED)):
+        return Role.OTHER
+    if "value" in words and words & {"traded", "market", "total"}:
         return Role.OTHER
     if words & ADJUSTED_CLOSE or heading.endswith(".Adjusted"):
         return Role.ADJUSTED

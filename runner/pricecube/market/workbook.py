@@ -6,6 +6,7 @@ import warnings
 import zipfile
 from typing import Any
 
+from pricecube.market.encoding import visible
 from pricecube.market.messages import Origin
 from pricecube.market.source import check_size
 from pricecube_pricing.errors import InputError
@@ -50,7 +51,7 @@ def _text(cell: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return re.sub(r"[\t\r\n]", " ", str(value))
+        return re.sub(r"[\t\r\n]", " ", visible(str(value)))
     if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
         return f"{value * 100:.12f}%"
     # A stored number is never ambiguous, so it must not be written like 8.700.

@@ -58,7 +58,7 @@ def test_a_european_put_may_trade_below_its_exercise_value():
         (19, {"spot": 120}, "below the intrinsic value, 20"),
         (2, {}, "below the discounted intrinsic value of the forward, 4.877"),
         (40, {"kind": "put", "spot": 60, "american": True, "steps": 10}, "no time value"),
-        (101, {}, "worth more than 100"),
+        (101, {}, "worth only 100"),
         (float("nan"), {}, "quote=nan: must be a finite number"),
         (10, {"maturity": 0}, "maturity=0: must be above 0"),
         (10, {"kind": "cal"}, "did you mean call"),
