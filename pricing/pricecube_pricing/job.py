@@ -52,8 +52,9 @@ class Job:
     def check_limits(self) -> None:
         if self.draws > MAX_DRAWS:
             raise InputError(
-                f"this {self.option.name} under {self.model.name} needs {self.draws:,} random numbers a path, "
-                f"past the limit of {MAX_DRAWS:,}; lower option.steps, model.steps_per_year or the number of assets"
+                f"this {self.option.name} under {self.model.name} needs {self.draws:,} random numbers a "
+                f"path, past the limit of {MAX_DRAWS:,}; lower option.steps, model.steps_per_year "
+                "or the number of assets"
             )
         rates = (*self.model.asset_dividends, *(getattr(self.model, name, 0) for name in ("rate", "r0")))
         if max(map(abs, rates)) * self.option.maturity > _MOST_LOG_GROWTH:

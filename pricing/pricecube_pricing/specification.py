@@ -6,7 +6,7 @@ import importlib
 import pkgutil
 import warnings
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
+from typing import Any, ClassVar, Self, TypeVar, cast, dataclass_transform
 
 from pricecube_pricing.checks import Check, is_list, refuse, shown
 from pricecube_pricing.errors import InputError, InputWarning, choices_hint
@@ -19,24 +19,21 @@ def key(default: Value, check: Check, *, percentage_from: float | None = None) -
     return dataclasses.field(default=default, metadata={"check": check, "percentage_from": percentage_from})
 
 
-@functools.cache
-def _keys(kind: Any) -> dict[str, dataclasses.Field[Any]]:
-    return {field.name: field for field in dataclasses.fields(kind) if "check" in field.metadata}
-
-
 @dataclass_transform(kw_only_default=True, frozen_default=True)
 class Specification:
     """Subclasses become frozen, keyword-only dataclasses, whose fields are declared with `key`."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
+    _declared: ClassVar[dict[str, dataclasses.Field[Any]]]
     prefix: ClassVar[str] = ""
     name: ClassVar[str] = ""
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, kw_only=True)(cls)
+        cls._declared = {field.name: field for field in dataclasses.fields(cls) if "check" in field.metadata}
 
     def __post_init__(self) -> None:
-        for name, field in _keys(type(self)).items():
+        for name, field in self._declared.items():
             value = self.__dict__[name]
             if value is not field.default:
                 self.__dict__[name] = field.metadata["check"](self.prefix + name, value)
@@ -47,15 +44,15 @@ class Specification:
 
     @classmethod
     def defaults(cls) -> dict[str, Any]:
-        return {name: field.default for name, field in _keys(cls).items()}
+        return {name: field.default for name, field in cls._declared.items()}
 
     @classmethod
     def checked(cls, name: str, value: Any) -> Any:
-        return _keys(cls)[name].metadata["check"](cls.prefix + name, value)
+        return cls._declared[name].metadata["check"](cls.prefix + name, value)
 
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> Self:
-        known = _keys(cls)
+        known = cls._declared
         for name in values:
             if name not in known:
                 owner = f" for {cls.name}" if cls.name else ""
@@ -65,7 +62,7 @@ class Specification:
         return cls(**values)
 
     def to_mapping(self) -> dict[str, Any]:
-        values = {name: self.__dict__[name] for name in _keys(type(self))}
+        values = {name: self.__dict__[name] for name in self._declared}
         return {"name": self.name, **values} if self.name else values
 
     def replace(self, **changes: Any) -> Self:
@@ -80,7 +77,7 @@ class Specification:
         """Defaults are left out, so that a key added later renames nothing."""
         changed = sorted(
             (name, value.identity if isinstance(value, Specification) else value)
-            for name, field in _keys(type(self)).items()
+            for name, field in self._declared.items()
             if (value := self.__dict__[name]) != field.default
         )
         return f"{self.name}{changed}"
@@ -89,7 +86,7 @@ class Specification:
         return [
             f"{self.prefix}{name}={shown(value)} means {value * 100:g}% a year; "
             f"for {value:g}% write {value / 100:g}"
-            for name, field in _keys(type(self)).items()
+            for name, field in self._declared.items()
             if (limit := field.metadata["percentage_from"]) is not None
             for value in (self.__dict__[name] if is_list(self.__dict__[name]) else [self.__dict__[name]])
             if abs(value) >= limit
@@ -102,16 +99,16 @@ def warn(messages: list[str]) -> None:
 
 
 @functools.cache
-def _find(base: type[Specification], name: str) -> Any:
+def _find(base: Any, name: str) -> Any:
     package = importlib.import_module(base.__module__.rpartition(".")[0])
     if name in (module.name for module in pkgutil.iter_modules(package.__path__)):
         for found in vars(importlib.import_module(f"{package.__name__}.{name}")).values():
-            if isinstance(found, type) and issubclass(found, base) and found.name == name:
+            if base in getattr(found, "__mro__", ()) and found.name == name:
                 return found
     return None
 
 
-def names_of(base: type[Specification]) -> list[str]:
+def names_of(base: Any) -> list[str]:
     package = importlib.import_module(base.__module__.rpartition(".")[0])
     return [module.name for module in pkgutil.iter_modules(package.__path__) if _find(base, module.name)]
 
@@ -121,7 +118,7 @@ Kind = TypeVar("Kind", bound=Specification)
 
 def class_named(base: type[Kind], name: object) -> type[Kind]:
     """An option or model called `x` is the class of that name in the file `x.py` beside its base class."""
-    found: type[Kind] | None = _find(base, name) if isinstance(name, str) else None
+    found: type[Kind] | None = _find(cast(Any, base), name) if isinstance(name, str) else None
     if found is None:
         raise refuse(f"{base.prefix}name", name, f"unknown name; {choices_hint(name, names_of(base))}")
     return found

@@ -1,6 +1,6 @@
 """Monte Carlo option-pricing experiments in bulk.
 
-The names here are the whole public surface. Each is imported on first use, so that the command starts quickly.
+The names here are the whole public surface. Each is imported on first use, for a quick start.
 """
 
 import importlib

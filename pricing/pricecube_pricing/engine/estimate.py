@@ -28,7 +28,8 @@ class Estimate(types.SimpleNamespace):
     def __repr__(self) -> str:
         doubt = "" if self.interval_reliable else ", interval_reliable=False"
         note = f", note={self.note!r}" if self.note else ""
-        return f"Estimate(price={self.price:.8g}, stderr={self.stderr:.2g}, paths_done={self.paths_done}{doubt}{note})"
+        figures = f"price={self.price:.8g}, stderr={self.stderr:.2g}, paths_done={self.paths_done}"
+        return f"Estimate({figures}{doubt}{note})"
 
 
 def estimate(job: Job, paths: int) -> Estimate:

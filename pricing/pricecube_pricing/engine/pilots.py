@@ -18,7 +18,9 @@ from pricecube_pricing.simd.arrays import Array, aligned
 
 
 def tune(recipe: Recipe) -> Tuning:
-    shift = _drift_shift(recipe) if recipe.method.importance and recipe.price_leg.payoff.summaries else ()
+    if recipe.is_certain:
+        return Tuning()
+    shift = _drift_shift(recipe) if recipe.method.importance else ()
     if recipe.job.settings.control.pilot is None or len(recipe.outputs[0].columns) == 1:
         return Tuning(shift)
     return Tuning(

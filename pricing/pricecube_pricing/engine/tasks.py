@@ -83,7 +83,6 @@ def _set_up(job: Job, policy: Policy | None) -> Setup:
     seconds = thread_time() - started + (policy.seconds if policy else 0.0)
     if tuning.coefficients:
         recipe = build_recipe(job, values, tuning)
-    is_still = option.life == 0 or not any(model.typical_volatilities(option.life))
     finite = option.is_bounded() or model.has_finite_variance(option.life)
     notes = (
         option.bias_note(model),
@@ -95,7 +94,7 @@ def _set_up(job: Job, policy: Policy | None) -> Setup:
         method=recipe.method.name,
         exact=option.exact(model),
         note="; ".join(filter(None, notes)),
-        is_certain=is_still or not recipe.price_leg.payoff.summaries,
+        is_certain=recipe.is_certain,
         has_finite_variance=finite,
         tolerance=settings.tolerance or 0.0,
         relative_tolerance=settings.relative_tolerance or 0.0,

@@ -31,6 +31,12 @@ class Recipe(NamedTuple):
     def price_leg(self) -> Leg:
         return self.outputs[0].columns[0][0][1]
 
+    @property
+    def is_certain(self) -> bool:
+        """Whether every path pays the same, so that a standard error of zero is the truth."""
+        is_still = self.option.life == 0 or not any(self.job.model.typical_volatilities(self.option.life))
+        return is_still or not self.price_leg.payoff.summaries
+
 
 def _controls(job: Job, option: Option, conditional: bool) -> list[Leg]:
     offered = option.controls(job.model, conditional)

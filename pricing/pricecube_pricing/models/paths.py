@@ -22,7 +22,8 @@ class Timeline(NamedTuple):
 
     def times(self) -> Array:
         """Time zero, then the time left to each date."""
-        return np.array([self.elapsed, *self.dates]) - self.elapsed
+        times: Array = np.array([self.elapsed, *self.dates]) - self.elapsed
+        return times
 
 
 @functools.lru_cache(maxsize=256)

@@ -70,7 +70,7 @@ class Barrier(MonitoredOption):
         np.multiply(hits[SURVIVAL] * bond if self._knocks_in else hits[HIT_DISCOUNT], self.rebate, out=out)
 
     def conditional_payoff(self, model: Model) -> Payoff:
-        """The knock-in is the Black-Scholes value at the first hit; the knock-out is the European less that."""
+        """A knock-in is worth Black-Scholes at the first hit; a knock-out is the European less that."""
         vanilla = Vanilla(self.sign, self.strike, self.life, self.required_lognormal(model))
         if self._starts_hit(model):
             return self.payoff(model)

@@ -71,7 +71,8 @@ def load(source: bytes, file: str, name: str) -> Callable[..., Any]:
     functions = {key: value for key, value in vars(module).items() if callable(value) and key[0] != "_"}
     if name not in functions:
         raise refuse("option.function", name, f"is not in {file}; {choices_hint(name, functions)}")
-    return functions[name]
+    function: Callable[..., Any] = functions[name]
+    return function
 
 
 def argument_names(function: Callable[..., Any]) -> list[str]:

@@ -25,6 +25,7 @@ WIDTH = 16
 
 _INDEX = ir.IntType(32)
 _FUSE = ("contract",)
+_RAMP = list(range(WIDTH))
 
 
 class VectorType(types.Type):  # type: ignore[misc]
@@ -171,7 +172,6 @@ any_lane = _unary(MASK, types.boolean, _any_lane)
 # start, start + 1, ..., start + WIDTH - 1
 counting_floats = _unary(FLOATS, FLOATS, lambda builder, start: builder.fadd(start, start.type(_RAMP)))
 counting_words = _unary(WORDS, WORDS, lambda builder, start: builder.add(start, start.type(_RAMP)))
-_RAMP = list(range(WIDTH))
 
 
 def _as_float_vectors(context: Any, builder: Any, operands: Any, sources: Any) -> list[Any]:

@@ -13,7 +13,17 @@ from collections.abc import Sequence
 
 from pricecube_pricing.errors import InputError
 
-COMMANDS: tuple[str, ...] = ("show", "convergence", "compare", "export", "calibrate", "implied")
+COMMANDS: tuple[str, ...] = (
+    "run",
+    "resume",
+    "list",
+    "show",
+    "convergence",
+    "compare",
+    "export",
+    "calibrate",
+    "implied",
+)
 BAD_INPUT = 2
 INTERRUPTED = 130
 

@@ -1,0 +1,5 @@
+name: local
+description: Workers on this machine, listening on loopback only.
+workers: null  # null is one for each core
+threads: 1  # in each worker
+processes: null  # null uses threads for a few seconds of work, and processes for more

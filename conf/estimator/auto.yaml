@@ -1,0 +1,2 @@
+name: auto
+description: The best combination for the contract, by a fixed rule.

@@ -1,0 +1,2 @@
+name: conditional
+description: Part of the randomness integrated by formula.

@@ -1,0 +1,2 @@
+name: control
+description: Control variates, chosen by the option or by control.variates.

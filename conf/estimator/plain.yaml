@@ -1,0 +1,2 @@
+name: plain
+description: Independent paths.

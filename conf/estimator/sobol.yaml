@@ -1,0 +1,2 @@
+name: sobol
+description: Scrambled Sobol points with a Brownian bridge.

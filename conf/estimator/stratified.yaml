@@ -1,0 +1,2 @@
+name: stratified
+description: The terminal value stratified, in blocks of fixed size.

@@ -1,0 +1,6 @@
+name: multi_gbm
+spots: [100, 100]
+rate: 0.05
+dividends: [0, 0]
+volatilities: [0.2, 0.2]
+correlation: 0  # a number or a matrix

@@ -1,0 +1,6 @@
+name: digital
+kind: call  # or put
+strike: 100
+maturity: 1
+underlying: max  # on several assets: max, min or mean
+cash: 1

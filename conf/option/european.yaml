@@ -1,0 +1,5 @@
+name: european
+kind: call  # or put
+strike: 100
+maturity: 1
+underlying: max  # on several assets: max, min or mean

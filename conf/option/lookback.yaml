@@ -1,0 +1,8 @@
+name: lookback
+kind: call  # or put
+strike: 100
+maturity: 1
+underlying: max  # on several assets: max, min or mean
+monitoring: discrete  # or continuous
+steps: 252
+strike_type: fixed  # or floating

@@ -1,0 +1,28 @@
+"""Price a grid of options into a cube, or continue that cube."""
+
+import argparse
+
+from pricecube.cli.launching import add_grid_arguments, finish
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_grid_arguments(parser)
+    parser.add_argument("--out", metavar="PATH", help="the cube (default: outputs/<experiment>-<hash>.zarr)")
+    parser.add_argument(
+        "--history",
+        action="append",
+        metavar="FILE",
+        help="fit the spot and volatility to a price file; repeat it for several assets",
+    )
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from hydra.core.override_parser.types import Quote, QuotedString
+
+    from pricecube.launch import prepare_run
+
+    overrides = list(arguments.overrides)
+    if arguments.history:
+        files = ",".join(QuotedString(file, Quote.single).with_quotes() for file in arguments.history)
+        overrides.append(f"history.files=[{files}]")
+    return finish(prepare_run(overrides, arguments.out, arguments.config_dir), arguments.dry_run)

@@ -1,0 +1,91 @@
+"""The swept axes of a grid, and their names and labels in the cube."""
+
+import collections
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from pricecube.grid.keys import split
+from pricecube.grid.overrides import plain_key
+from pricecube_pricing import checks
+from pricecube_pricing.errors import InputError, choices_hint
+from pricecube_pricing.settings import GREEKS
+
+_ESTIMATES = (*GREEKS, "upper_bound")
+RESERVED = frozenset(
+    (
+        *("option", "estimator", "paths", "model", "replicate", "asset", "exercise_date", "journal"),
+        *("price", "stderr", "ci_low", "ci_high", "paths_done", "cpu_seconds", "solo_seconds", "exact"),
+        *("interval_reliable", "hit_cap", "status", "method", "note", "reason", "exercise_boundary"),
+        *_ESTIMATES,
+        *(f"{name}_stderr" for name in _ESTIMATES),
+    )
+)
+
+
+class Axis(NamedTuple):
+    """One dimension. Its keys move together, and the first gives the dimension its name."""
+
+    keys: list[str]
+    names: list[str]
+    rows: list[tuple[Any, ...]]
+
+    def labels(self, position: int = 0) -> list[Any]:
+        """Numbers or flags if all the values are, and text otherwise."""
+        values = [row[position] for row in self.rows]
+        if all(isinstance(value, tuple) and len(value) == 1 for value in values):
+            values = [value[0] for value in values]
+        if {type(value) for value in values} in ({bool}, {int}, {float}, {int, float}):
+            return values
+        return [value if isinstance(value, str) else json.dumps(value) for value in values]
+
+
+def refuse_repeats(key: str, values: Iterable[Any]) -> None:
+    value, count = collections.Counter(values).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{key}: the sweep repeats {checks.shown(value)}; give each value once")
+
+
+def names_for(keys: Sequence[str], taken: Iterable[str] = ()) -> dict[str, str]:
+    """A key's last part, with its group in front where that name is another's too."""
+    short = {}
+    for key in keys:
+        _, name, index = split(key)
+        short[key] = name.rpartition(".")[2] + ("" if index is None else f"_{index}")
+    counts = collections.Counter([*short.values(), *RESERVED, *taken])
+    return {key: name if counts[name] == 1 else key.replace(".", "_") for key, name in short.items()}
+
+
+def pairings(pair: Any) -> list[list[str]]:
+    """The `pair` key: one list of keys that move together, or several such lists."""
+    groups = [pair] if isinstance(pair, list) and pair and isinstance(pair[0], str) else pair or []
+    if not isinstance(groups, list) or not all(
+        isinstance(group, list) and len(group) > 1 and all(isinstance(key, str) for key in group)
+        for group in groups
+    ):
+        raise checks.refuse(
+            "pair", pair, "must list two or more swept keys, as in [option.strike,model.volatility]"
+        )
+    keys = [[plain_key(key) for key in group] for group in groups]
+    if keys:
+        refuse_repeats("pair", [key for group in keys for key in group])
+    return keys
+
+
+def build_axes(sweeps: dict[str, list[Any]], pairs: list[list[str]], taken: Iterable[str] = ()) -> list[Axis]:
+    for key in (key for group in pairs for key in group):
+        if key not in sweeps:
+            hint = choices_hint(key, sweeps) if sweeps else "give it several values"
+            raise InputError(f"pair: {checks.shown(key)} is not a swept key that can be paired; {hint}")
+    names, axes = names_for(list(sweeps), taken), []
+    for key in sweeps:
+        keys = next((group for group in pairs if key in group), [key])
+        if key != keys[0]:
+            continue
+        if len({len(sweeps[paired]) for paired in keys}) > 1:
+            lengths = ", ".join(f"{paired} has {len(sweeps[paired])}" for paired in keys)
+            raise InputError(f"pair: paired keys need equally many values, but {lengths}")
+        refuse_repeats(key, sweeps[key])
+        rows = list(zip(*(sweeps[paired] for paired in keys), strict=True))
+        axes.append(Axis(keys, [names[paired] for paired in keys], rows))
+    return axes

@@ -1,0 +1,241 @@
+"""Overrides and an experiment file, composed into one grid.
+
+Later beats earlier: a group's file, the experiment, a fitted history, the command line.
+"""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from pricecube.grid.axes import build_axes, pairings, refuse_repeats
+from pricecube.grid.catalogue import Catalogue
+from pricecube.grid.grid import MAX_CELLS, Grid
+from pricecube.grid.keys import Keys, Members, assign, complete, default_settings, kind_of, split
+from pricecube.grid.overrides import GROUPS, Assignment, Assignments, parse_overrides, parse_value, plain_key
+from pricecube_pricing import checks
+from pricecube_pricing.errors import InputError
+from pricecube_pricing.estimators.method import canonical_name
+from pricecube_pricing.options import user_code
+from pricecube_pricing.settings import path_count
+from pricecube_pricing.specification import warn
+
+_SWEEP_SECTIONS = ("sweep.", "hydra.sweeper.params.")
+_UNSWEPT = ("greeks", "option.file", "option.sha256")
+MAX_PATH_COUNTS = 10_000
+
+
+def _file_assignments(keys: dict[str, Any], catalogue: Catalogue) -> Assignments:
+    fixed: Assignments = {}
+    swept: Assignments = {}
+    for key, value in keys.items():
+        section = next((section for section in _SWEEP_SECTIONS if key.startswith(section)), "")
+        key = plain_key(key.removeprefix(section))
+        key = key.removesuffix(".name") if key.removesuffix(".name") in GROUPS else key
+        if key in ("sweep", "hydra.mode") and (value is None or key != "sweep"):
+            continue
+        if not section and key not in (*GROUPS, "paths"):
+            fixed[key] = Assignment([value])
+        elif isinstance(value, str):
+            swept[key] = parse_value(key, value, catalogue.choices)
+        elif value == []:
+            raise checks.refuse(key, value, "the sweep is empty; list its values")
+        elif value is not None or section:
+            swept[key] = Assignment(value, True) if isinstance(value, list) else Assignment([value])
+    return {key: assignment._replace(from_file=True) for key, assignment in (fixed | swept).items()}
+
+
+def take_section(assignments: Assignments, section: str) -> dict[str, Any]:
+    keys = [key for key in assignments if key.startswith(f"{section}.")]
+    return {key.partition(".")[2]: assignments.pop(key).only(key) for key in keys}
+
+
+def take_cluster(assignments: Assignments, catalogue: Catalogue) -> dict[str, Any]:
+    label = assignments.pop("cluster", Assignment(["local"])).only("cluster")
+    keys = catalogue.member("cluster", label) | take_section(assignments, "cluster")
+    return {name: value for name, value in keys.items() if name != "description"}
+
+
+def load_members(group: str, labels: Sequence[Any], catalogue: Catalogue) -> Members:
+    members = {label: complete(group, keys) for label in labels for keys in [catalogue.member(group, label)]}
+    refuse_repeats(group, labels)
+    for label, member in members.items():
+        keys = Keys(**{"options": {}, "models": {}, f"{group}s": {label: member}})
+        if group == "option" and member["name"] == "custom":
+            continue  # its own keys are its function's parameters
+        for name in member.keys() - kind_of(group, member).defaults().keys() - {"name"}:
+            del member[name]
+            raise keys.unknown(f"{group}.{name}")
+    return members
+
+
+def settle(group: str, members: Members, assigned: dict[str, Any]) -> None:
+    """Apply the keys that were set, check each value, and pin a user's file by its hash."""
+    for label, member in members.items():
+        keys = Keys(**{"options": {}, "models": {}, f"{group}s": {label: member}})
+        for name in list(member)[1:]:
+            member[name] = keys.checked(f"{group}.{name}", member[name])
+        for key, value in assigned.items():
+            if split(key)[0] == group:
+                assign(member, key, value)
+        if member.get("sha256") == "":
+            member["sha256"] = user_code.digest(user_code.read(member["file"]))
+            member["file"] = os.path.abspath(member["file"])
+
+
+def load_estimators(labels: Sequence[Any], catalogue: Catalogue) -> dict[str, str]:
+    estimators = {}
+    for label in labels:
+        keys = catalogue.member("estimator", label)
+        for name in keys.keys() - {"name", "description"}:
+            raise InputError(f"estimator={label}: its file may hold only name and description, not {name}")
+        estimators[label] = canonical_name(keys["name"])
+    refuse_repeats("estimator", labels)
+    return estimators
+
+
+def path_counts(assignment: Assignment) -> list[int]:
+    values = (
+        assignment.values[0]
+        if checks.is_list(assignment.values[0]) and not assignment.is_sweep
+        else assignment.values
+    )
+    if not 1 <= len(values) <= MAX_PATH_COUNTS:
+        raise checks.refuse("paths", values, f"must have 1 to {MAX_PATH_COUNTS:,} values")
+    counts = [path_count("paths", value) for value in values]
+    refuse_repeats("paths", counts)
+    return sorted(counts)
+
+
+def replicate_count(assignment: Assignment) -> int:
+    return int(checks.whole(1, MAX_CELLS)("replicates", assignment.only("replicates")))
+
+
+def checked_values(keys: Keys, key: str, assignment: Assignment) -> list[Any]:
+    if not keys.owners(key):
+        raise keys.unknown(key)
+    if key in _UNSWEPT:
+        assignment.only(key)
+    return [keys.checked(key, value) for value in assignment.values]
+
+
+def _narrow_pairs(pairs: list[list[str]], stored: Assignments, given: Assignments, keys: Keys) -> Assignments:
+    """Choosing some values of a pair's first key keeps their partners."""
+    narrowed: Assignments = {}
+    for first, *partners in pairs:
+        if first in given and first in stored and keys.owners(first):
+            known, wanted = (checked_values(keys, first, source[first]) for source in (stored, given))
+            for key in partners:
+                if key in given or key not in stored or len(stored[key].values) != len(known):
+                    continue
+                if not set(wanted) <= set(known):
+                    fix = f"the experiment pairs it with {key}; choose among its values, or set {key} too"
+                    raise checks.refuse(first, ",".join(map(checks.shown, wanted)), fix)
+                values = [stored[key].values[known.index(value)] for value in wanted]
+                narrowed[key] = Assignment(values, given[first].is_sweep, from_file=True)
+    return narrowed
+
+
+def _fit_history(stored: Assignments, given: Assignments) -> tuple[Assignments, dict[str, Any] | None]:
+    """The model's keys, fitted to the files that `history` names."""
+    if "history" in given:
+        given["history.files"] = given.pop("history")
+    from_command = take_section(given, "history")
+    settings = take_section(stored, "history") | from_command
+    if not settings:
+        return {}, None
+    from pricecube.market.history import fit_history
+
+    if isinstance(settings.get("files"), str):
+        settings["files"] = [settings["files"]]
+    fitted = fit_history(settings)
+    values = {f"model.{name}": value for name, value in fitted.values.items()}
+    if stored["model"].values == ["gbm"]:
+        values["model"] = fitted.model
+    # What an experiment sets beside its own history is meant to stand.
+    kept = {
+        key
+        for key in values
+        if key in stored and key != "model" and (stored[key].is_sweep or not from_command)
+    }
+    return {
+        key: Assignment([value], from_file=True) for key, value in values.items() if key not in kept
+    }, fitted.record
+
+
+def _check_history(grid: Grid, fitted: Iterable[str], keys: Keys) -> None:
+    if unused := [key for key in fitted if key != "model" and not keys.owners(key)]:
+        message = f"the history gives {', '.join(unused)}, which model={','.join(grid.model)} lacks"
+        if len(unused) == len([key for key in fitted if key != "model"]):
+            raise InputError(f"{message}; leave out `model`, or choose one that has them")
+        warn([message])
+    job = grid.job_at({})
+    level = job.model.level(job.option.underlying)
+    is_set = "option.strike" in (*grid.assigned, *(key for axis in grid.axes for key in axis.keys))
+    if not is_set and not 0.5 < job.option.strike / level < 2:
+        warn([f"the spot is {level:g} but option.strike is still {job.option.strike:g}; set it"])
+
+
+def compose(overrides: Sequence[str], catalogue: Catalogue) -> tuple[Grid, dict[str, Any]]:
+    """The grid, and the cluster's keys."""
+    given = parse_overrides(overrides, catalogue.choices)
+    experiment = given.pop("experiment", Assignment([None])).only("experiment")
+    chosen, layers = catalogue.experiment(experiment)
+    stored = {group: Assignment([label], from_file=True) for group, label in chosen.items()}
+    for layer in layers:
+        stored |= _file_assignments(layer, catalogue)
+    if "cluster" in given and given["cluster"].values != stored["cluster"].values:
+        take_section(stored, "cluster")  # those keys were for the experiment's own cluster
+    fitted, history = _fit_history(stored, given)
+    merged = stored | fitted | given
+    cluster = take_cluster(merged, catalogue)
+    model_is_swept = merged["model"].is_sweep
+    options, models = (
+        load_members(group, merged.pop(group).values, catalogue) for group in ("option", "model")
+    )
+    keys = Keys(options, models)
+    pairs = pairings(merged.pop("pair", Assignment([None])).only("pair"))
+    merged |= _narrow_pairs(pairs, stored, given, keys)
+    description = merged.pop("description", Assignment([None])).only("description")
+    estimators = load_estimators(merged.pop("estimator").values, catalogue)
+    paths, replicates = path_counts(merged.pop("paths")), replicate_count(merged.pop("replicates"))
+
+    # An experiment's keys for its own option or model lapse when another is chosen.
+    own = Keys(*(load_members(group, stored[group].values, catalogue) for group in ("option", "model")))
+    lapsed = {
+        key
+        for key, assignment in merged.items()
+        if assignment.from_file and not keys.owners(key) and (own.owners(key) or key in fitted)
+    }
+    values = {key: checked_values(keys, key, merged[key]) for key in merged if key not in lapsed}
+    sweeps = {key: values[key] for key in values if merged[key].is_sweep}
+    fixed = {
+        key: values[key][0]
+        for key in sorted(values, key=lambda key: split(key)[2] is not None)
+        if key not in sweeps
+    }
+    if "pair" not in given:
+        unpaired = lapsed | {key for key in fixed if key in stored and stored[key].is_sweep}
+        pairs = [kept for group in pairs if (kept := [key for key in group if key not in unpaired])]
+    settings = default_settings()
+    assigned = {key: value for key, value in fixed.items() if split(key)[0] != "settings"}
+    for key in fixed.keys() - assigned.keys():
+        assign(settings, key, fixed[key])
+    settle("option", options, assigned)
+    settle("model", models, assigned)
+    grid = Grid(
+        experiment=experiment or "sweep",
+        description="" if description is None else str(description),
+        option=options,
+        model=models,
+        estimator=estimators,
+        paths=paths,
+        replicates=replicates,
+        settings=settings,
+        axes=build_axes(sweeps, pairs),
+        model_is_swept=model_is_swept,
+        assigned=assigned,
+        history=history,
+    )
+    if history:
+        _check_history(grid, fitted, keys)
+    return grid, cluster

@@ -1,0 +1,119 @@
+"""Extends a stored grid. Axes only grow, and nothing may change what stored work means."""
+
+import dataclasses
+import os
+from typing import Any
+
+from pricecube.grid.axes import Axis, build_axes, pairings, refuse_repeats
+from pricecube.grid.catalogue import Catalogue
+from pricecube.grid.compose import (
+    checked_values,
+    load_estimators,
+    load_members,
+    path_counts,
+    replicate_count,
+    settle,
+)
+from pricecube.grid.grid import Grid
+from pricecube.grid.keys import Keys, Members, split
+from pricecube.grid.overrides import Assignment, Assignments
+from pricecube_pricing.checks import shown
+from pricecube_pricing.errors import InputError
+
+
+def _listed(values: list[Any]) -> str:
+    return ",".join(map(shown, values))
+
+
+def _changed(key: str, stored: list[Any], asked: list[Any], can_sweep: bool = True) -> InputError:
+    both = _listed(list(dict.fromkeys([*stored, *asked])))
+    keep = f"To keep both, sweep it: {key}={both}. Or start" if can_sweep else "Start"
+    return InputError(
+        f"{key} would change what the stored work means.\n"
+        f"  stored: {key}={_listed(stored)}\n  asked:  {key}={_listed(asked)}\n"
+        f"{keep} a new cube with `pricecube run`."
+    )
+
+
+def _grown_members(grid: Grid, group: str, given: Assignments, catalogue: Catalogue) -> Members:
+    members: Members = {label: dict(member) for label, member in getattr(grid, group).items()}
+    if group in given:
+        labels = given.pop(group).values
+        if group == "model" and not grid.model_is_swept and next(iter(members)) not in labels:
+            raise _changed(group, list(members), labels)
+        if new := [label for label in labels if label not in list(members)]:
+            added = load_members(group, new, catalogue)
+            settle(group, added, grid.assigned)
+            members |= added
+    return members
+
+
+def _grown_axis(axis: Axis, values: dict[str, list[Any]]) -> Axis:
+    columns = {key: values.pop(key) for key in axis.keys if key in values}
+    if not columns:
+        return axis
+    first, rows = axis.keys[0], {row[0]: row for row in axis.rows}
+    if list(columns) == [first] and set(columns[first]) <= set(rows):
+        return axis
+    if len(columns) < len(axis.keys) or len(set(map(len, columns.values()))) > 1:
+        raise InputError(f"{', '.join(axis.keys)} are paired in this cube; give each equally many values")
+    refuse_repeats(first, columns[first])
+    for row in zip(*columns.values(), strict=True):
+        for key, stored, asked in zip(axis.keys, rows.setdefault(row[0], row), row, strict=True):
+            if stored != asked:
+                raise _changed(key, [stored], [asked], can_sweep=False)
+    return axis._replace(rows=list(rows.values()))
+
+
+def _stored_values(grid: Grid, key: str) -> list[Any]:
+    group, name, index = split(key)
+    members = [grid.settings] if group == "settings" else getattr(grid, group).values()
+    values = [member[name] for member in members if name in member]
+    if index is not None:
+        values = [
+            value[index] if isinstance(value, tuple) and index < len(value) else None for value in values
+        ]
+    return list(dict.fromkeys(values))
+
+
+def extend(grid: Grid, given: Assignments, catalogue: Catalogue) -> Grid:
+    given = dict(given)
+    for key in ("experiment", "description"):
+        if key in given and (asked := given.pop(key).values) != [getattr(grid, key)]:
+            raise _changed(key, [getattr(grid, key)], asked, can_sweep=False)
+    options, models = (_grown_members(grid, group, given, catalogue) for group in ("option", "model"))
+    labels = given.pop("estimator", Assignment([])).values
+    new_labels = [label for label in labels if label not in list(grid.estimator)]
+    changes: dict[str, Any] = {
+        "estimator": grid.estimator | (load_estimators(new_labels, catalogue) if new_labels else {}),
+        "paths": sorted({*grid.paths, *path_counts(given.pop("paths", Assignment(grid.paths)))}),
+        "replicates": max(grid.replicates, replicate_count(given.pop("replicates", Assignment([1])))),
+        "model_is_swept": grid.model_is_swept or len(models) > 1,
+    }
+    pairs = pairings(given.pop("pair", Assignment([None])).only("pair"))
+    keys = Keys(options, models)
+    values = {key: checked_values(keys, key, assignment) for key, assignment in given.items()}
+    axes = [_grown_axis(axis, values) for axis in grid.axes]
+    sweeps, assigned = {}, dict(grid.assigned)
+    for key, asked in values.items():
+        stored = _stored_values(grid, key)
+        if key != "option.file" and not set(stored) <= set(asked):
+            raise _changed(key, stored, asked, can_sweep=key != "greeks")
+        if given[key].is_sweep:
+            sweeps[key] = asked
+        elif split(key)[0] != "settings":  # a key of an added member, or a user's file that has moved
+            assigned[key] = os.path.abspath(asked[0]) if key == "option.file" else asked[0]
+    settle("option", options, assigned)
+    settle("model", models, assigned)
+    pairs = [group for group in pairs if group not in [axis.keys for axis in axes]]
+    axes += build_axes(sweeps, pairs, [name for axis in axes for name in axis.names])
+    extended = dataclasses.replace(
+        grid, option=options, model=models, axes=axes, assigned=assigned, **changes
+    )
+    if extended == grid:
+        return grid
+    if lost := grid.distinct_jobs.keys() - extended.distinct_jobs.keys():
+        raise InputError(
+            f"{', '.join(given)}: {len(lost):,} stored jobs would have no cell; include their values"
+        )
+    return extended

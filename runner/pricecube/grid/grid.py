@@ -1,0 +1,205 @@
+"""A resolved configuration: every cell of one cube, and the job behind each."""
+
+import dataclasses
+import functools
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Iterator, Mapping, Sized
+from typing import Any
+
+from pricecube.grid.axes import Axis
+from pricecube.grid.keys import QUOTE, Members, assign, kind_of, reference, split
+from pricecube_pricing.checks import shown
+from pricecube_pricing.errors import InputError
+from pricecube_pricing.job import Job
+from pricecube_pricing.settings import Settings
+
+MAX_CELLS = 2_000_000
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
+
+
+def _frozen_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _frozen(value) for name, value in keys.items()}
+
+
+@functools.lru_cache(maxsize=2**14)
+def _specification(group: str, items: tuple[tuple[str, Any], ...]) -> Any:
+    keys = dict(items)
+    if group == "settings":
+        return Settings.from_mapping({name: value for name, value in items if name != QUOTE})
+    return kind_of(group, {"name": keys.pop("name")}).from_mapping(keys)
+
+
+def _follow(cell: dict[str, dict[str, Any]], key: str, value: Any) -> Any:
+    for _ in range(8):
+        if (target := reference(value)) is None:
+            return value
+        group, name, index = split(target)
+        try:
+            value = cell[group][name] if index is None else cell[group][name][index]
+        except (LookupError, TypeError):
+            raise InputError(f"{key}=${{{target}}}: there is no such key to refer to") from None
+    raise InputError(f"{key}: its references go round in a circle")
+
+
+@dataclasses.dataclass(frozen=True)
+class Grid:
+    experiment: str
+    description: str
+    option: Members
+    model: Members
+    estimator: dict[str, str]  # label -> canonical name
+    paths: list[int]
+    replicates: int
+    settings: dict[str, Any]
+    axes: list[Axis]
+    model_is_swept: bool
+    assigned: dict[str, Any]  # the option and model keys that were set, for members added later
+    history: dict[str, Any] | None = None
+
+    def to_json(self) -> str:
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return json.dumps(fields | {"axes": [axis._asdict() for axis in self.axes]})
+
+    @classmethod
+    def from_json(cls, text: str) -> "Grid":
+        fields = json.loads(text)
+        for group in ("option", "model"):
+            fields[group] = {label: _frozen_keys(member) for label, member in fields[group].items()}
+        for name in ("settings", "assigned"):
+            fields[name] = _frozen_keys(fields[name])
+        fields["axes"] = [
+            Axis(axis["keys"], axis["names"], list(_frozen(axis["rows"]))) for axis in fields["axes"]
+        ]
+        return cls(**fields)
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """Equal for configurations that mean the same cube, whatever keys later releases add."""
+        described = [
+            (label, cell.option.identity, cell.model.identity, cell.settings.identity)
+            for label, cell in zip(self._corners(), map(self.job_at, self._corners()), strict=True)
+        ]
+        axes = sorted((axis.keys, axis.rows) for axis in self.axes)
+        linked = sorted(f"{key}={value}" for key, value in self._references())
+        parts = (described, self.estimator, self.paths, self.replicates, axes, linked, self.settings[QUOTE])
+        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:12]
+
+    def _summary(self) -> dict[str, Any]:
+        keys: dict[str, Any] = {
+            group: list(getattr(self, group)) for group in ("option", "model", "estimator")
+        }
+        for group in ("option", "model"):
+            for member in getattr(self, group).values():
+                keys |= {f"{group}.{name}": value for name, value in member.items() if name != "name"}
+        swept = {
+            key: [row[at] for row in axis.rows] for axis in self.axes for at, key in enumerate(axis.keys)
+        }
+        return keys | {"paths": self.paths, "replicates": self.replicates} | self.settings | swept
+
+    def difference(self, asked: "Grid") -> str:
+        """A line for each key that both grids have, and set differently."""
+        ours, theirs = self._summary(), asked._summary()
+        changed = [key for key in ours if key in theirs and ours[key] != theirs[key]]
+        return "\n".join(
+            f"  {key}: stored {shown(ours[key])}, asked {shown(theirs[key])}" for key in changed[:12]
+        )
+
+    def _corners(self) -> list[dict[str, str]]:
+        names = ("option", "model", "estimator")
+        return [
+            dict(zip(names, labels, strict=True))
+            for labels in itertools.product(self.option, self.model, self.estimator)
+        ]
+
+    def _references(self) -> Iterator[tuple[str, Any]]:
+        for member in (*self.option.values(), *self.model.values(), self.settings):
+            yield from ((name, value) for name, value in member.items() if reference(value))
+
+    @functools.cached_property
+    def _has_references(self) -> bool:
+        return any(self._references()) or any(
+            reference(value) for axis in self.axes for row in axis.rows for value in row
+        )
+
+    @property
+    def coordinates(self) -> dict[str, list[Any]]:
+        """The cube's dimensions, in order, with their labels."""
+        return {
+            "option": list(self.option),
+            "estimator": list(self.estimator),
+            "paths": self.paths,
+            **({"model": list(self.model)} if self.model_is_swept else {}),
+            **{axis.names[0]: axis.labels() for axis in self.axes},
+            **({"replicate": list(range(self.replicates))} if self.replicates > 1 else {}),
+        }
+
+    @property
+    def cells(self) -> int:
+        lengths: tuple[Sized, ...] = (
+            self.option,
+            self.estimator,
+            self.paths,
+            self.model,
+            *(axis.rows for axis in self.axes),
+        )
+        return math.prod(map(len, lengths)) * self.replicates
+
+    def _specifications(self, option: str, model: str, rows: tuple[tuple[Any, ...], ...]) -> list[Any]:
+        cell = {
+            "option": dict(self.option[option]),
+            "model": dict(self.model[model]),
+            "settings": dict(self.settings),
+        }
+        for axis, row in zip(self.axes, rows, strict=True):
+            for key, value in zip(axis.keys, row, strict=True):
+                assign(cell[split(key)[0]], key, value)
+        if self._has_references:
+            for group, keys in cell.items():
+                keys.update({name: _follow(cell, f"{group}.{name}", value) for name, value in keys.items()})
+        return [_specification(group, tuple(keys.items())) for group, keys in cell.items()]
+
+    def job_at(self, labels: Mapping[str, Any]) -> Job:
+        """The job of the cell with these labels. A dimension left out takes its first label."""
+        option, model, estimator = (
+            labels.get(group, next(iter(getattr(self, group)))) for group in ("option", "model", "estimator")
+        )
+        rows = tuple(
+            axis.rows[axis.labels().index(labels[axis.names[0]]) if axis.names[0] in labels else 0]
+            for axis in self.axes
+        )
+        contract, market, settings = self._specifications(option, model, rows)
+        return Job(contract, market, self.estimator[estimator], settings, int(labels.get("replicate", 0)))
+
+    @functools.cached_property
+    def jobs(self) -> list[Job]:
+        """One for each cell, leaving out `paths`, in the cube's order. Building them checks every cell."""
+        if self.cells > MAX_CELLS:
+            raise InputError(
+                f"the grid has {self.cells:,} cells, past the limit of {MAX_CELLS:,}; "
+                "shorten an axis, lower replicates, or split the sweep"
+            )
+        jobs = []
+        for option in self.option:
+            contracts = [
+                self._specifications(option, model, rows)
+                for model in self.model
+                for rows in itertools.product(*(axis.rows for axis in self.axes))
+            ]
+            jobs += [
+                Job(contract, market, estimator, settings, replicate)
+                for estimator in self.estimator.values()
+                for contract, market, settings in contracts
+                for replicate in range(self.replicates)
+            ]
+        return jobs
+
+    @functools.cached_property
+    def distinct_jobs(self) -> dict[str, Job]:
+        """By key. A key that an option lacks repeats its cells, but not its work."""
+        return {job.key: job for job in self.jobs}

@@ -1,0 +1,121 @@
+"""Which specification a dotted key belongs to, and how its values are checked and applied."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from pricecube.grid.catalogue import flatten
+from pricecube_pricing import checks
+from pricecube_pricing.errors import InputError, choices_hint
+from pricecube_pricing.exercise.settings import ExerciseSettings
+from pricecube_pricing.models.base import Model
+from pricecube_pricing.options.base import Option
+from pricecube_pricing.settings import ControlSettings, Settings
+from pricecube_pricing.specification import Specification, class_named
+
+Members = dict[str, dict[str, Any]]  # label -> keys, with "name"
+
+BASES: dict[str, Any] = {"option": Option, "model": Model}
+QUOTE = "quote"
+_SECTIONS: dict[str, type[Specification]] = {"control": ControlSettings, "exercise": ExerciseSettings}
+_OTHER_KEYS = (
+    "experiment",
+    "option",
+    "model",
+    "estimator",
+    "cluster",
+    "paths",
+    "replicates",
+    "pair",
+    "description",
+)
+_REFERENCE = re.compile(r"\$\{([\w.]+)\}")
+
+
+def default_settings() -> dict[str, Any]:
+    sections = {name: section.defaults() for name, section in _SECTIONS.items()}
+    return flatten(Settings.defaults() | sections | {QUOTE: None})
+
+
+def split(key: str) -> tuple[str, str, int | None]:
+    """Group, name and list index. Top-level keys are in the group "settings"."""
+    stem, _, last = key.rpartition(".")
+    stem, index = (stem, int(last)) if stem and last.isascii() and last.isdigit() else (key, None)
+    group, _, name = stem.partition(".")
+    return (group, name, index) if group in BASES else ("settings", stem, index)
+
+
+def reference(value: Any) -> str | None:
+    """The key that a value such as ${model.spot} stands for."""
+    match = _REFERENCE.fullmatch(value) if isinstance(value, str) else None
+    return match.group(1) if match else None
+
+
+def kind_of(group: str, member: Mapping[str, Any]) -> type[Specification]:
+    return class_named(BASES[group], member["name"])
+
+
+def complete(group: str, member: dict[str, Any]) -> dict[str, Any]:
+    """A member with every key of its specification."""
+    keys = {name: value for name, value in member.items() if name != "description"}
+    return {"name": keys["name"], **kind_of(group, keys).defaults(), **keys}
+
+
+def assign(keys: dict[str, Any], key: str, value: Any) -> None:
+    """Set a key, or one element of a list, if these keys have it."""
+    _, name, index = split(key)
+    if name not in keys:
+        return
+    if index is not None:
+        items = list(keys[name] or ()) if checks.is_list(keys[name] or ()) else [keys[name]]
+        if index > len(items):
+            raise InputError(f"{key}: {key.rpartition('.')[0]} has {len(items)} elements, counted from 0")
+        value = (*items[:index], value, *items[index + 1 :])
+    keys[name] = value
+
+
+class Keys:
+    """The keys of some options and models, and the top-level ones."""
+
+    def __init__(self, options: Members, models: Members) -> None:
+        self.members = {"option": options, "model": models, "settings": {"": default_settings()}}
+
+    def owners(self, key: str) -> list[dict[str, Any]]:
+        group, name, _ = split(key)
+        return [member for member in self.members[group].values() if name in member and name != "name"]
+
+    def unknown(self, key: str) -> InputError:
+        group, name, _ = split(key)
+        if group in BASES:
+            known = {name for member in self.members[group].values() for name in member} - {"name"}
+            labels = ", ".join(self.members[group])
+            hint = f"choose it with {group}=NAME" if name == "name" else choices_hint(name, known)
+            return InputError(f"{checks.shown(key)}: unknown key for {group}={labels}; {hint}")
+        for group in BASES:
+            if self.owners(f"{group}.{key.rpartition('.')[2]}"):
+                return InputError(
+                    f"{checks.shown(key)}: unknown key; did you mean {group}.{key.rpartition('.')[2]}?"
+                )
+        return InputError(
+            f"{checks.shown(key)}: unknown key; {choices_hint(key, [*_OTHER_KEYS, *default_settings()])}"
+        )
+
+    def checked(self, key: str, value: Any) -> Any:
+        group, name, index = split(key)
+        if reference(value):
+            return value
+        if isinstance(value, str) and "${" in value:
+            raise checks.refuse(key, value, "may only be a value, or another key as in ${model.spot}")
+        if key == QUOTE:
+            return checks.optional(checks.non_negative)(key, value)
+        if group in BASES:
+            kind = kind_of(group, self.owners(key)[0])
+        else:
+            section, _, name = name.rpartition(".")
+            kind = _SECTIONS.get(section, Settings)
+        if index is None:
+            return kind.checked(name, value)
+        try:
+            return kind.checked(name, [value])[0]
+        except InputError as error:
+            raise checks.refuse(key, value, str(error).rpartition(": ")[2]) from None

@@ -1,0 +1,106 @@
+"""Derives the cube from a grid and its journal."""
+
+from typing import Any
+
+import numpy as np
+import xarray
+from numpy.typing import NDArray
+
+from pricecube.grid.grid import Grid
+from pricecube.grid.keys import QUOTE
+from pricecube.store.journal import Bundle, Journal
+from pricecube.store.manifest import Manifest
+from pricecube_pricing.engine.cells import Cells, Status, blank, cell_values, pending_cells
+from pricecube_pricing.estimators.greeks import PER_ASSET
+
+_STATUS_FLAGS = {
+    "flag_values": [int(status) for status in Status],
+    "flag_meanings": " ".join(status.name.lower() for status in Status),
+}
+
+
+def _bundle_cells(bundle: Bundle, paths: list[int]) -> Cells:
+    ledger = bundle.ledger
+    cells = cell_values(ledger, paths) if ledger else pending_cells((len(bundle.keys), len(paths)))
+    if bundle.abandoned:
+        lost = cells["status"] <= Status.PARTIAL
+        for name in cells.keys() - {"exact", "method", "note"}:
+            cells[name][lost] = blank(name, ())
+        cells["status"][lost], cells["reason"][lost] = Status.FAILED, bundle.abandoned
+    return cells
+
+
+def _table(grid: Grid, journal: Journal, rows: dict[str, int]) -> Cells:
+    """Arrays [distinct job, count of paths]."""
+    shape = (len(rows), len(grid.paths))
+    table = pending_cells(shape)
+    for bundle in journal.bundles:
+        if (bundle.ledger or bundle.abandoned) and all(key in rows for key in bundle.keys):
+            own = [rows[key] for key in bundle.keys]
+            for name, values in _bundle_cells(bundle, grid.paths).items():
+                if name not in table:
+                    table[name] = blank(name, shape)
+                table[name][own] = values
+    return table
+
+
+def _requested(grid: Grid, table: Cells) -> dict[str, tuple[tuple[str, ...], NDArray[Any]]]:
+    """Each variable that was asked for, computed yet or not, with any dimension of its own."""
+    jobs = grid.distinct_jobs.values()
+    settings = {id(job.settings): job.settings for job in jobs}.values()
+    missing = blank("price", table["price"].shape)
+    names = [
+        name for name in pending_cells((0,)) if name != "hit_cap" or any(s.has_tolerance for s in settings)
+    ]
+    variables: dict[str, tuple[tuple[str, ...], NDArray[Any]]] = {name: ((), table[name]) for name in names}
+    estimates = [
+        *next(iter(settings)).greeks,
+        *(["upper_bound"] * any(s.exercise.upper_bound for s in settings)),
+    ]
+    assets = max(len(job.model.asset_spots) for job in jobs) if estimates else 1
+    for estimate in estimates:
+        for name in (estimate, f"{estimate}_stderr"):
+            alone = table.get(name, missing)
+            variables[name] = ((), alone)
+            if assets > 1 and estimate in PER_ASSET:
+                layers = [table.get(f"{name}/{asset}", missing) for asset in range(assets)]
+                layers[0] = np.where(
+                    np.isnan(alone), layers[0], alone
+                )  # a model with one asset, beside others
+                variables[name] = (("asset",), np.stack(layers, axis=-1))
+    exercised = [
+        (row, job) for row, job in enumerate(jobs) if job.policy_key and len(job.model.asset_spots) == 1
+    ]
+    if exercised:
+        dates = 1 + max(len(job.option.dates(job.model)) for _, job in exercised)
+        variables["exercise_boundary"] = (("exercise_date",), np.full((*missing.shape, dates), np.nan))
+    return variables
+
+
+def _labels(labels: list[Any]) -> NDArray[Any]:
+    return np.array(labels, dtype=object if isinstance(labels[0], str) else None)
+
+
+def assemble(manifest: Manifest, grid: Grid, journal: Journal) -> xarray.Dataset:
+    rows = {key: row for row, key in enumerate(grid.distinct_jobs)}
+    variables = _requested(grid, _table(grid, journal, rows))
+    if "exercise_boundary" in variables:
+        for row, job in enumerate(grid.distinct_jobs.values()):
+            if policy := journal.policies.get(job.policy_key or ""):
+                variables["exercise_boundary"][1][row, :, : policy.boundary.size] = policy.boundary
+
+    labels = grid.coordinates
+    shape = [len(values) for name, values in labels.items() if name != "paths"]
+    row_of_cell = np.array([rows[job.key] for job in grid.jobs]).reshape(shape)
+    coordinates: dict[str, Any] = {name: _labels(values) for name, values in labels.items()}
+    for axis in grid.axes:
+        for position, (key, name) in enumerate(zip(axis.keys, axis.names, strict=True)):
+            coordinates[name] = (axis.names[0], _labels(axis.labels(position)), {"key": key})
+    if QUOTE not in coordinates and grid.settings[QUOTE] is not None:
+        coordinates[QUOTE] = grid.settings[QUOTE]
+    data = {}
+    for name, (own_dimensions, values) in variables.items():
+        arranged = np.moveaxis(values[row_of_cell], len(shape), list(labels).index("paths"))
+        data[name] = ((*labels, *own_dimensions), arranged, _STATUS_FLAGS if name == "status" else {})
+        coordinates |= {dimension: np.arange(values.shape[-1]) for dimension in own_dimensions}
+    return xarray.Dataset(data, coordinates, manifest._asdict())

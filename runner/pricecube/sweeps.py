@@ -1,0 +1,49 @@
+"""`pricecube.run`, `resume` and `open`."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import xarray
+
+import pricecube.analysis.accessor  # noqa: F401  (registers `cube.pricecube`)
+from pricecube.store.reading import open_cube
+
+Location = str | os.PathLike[str]
+
+
+def run(
+    overrides: Sequence[str] = (),
+    out: Location | None = None,
+    client: Any = None,
+    *,
+    config_dir: Location | None = None,
+) -> xarray.Dataset:
+    """Price a grid, or continue it if `out` holds it already, and return its cube.
+
+    `overrides` are the words of `pricecube run`, such as ["option=asian", "paths=1e4,1e6"]. `client` is a
+    Dask client to use instead of `cluster`. The cube's `encoding["source"]` is where it is stored.
+    """
+    from pricecube.launch import complete, prepare_run
+
+    launch = prepare_run(overrides, out, config_dir)
+    return _from(launch.files.location, complete(launch, client))
+
+
+def resume(
+    path: Location, overrides: Sequence[str] = (), client: Any = None, *, config_dir: Location | None = None
+) -> xarray.Dataset:
+    """Finish a stored cube, extended by any new values in `overrides`, and return it."""
+    from pricecube.launch import complete, prepare_resume
+
+    return _from(path, complete(prepare_resume(path, overrides, config_dir), client))
+
+
+def open(path: Location) -> xarray.Dataset:
+    """Read a cube, finished or not, into memory."""
+    return _from(path, open_cube(path))
+
+
+def _from(path: Location, cube: xarray.Dataset) -> xarray.Dataset:
+    cube.encoding["source"] = os.fspath(path)
+    return cube
