@@ -75,6 +75,20 @@ def is_numeric(cube: xr.Dataset, name: str) -> bool:
     return cube[name].dtype.kind in "iuf"
 
 
+def middle(cube: xr.Dataset, name: str) -> int:
+    """The position of an axis's median label."""
+    return int(np.argsort(cube[name].values)[(cube.sizes[name] - 1) // 2])
+
+
+def numbers_in(text: str) -> list[float]:
+    """The numbers of a label such as 1e5, 63/252 or [0.25, 0.5]; none if it is other text."""
+    parts = text.strip("[]").split(",") if text.startswith("[") else [text]
+    try:
+        return [float(Fraction(part)) if "/" in part else float(part) for part in parts]
+    except (ValueError, ZeroDivisionError, OverflowError):
+        return []
+
+
 def label_text(name: str, label: Any) -> str:
     """A label as it was typed; one with no short decimal form, such as 5/12, is rounded."""
     if isinstance(label, bool | np.bool_):
@@ -84,7 +98,11 @@ def label_text(name: str, label: Any) -> str:
     if isinstance(label, float | np.floating) and math.isfinite(label):
         if float(f"{label:.11g}") == label:
             return f"{label:.11g}"
-        return f"{label:.4f}" if float(Fraction(label).limit_denominator(1000)) == label else f"{label:.7g}"
+        return (
+            f"{label:.4f}"
+            if float(Fraction(float(label)).limit_denominator(1000)) == label
+            else f"{label:.7g}"
+        )
     return one_line(str(label))
 
 

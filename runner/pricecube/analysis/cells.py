@@ -68,7 +68,7 @@ def rows(cube: xr.Dataset, along: Sequence[str], variables: Iterable[str]) -> pd
     sizes = {name: cube.sizes[name] for name in along}
     frame = pd.DataFrame(
         {
-            name: cube[name].variable.set_dims(sizes).values.reshape(-1)
+            name: cube[name].variable.set_dims(sizes).values.reshape(-1)  # type: ignore[no-untyped-call]
             for name in (*with_paired(cube, along), *variables)
         }
     )

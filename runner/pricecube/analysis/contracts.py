@@ -10,7 +10,7 @@ from pricecube.analysis.table import Table, text_column
 from pricecube_pricing.errors import InputError
 
 if TYPE_CHECKING:
-    from pricecube_pricing.engine.job import Job
+    from pricecube_pricing.job import Job
 
 
 class Contracts:
@@ -23,6 +23,7 @@ class Contracts:
                 "this dataset has lost its `configuration` attribute: use one from pricecube.open"
             )
         self._grid = Grid.from_json(cube.attrs["configuration"])
+        # The grid's own first labels may have been selected away.
         self._first = {name: cube[name].values.tolist()[0] for name in dimensions(cube)}
 
     def job_at(self, cell: xr.Dataset | Mapping[str, Any]) -> "Job":

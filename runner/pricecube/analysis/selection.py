@@ -3,13 +3,13 @@
 import math
 import re
 from collections.abc import Sequence
-from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import numpy.typing as npt
 import xarray as xr
 
-from pricecube.analysis.axes import key_of, label_text, labels_text
+from pricecube.analysis.axes import key_of, label_text, labels_text, numbers_in
 from pricecube.analysis.wording import one_line
 from pricecube_pricing.errors import InputError, choices_hint
 
@@ -81,13 +81,5 @@ def _matching(cube: xr.Dataset, name: str, text: str) -> npt.NDArray[np.bool_]:
 
 def _same_numbers(label: str, text: str) -> bool:
     """True for 100000 and 1e5, 0.25 and 63/252, or [0.25, 0.5] and [1/4,.5]."""
-    try:
-        pairs = zip(_numbers(label), _numbers(text), strict=True)
-        return all(math.isclose(stored, typed, rel_tol=1e-12) for stored, typed in pairs)
-    except (ValueError, ZeroDivisionError, OverflowError):
-        return False
-
-
-def _numbers(text: str) -> list[float]:
-    parts = text.strip("[]").split(",") if text.startswith("[") else [text]
-    return [float(Fraction(part)) if "/" in part else float(part) for part in parts]
+    stored, typed = numbers_in(label), numbers_in(text)
+    return len(stored) == len(typed) > 0 and all(map(partial(math.isclose, rel_tol=1e-12), stored, typed))

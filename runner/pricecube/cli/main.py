@@ -20,7 +20,10 @@ COMMANDS: tuple[str, ...] = (
     "show",
     "convergence",
     "compare",
+    "plot",
+    "report",
     "export",
+    "hedge",
     "calibrate",
     "implied",
 )

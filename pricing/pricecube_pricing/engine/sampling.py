@@ -1,0 +1,161 @@
+"""Single paths and what an option pays on them, for figures and hedging tables.
+
+The paths are those that the plain estimator prices, redrawn from the job's seed.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from pricecube_pricing.engine.draws import block_lanes
+from pricecube_pricing.engine.tasks import train
+from pricecube_pricing.errors import InputError
+from pricecube_pricing.job import Job
+from pricecube_pricing.models.paths import Paths, shared
+from pricecube_pricing.options.base import ExercisableOption
+from pricecube_pricing.options.crossings import HIT_DISCOUNT, SURVIVAL, BridgedHit, Corridor, TimedHit
+from pricecube_pricing.options.european import European
+from pricecube_pricing.options.payoff import Payoff
+from pricecube_pricing.options.summaries import Average
+from pricecube_pricing.random.normals import fill_normals, whole_tiles
+from pricecube_pricing.random.philox import Purpose
+from pricecube_pricing.simd.arrays import Array, Integers, Scratch, aligned
+
+_DRAWN_STEPS = 120
+# Kernels are compiled for rows that are not contiguous, as the engine's are not.
+_PADDING = 8
+
+
+class SamplePaths(NamedTuple):
+    times: Array
+    prices: Array  # [asset, time, path]
+    simulated: Integers  # the times that the engine simulates; the others are filled in
+
+
+class Outcomes(NamedTuple):
+    """One value a path. Amounts paid before maturity earn the rate until then."""
+
+    final_price: Array  # of several assets, their mean
+    average_price: Array  # NaN unless the option pays on an average
+    payoff: Array
+    growth: Array  # what 1 at time zero has become
+
+
+def sample_paths(job: Job, count: int) -> SamplePaths:
+    """Wide gaps between the contract's dates are filled by a Brownian bridge. Runs no payoff."""
+    paths = next(_blocks(job, count, whole_tiles(count)))
+    assets = len(job.model.asset_spots)
+    logs = paths.state[:assets, :, :count]
+    volatilities = np.array(job.model.typical_volatilities(job.option.life))[:, None, None]
+    times, pieces, simulated = [paths.times[:1]], [logs[:, :1]], [0]
+    for date, (start, end) in enumerate(itertools.pairwise(paths.times)):
+        steps = max(1, int(_DRAWN_STEPS * (end - start) / (job.option.life or 1)))
+        shares = np.arange(1, steps + 1)[:, None] / steps
+        normals = _spare_normals(job, assets, simulated[-1], steps, 0, count)
+        walk = volatilities * math.sqrt((end - start) / steps) * normals.cumsum(axis=1)
+        before, after = logs[:, date, None], logs[:, date + 1, None]
+        pieces.append(before + walk + shares * (after - before - walk[:, -1:]))
+        times.append(start + shares[:, 0] * (end - start))
+        simulated.append(simulated[-1] + steps)
+    prices = np.array(job.model.asset_spots)[:, None, None] * np.exp(np.concatenate(pieces, axis=1))
+    return SamplePaths(np.concatenate(times), prices, np.array(simulated))
+
+
+class Settlement:
+    """What a job's option pays. An American is exercised by the policy that priced it."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._payoff = _pathwise_payoff(job)
+
+    def on_random_paths(self, count: int, drift: float | None = None) -> Outcomes:
+        """With a drift, each asset's expected price is spot x exp(drift x time), whatever the rate."""
+        dividends = np.array(self._job.model.asset_dividends)[:, None, None]
+        lanes = block_lanes(self._job.draws)
+        blocks = []
+        for block, paths in enumerate(_blocks(self._job, count, lanes)):
+            if drift is not None:
+                carry = -np.log(_discounts(paths)) - dividends * paths.times[:, None]
+                paths.state[: len(dividends)] += drift * paths.times[:, None] - carry
+            blocks.append(self._settle(paths, block * lanes))
+        return Outcomes(*np.concatenate(blocks, axis=1)[:, :count])
+
+    def on_scenarios(self, final_prices: Array, gradual: bool) -> Outcomes:
+        """The price moves to each final price, at once or in a straight line, with nothing random.
+
+        Several assets all move in the same proportion.
+        """
+        job, count = self._job, len(final_prices)
+        draws = aligned(*job.shape, whole_tiles(count))
+        draws.fill(0.0)
+        dynamics = job.model.dynamics(job.option.timeline(job.model), job.option.underlying)
+        paths = dynamics.simulate(draws, Scratch())
+        progress = paths.times / job.option.life if gradual else np.sign(paths.times)
+        moves = final_prices / np.mean(job.model.asset_spots) - 1
+        paths.state[: len(job.model.asset_spots), :, :count] = np.log1p(progress[:, None] * moves)
+        paths.step_variances = shared(np.zeros(len(paths.times)))
+        return Outcomes(*self._settle(paths, 0)[:, :count])._replace(final_price=final_prices)
+
+    def _settle(self, paths: Paths, first_path: int) -> Array:
+        model, lanes = self._job.model, paths.state.shape[2]
+        growth = 1 / _discounts(paths)[-1]
+        average = np.full(lanes, np.nan)
+        summaries = []
+        for summary in self._payoff.summaries:
+            rows = aligned(summary.rows, lanes + _PADDING)[:, :lanes]
+            summary.fill(paths, rows)
+            if isinstance(summary, Average):
+                average = rows[0] * model.level(self._job.option.underlying) * growth
+            if isinstance(summary, BridgedHit | TimedHit | Corridor):
+                _decide_hits(rows, _spare_normals(self._job, 1, 0, 1, first_path, lanes)[0, 0])
+            summaries.append(rows)
+        values = aligned(lanes)
+        self._payoff.evaluate(values, *summaries)
+        finals = np.array(model.asset_spots)[:, None] * np.exp(paths.state[: len(model.asset_spots), -1])
+        payoffs = (values + self._payoff.constant) * growth
+        return np.array(np.broadcast_arrays(finals.mean(axis=0), average, payoffs, growth))
+
+
+def _pathwise_payoff(job: Job) -> Payoff:
+    option = job.option.ready()
+    if isinstance(option, ExercisableOption):
+        policy = train(job)
+        if policy.error:
+            raise InputError(f"the exercise policy cannot be fitted: {policy.error}")
+        option = option.with_policy(policy.values, job.model)
+    # For pricing, a European call may go through the put, which is right only on average.
+    return option.vanilla(job.model) if isinstance(option, European) else option.payoff(job.model)
+
+
+def _blocks(job: Job, count: int, lanes: int) -> Iterator[Paths]:
+    """Each block is overwritten by the next."""
+    dynamics = job.model.dynamics(job.option.timeline(job.model), job.option.underlying)
+    scratch = Scratch()
+    for first_path in range(0, count, lanes):
+        draws = scratch.get("draws", *job.shape, lanes)
+        fill_normals(draws, job.stream, first_path)
+        yield dynamics.simulate(draws, scratch)
+
+
+def _discounts(paths: Paths) -> Array:
+    """[date, path], or one column that all paths share."""
+    return paths.discounts if paths.discounts.shape[1] == paths.state.shape[2] else paths.discounts[:, :1]
+
+
+def _spare_normals(job: Job, factors: int, first_step: int, steps: int, first_path: int, count: int) -> Array:
+    """Normals that are independent of the paths' own."""
+    draws = aligned(factors, steps, whole_tiles(count))
+    fill_normals(draws, job.stream._replace(purpose=Purpose.PILOT), first_path, first_step)
+    return draws[:, :, :count]
+
+
+def _decide_hits(rows: Array, normals: Array) -> None:
+    """Pricing weights a path by its chance of missing a continuous barrier; a holder has hit it or not."""
+    survives = ndtr(normals) < rows[SURVIVAL]
+    hit_chance = np.where(survives, 1.0, 1 - rows[SURVIVAL])
+    rows[HIT_DISCOUNT] = np.where(survives, 0.0, rows[HIT_DISCOUNT]) / hit_chance
+    rows[SURVIVAL] = survives

@@ -1,0 +1,19 @@
+"""Write a cube's findings, figures and tables as one HTML file."""
+
+import argparse
+
+from pricecube.analysis.arguments import add_accuracy_arguments, add_cube_arguments, selected_catalogue
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_cube_arguments(parser)
+    parser.add_argument("--out", required=True, metavar="FILE", help="a .html file")
+    add_accuracy_arguments(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from pricecube.analysis.report import write_report
+
+    write_report(selected_catalogue(arguments), arguments.out, arguments.selection)
+    print(arguments.out)
+    return 0
