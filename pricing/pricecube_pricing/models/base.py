@@ -26,6 +26,14 @@ class Lognormal(NamedTuple):
         return self.spot, strike, maturity, self.rate, self.dividend, self.volatility
 
 
+class Jumps(NamedTuple):
+    """Poisson jumps that are normal in the log."""
+
+    intensity: float = 0.0
+    mean: float = 0.0
+    volatility: float = 0.0
+
+
 class Dynamics(abc.ABC):
     """A model on one timeline, with its coefficients worked out."""
 
@@ -79,6 +87,8 @@ class Model(Specification, abc.ABC):
     # Whether paths move continuously with the parameters, so that tiny bumps give Greeks.
     is_smooth: ClassVar[bool] = True
     has_constant_rate: ClassVar[bool] = True
+    # The component of the state, never negative, that the future depends on beside the assets; 0 if none.
+    memory_component: ClassVar[int] = 0
 
     @property
     @abc.abstractmethod
@@ -127,6 +137,11 @@ class Model(Specification, abc.ABC):
     def lognormal(self) -> Lognormal | None:
         """Set if the model is one asset in geometric Brownian motion."""
         return None
+
+    def jump_diffusion(self) -> tuple[Lognormal, Jumps] | None:
+        """Set if the model is one asset that is lognormal given its number of jumps."""
+        market = self.lognormal()
+        return (market, Jumps()) if market else None
 
     def geometric_basket(self) -> Lognormal | None:
         """Set if the model has several assets, whose geometric mean is lognormal."""

@@ -40,6 +40,7 @@ class CIR(SteppedModel):
 
     name = "cir"
     has_constant_rate = False
+    memory_component = RATE
 
     volatility: float = key(0.2, checks.yearly_volatility, percentage_from=3)
     r0: float = key(0.05, checks.number(0, 100), percentage_from=0.6)

@@ -45,6 +45,7 @@ class Heston(SteppedModel):
     """One asset whose variance reverts to a mean. Vega is taken in the initial volatility, sqrt(v0)."""
 
     name = "heston"
+    memory_component = SPOT_VARIANCE
 
     rate: float = key(0.05, checks.yearly_rate, percentage_from=0.6)
     v0: float = key(0.04, checks.number(0, 1_000), percentage_from=3)

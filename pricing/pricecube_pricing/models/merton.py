@@ -11,7 +11,14 @@ import numpy as np
 
 from pricecube_pricing import checks
 from pricecube_pricing.formulas.merton import merton_digital_price, merton_european_price
-from pricecube_pricing.models.base import ConstantRateDynamics, Dynamics, OneAssetModel, constant_variances
+from pricecube_pricing.models.base import (
+    ConstantRateDynamics,
+    Dynamics,
+    Jumps,
+    Lognormal,
+    OneAssetModel,
+    constant_variances,
+)
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.simd.compiler import kernel
@@ -41,6 +48,10 @@ class Merton(OneAssetModel):
 
     def bond(self, maturity: float) -> float:
         return math.exp(-self.rate * maturity)
+
+    def jump_diffusion(self) -> tuple[Lognormal, Jumps]:
+        market = Lognormal(self.spot, self.rate, self.dividend, self.volatility)
+        return market, Jumps(self.jump_intensity, self.jump_mean, self.jump_volatility)
 
     def _price(self, formula: Any, sign: float, strike: float, maturity: float) -> float:
         jumps = {name: getattr(self, name) for name in ("jump_intensity", "jump_mean", "jump_volatility")}
