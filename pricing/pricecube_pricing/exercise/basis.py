@@ -1,0 +1,198 @@
+"""The functions of the state that the regression uses.
+
+The state is first turned into coordinates z >= 0, each of order one where the decision is made:
+
+    depth       the exercise value
+    memory      the variance or the short rate, over its mean
+    gaps        on a max or min: the log distances from the leading asset to the next few, in order
+    contact     the first gap again, on the scale of one step, where the payoff's kink is still felt
+    leaders     for each asset but the first, 1 if it leads
+    shares      on a mean: each asset but the first, over the mean
+
+A family gives functions f_1(z), f_2(z), ... of one coordinate. The terms are 1, the gain from exercise, and
+each product of those functions whose degrees, weighted by their coordinates' costs, sum to at most `degree`.
+"""
+
+import functools
+import math
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from pricecube_pricing.exercise.claim import Claim
+from pricecube_pricing.exercise.settings import BASES
+from pricecube_pricing.simd.arrays import Array, Integers
+from pricecube_pricing.simd.compiler import inline, kernel
+from pricecube_pricing.simd.functions import bounded_exp
+from pricecube_pricing.simd.vector import WIDTH, floats, load, maximum, minimum, store, where
+
+MOST_TERMS = 300
+BLOCK = 128  # paths whose terms are held at once
+CONSTANT, GAIN = range(2)
+# The units of the coordinates, as the first columns of a policy's table.
+MONEY_UNIT, SECOND_UNIT, CONTACT_UNIT = range(3)
+UNITS = 3
+
+_RATIONAL, _MONOMIAL, _LAGUERRE, _CHEBYSHEV = range(4)  # as in BASES
+_MOST_GAPS = 4
+_FEW_ASSETS = 8
+_AT_THE_LEAD = 1e-12
+
+# The family, the model's memory component, and the number of gaps; each coordinate's first row, and the
+# first row of the products; the two rows that each product multiplies; the family's recurrence.
+Design: TypeAlias = tuple[tuple[int, int, int], Integers, Integers, Array]
+
+
+class Basis(NamedTuple):
+    size: int
+    design: Design
+
+
+def _costs(claim: Claim) -> tuple[tuple[int, bool], ...]:
+    """For each coordinate, its cost and whether it has one function only."""
+    others = claim.assets - 1
+    if not others:
+        return ((1, False),) * (2 if claim.model.memory_component else 1)
+    extra = claim.assets > _FEW_ASSETS
+    if not claim.is_ranked:
+        return ((1, False), *[(2 + extra, False)] * others)
+    gaps = [(min(rank, 3), False) for rank in range(1, min(others, _MOST_GAPS) + 1)]
+    return ((1, False), *gaps, (3, True), *[(2 + (others > 1) + extra, True)] * others)
+
+
+def _recurrence(family: int, degree: int) -> Array:
+    """Row k holds a, b, c in  f_(k+1) = (a x + b) f_k - c f_(k-1),  where f_0 = 1."""
+    if family == _LAGUERRE:
+        return np.array([(0, 0, 0), *((-1 / k, 2 - 1 / k, 1 - 1 / k) for k in range(1, degree))], dtype=float)
+    return np.array([(1.0, 0.0, 0.0) if family == _MONOMIAL else (2.0, 0.0, 1.0)] * degree)
+
+
+@functools.lru_cache(maxsize=64)
+def _build(costs: tuple[tuple[int, bool], ...], shape: tuple[int, int, int], degree: int) -> Basis | None:
+    slots, products = [GAIN + 1], []
+    for cost, single in costs:
+        slots.append(slots[-1] + (1 if single else max(degree // cost, 1)))
+    terms: list[tuple[int, int, bool]] = []  # each one's row, cost, and whether it has a single factor
+    for (cost, single), first, stop in zip(costs, slots, slots[1:], strict=False):
+        own = [(row, cost * (row - first + 1), single) for row in range(first, stop)]
+        for other, spent, other_single in terms[:]:
+            for row, added, _ in own:
+                if spent + added <= degree and not (single and other_single):
+                    terms.append((slots[-1] + len(products), spent + added, single or other_single))
+                    products.append((other, row))
+        terms += own
+        if slots[-1] + len(products) > MOST_TERMS:
+            return None
+    pairs = np.array(products, dtype=np.int64).reshape(-1, 2)
+    return Basis(slots[-1] + len(products), (shape, np.array(slots), pairs, _recurrence(shape[0], degree)))
+
+
+def basis_for(claim: Claim, family: str, degree: int) -> Basis | None:
+    """None if it would have more than MOST_TERMS terms."""
+    gaps = min(claim.assets - 1, _MOST_GAPS) if claim.is_ranked else 0
+    return _build(_costs(claim), (BASES.index(family), claim.model.memory_component, gaps), degree)
+
+
+@inline
+def _fill_gaps(
+    terms: Array,
+    slots: Integers,
+    gaps: int,
+    paths: tuple[Array, Array],
+    at: tuple[int, int, int],
+    offsets: Array,
+) -> None:
+    """Sort the smallest distances from the leader into their rows, and mark the leader."""
+    (state, log_levels), (row, first, lanes) = paths, at
+    for lane in range(0, lanes, WIDTH):
+        for rank in range(1, gaps + 1):
+            store(terms, (slots[rank], lane), floats(math.inf))
+        level = load(log_levels, (row, first + lane))
+        least = abs(load(state, (0, row, first + lane)) + offsets[0] - level)
+        for asset in range(1, len(offsets)):
+            gap = abs(load(state, (asset, row, first + lane)) + offsets[asset] - level)
+            store(terms, (slots[gaps + 1 + asset], lane), where(gap < _AT_THE_LEAD, 1.0, 0.0))
+            least, gap = minimum(least, gap), maximum(least, gap)
+            for rank in range(1, gaps + 1):
+                held = load(terms, (slots[rank], lane))
+                store(terms, (slots[rank], lane), minimum(held, gap))
+                gap = maximum(held, gap)
+
+
+@kernel
+def fill_terms(
+    terms: Array,
+    paths: tuple[Array, Array],
+    at: tuple[int, int, int],
+    europeans: Array,
+    claim: tuple[float, float, float],
+    offsets: Array,
+    units: tuple[float, float, float],
+    design: Design,
+) -> None:
+    """Fill terms[term, :lanes] from (state, log levels) at (row, first path, lanes).
+
+    The gain is the exercise value, less the European's if `europeans` is not empty, in money units.
+    """
+    (state, log_levels), (row, first, lanes) = paths, at
+    (sign, strike, start), ((family, memory, gaps), slots, products, recurrence) = claim, design
+    per_money, per_second, per_contact = 1 / units[0], 1 / units[1], 1 / units[2]
+    for lane in range(0, lanes, WIDTH):
+        depth = (start * bounded_exp(load(log_levels, (row, first + lane))) - strike) * (sign * per_money)
+        store(terms, (CONSTANT, lane), floats(1.0))
+        store(terms, (slots[0], lane), maximum(depth, 0.0))
+        if europeans.size:
+            depth -= load(europeans, first + lane) * per_money
+        store(terms, (GAIN, lane), depth)
+    if memory:
+        for lane in range(0, lanes, WIDTH):
+            store(terms, (slots[1], lane), load(state, (memory, row, first + lane)) * per_second)
+    elif gaps:
+        _fill_gaps(terms, slots, gaps, paths, at, offsets)
+        for lane in range(0, lanes, WIDTH):
+            contact = maximum(1.0 - load(terms, (slots[1], lane)) * per_contact, 0.0)
+            store(terms, (slots[gaps + 1], lane), contact * contact)
+            for rank in range(1, gaps + 1):
+                store(terms, (slots[rank], lane), load(terms, (slots[rank], lane)) * per_second)
+    else:
+        for asset in range(1, len(offsets)):
+            for lane in range(0, lanes, WIDTH):
+                relative = load(state, (asset, row, first + lane)) - load(log_levels, (row, first + lane))
+                store(terms, (slots[asset], lane), bounded_exp(relative + offsets[asset]))
+    for coordinate in range(gaps + 1 if gaps else len(slots) - 1):
+        slot = slots[coordinate]
+        for lane in range(0, lanes, WIDTH):
+            x = load(terms, (slot, lane))
+            if family == _RATIONAL:
+                x = (x - 1.0) / (x + 1.0)
+            elif family == _CHEBYSHEV:
+                x = minimum(0.5 * x - 1.0, 1.0)
+            before, value = floats(1.0), bounded_exp(-0.5 * x) if family == _LAGUERRE else x
+            store(terms, (slot, lane), value)
+            for k in range(1, slots[coordinate + 1] - slot):
+                before, value = (
+                    value,
+                    (recurrence[k, 0] * x + recurrence[k, 1]) * value - recurrence[k, 2] * before,
+                )
+                store(terms, (slot + k, lane), value)
+    for product in range(len(products)):
+        left, right, target = products[product, 0], products[product, 1], slots[-1] + product
+        for lane in range(0, lanes, WIDTH):
+            store(terms, (target, lane), load(terms, (left, lane)) * load(terms, (right, lane)))
+
+
+@inline
+def combine(out: Array, first: int, lanes: int, terms: Array, table: Array, date: int, column: int) -> None:
+    """out[first:] = the terms weighted by table[date, column:]. `lanes` is a multiple of 4 WIDTH."""
+    for lane in range(0, lanes, 4 * WIDTH):
+        a = b = c = d = floats(0.0)
+        for term in range(table.shape[1] - column):
+            weight = table[date, column + term]
+            a += weight * load(terms, (term, lane))
+            b += weight * load(terms, (term, lane + WIDTH))
+            c += weight * load(terms, (term, lane + 2 * WIDTH))
+            d += weight * load(terms, (term, lane + 3 * WIDTH))
+        store(out, first + lane, a)
+        store(out, first + lane + WIDTH, b)
+        store(out, first + lane + 2 * WIDTH, c)
+        store(out, first + lane + 3 * WIDTH, d)

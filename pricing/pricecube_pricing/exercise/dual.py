@@ -1,0 +1,83 @@
+"""Andersen and Broadie's upper bound, as its distance from the lower one.
+
+With g the discounted exercise value and Q the value of waiting and then following the policy, a path's gap is
+
+    max over dates k of  (g_k - Q_k if the policy waits on k, else 0) - sum of (g_j - Q_j) over exercises j < k.
+
+Each Q comes from inner paths, whose noise can only raise the bound. Dates on which exercise is certainly
+not optimal are left out, and need none (Broadie and Cao).
+"""
+
+import math
+
+import numpy as np
+
+from pricecube_pricing.exercise import european
+from pricecube_pricing.exercise.claim import Claim
+from pricecube_pricing.exercise.nested import wait
+from pricecube_pricing.exercise.outcome import Outcome
+from pricecube_pricing.exercise.policy import AT_ONCE
+from pricecube_pricing.random.normals import TILE, fill_normals
+from pricecube_pricing.random.philox import Purpose, Stream
+from pricecube_pricing.simd.arrays import Array, Scratch
+
+_MOST_INNER = 4096
+_CALL_STEPS = 20_000  # the Python around one inner simulation costs as much as this many path steps
+
+
+def inner_paths(claim: Claim) -> int:
+    """Fewer where there are many dates, or the European takes out nearly all the noise."""
+    wanted = 256 if european.is_affordable(claim) else 2**16 / claim.steps
+    return min(max(1 << round(math.log2(wanted)), 2 * TILE), _MOST_INNER)
+
+
+def outer_steps(claim: Claim) -> float:
+    """Roughly the path steps that one outer path costs."""
+    remaining = claim.steps * claim.model.substeps(claim.timeline) / 4
+    return claim.steps / 2 * (inner_paths(claim) * remaining + _CALL_STEPS)
+
+
+def stride(claim: Claim) -> int:
+    """About 4,000 inner steps for each pricing path, but at least one outer path in 1,024."""
+    return min(max(1 << round(math.log2(max(outer_steps(claim) / 4_000, 1))), 32), 1024)
+
+
+def gaps(outcome: Outcome, stream: Stream, first: int, count: int) -> Array:
+    claim, scratch, found = outcome.claim, Scratch(), np.zeros(count)
+    if claim.life == 0 or not claim.may_exercise_early:
+        return found
+    for tile in range(first // TILE * TILE, first + count, TILE):
+        draws = scratch.get("draws", claim.model.factors, claim.steps * claim.dynamics.substeps, TILE)
+        fill_normals(draws, stream._replace(purpose=Purpose.DUAL_OUTER), tile)
+        state = claim.dynamics.simulate(draws, scratch).state
+        excesses, candidates, exercised = _survey(outcome, state, scratch)
+        for index in range(max(tile, first), min(tile + TILE, first + count)):
+            lane, gap, lost = index - tile, -math.inf, 0.0
+            for date in np.flatnonzero(candidates[:, lane]).tolist():
+                paths, inner = inner_paths(claim), stream._replace(purpose=Purpose.DUAL_INNER)
+                first_path = (index * claim.steps + date) * paths
+                waiting = wait(outcome, state[:, date, lane], date, paths, inner, first_path, scratch)
+                surplus = excesses[date, lane] - waiting.earned.mean()
+                gap = max(gap, -lost if exercised[date, lane] else surplus - lost)
+                lost += surplus * exercised[date, lane]
+            found[index - first] = max(gap, -lost)
+    return found
+
+
+def _survey(outcome: Outcome, state: Array, scratch: Scratch) -> tuple[Array, Array, Array]:
+    """[date, path]: g less any European value; whether exercise may be optimal; whether the policy does."""
+    claim = outcome.claim
+    window = claim.window(state, 0, scratch)
+    levels = claim.level * np.exp(window.log_levels[:-1])
+    excesses = claim.sign * (levels - claim.strike)
+    if isinstance(outcome.martingale, european.EuropeanValues):
+        europeans, dates = np.empty(levels.size), np.repeat(np.arange(float(claim.steps)), TILE)
+        outcome.martingale.fill(europeans, window.log_levels[:-1].ravel(), dates, scratch)
+        excesses -= europeans.reshape(levels.shape)
+    candidates = (levels > claim.gate[0]) & (levels < claim.gate[1]) & (excesses > 0)
+    excesses *= window.discounts[:-1, : 1 if claim.model.has_constant_rate else None]
+    exercised = np.full(levels.shape, outcome.policy.values[AT_ONCE] > 0)
+    for date in range(1, claim.steps):
+        pair = claim.window(state[:, date - 1 : date + 1].copy(), date - 1, scratch)
+        exercised[date] = outcome.rule.stops(pair, scratch) == date
+    return excesses, candidates | exercised, exercised

@@ -1,0 +1,79 @@
+"""The European option's value on any date and path, where it is a short sum of Black's formulas.
+
+Given n jumps in the time t that is left, the log of the forward over the strike is
+m = log(S / K) + (rate - dividend - intensity k) t + n log(1 + k), where k is the mean jump, and its variance
+is s^2 = volatility^2 t + n jump_volatility^2. The value is the sum over n of
+
+    P(n) K exp(-rate t) sign (exp(m) Phi(sign (m / s + s / 2)) - Phi(sign (m / s - s / 2))).
+"""
+
+import math
+
+import numpy as np
+
+from pricecube_pricing.exercise.claim import Claim
+from pricecube_pricing.simd.arrays import Array, Scratch
+from pricecube_pricing.simd.compiler import kernel
+from pricecube_pricing.simd.functions import TINY, bounded_exp, normal_cdf
+from pricecube_pricing.simd.vector import WIDTH, any_lane, floats, load, maximum, store
+
+_MOST_EXPECTED_JUMPS = 8
+_NEGLIGIBLE = 1e-11
+_WEIGHT, _SHIFT, _DEVIATION, _PER_DEVIATION = range(4)
+
+
+def is_affordable(claim: Claim) -> bool:
+    if (found := claim.model.jump_diffusion()) is None:
+        return False
+    jumps = found[1]
+    growth = math.exp(max(jumps.mean + jumps.volatility**2 / 2, 0.0))
+    return jumps.intensity * growth * claim.life <= _MOST_EXPECTED_JUMPS
+
+
+class EuropeanValues:
+    def __init__(self, claim: Claim) -> None:
+        found = claim.model.jump_diffusion()
+        assert found is not None
+        (market, jumps), left = found, claim.life - claim.times
+        log_growth = jumps.mean + jumps.volatility**2 / 2
+        drift = market.rate - market.dividend - jumps.intensity * math.expm1(log_growth)
+        cash = claim.level * np.exp(claim.log_strike - market.rate * left)
+        expected, rows = jumps.intensity * left, []
+        chance = np.exp(-expected)
+        while True:
+            count = len(rows)
+            matters = chance * np.exp(max(log_growth, 0.0) * count) > _NEGLIGIBLE
+            if not matters.any():
+                break
+            deviation = np.maximum(np.sqrt(market.volatility**2 * left + count * jumps.volatility**2), TINY)
+            shift = drift * left + count * log_growth - claim.log_strike
+            rows.append(np.column_stack([matters * chance * cash, shift, deviation, 1 / deviation]))
+            chance = chance * expected / (count + 1)
+        self._sign, self._series = claim.sign, np.array(rows)
+
+    def fill(self, out: Array, log_levels: Array, dates: Array, scratch: Scratch) -> None:
+        """`dates` holds one date for each path, or one for all. Any past maturity counts as maturity."""
+        _fill(out, scratch.get("series", 4, WIDTH), log_levels, dates, self._sign, self._series)
+
+
+@kernel
+def _fill(out: Array, lanes: Array, log_levels: Array, dates: Array, sign: float, series: Array) -> None:
+    for first in range(0, out.size, WIDTH):
+        store(out, first, floats(0.0))
+    for count in range(len(series)):
+        for first in range(0, out.size, WIDTH):
+            if first < dates.size:
+                for lane in range(WIDTH):
+                    date = int(min(dates[min(first + lane, dates.size - 1)], series.shape[1] - 1))
+                    for column in range(4):
+                        lanes[column, lane] = series[count, date, column]
+            weight = load(lanes, (_WEIGHT, 0))
+            if any_lane(weight > 0.0):
+                moneyness = load(log_levels, first) + load(lanes, (_SHIFT, 0))
+                centre, half = (
+                    moneyness * load(lanes, (_PER_DEVIATION, 0)),
+                    0.5 * load(lanes, (_DEVIATION, 0)),
+                )
+                value = bounded_exp(moneyness) * normal_cdf(sign * (centre + half))
+                value -= normal_cdf(sign * (centre - half))
+                store(out, first, load(out, first) + weight * maximum(sign * value, 0.0))

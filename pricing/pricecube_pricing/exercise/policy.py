@@ -1,0 +1,137 @@
+"""An exercise policy: its layout as a flat array, and the date on which it stops each path.
+
+On each date it exercises if the underlying lies between two levels and the fitted advantage of waiting is
+negative. Where the state is one price, the levels are the whole rule.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from pricecube_pricing.errors import NotApplicableError
+from pricecube_pricing.exercise.basis import (
+    BLOCK,
+    MOST_TERMS,
+    UNITS,
+    Basis,
+    Design,
+    basis_for,
+    combine,
+    fill_terms,
+)
+from pricecube_pricing.exercise.claim import Claim, Window
+from pricecube_pricing.exercise.settings import BASES
+from pricecube_pricing.simd.arrays import Array, Scratch
+from pricecube_pricing.simd.compiler import inline, kernel
+from pricecube_pricing.simd.vector import WIDTH, Vector, any_lane, floats, load, store, where
+
+# The header: the basis; 1 if exercise at time zero is best; 1 if paths from the spot ever exercise early.
+FAMILY, DEGREE, AT_ONCE, EVER_EARLY = range(4)
+HEADER = 4
+# Then a table with a row for each date before maturity: the units, the two levels, the coefficients.
+LOW, HIGH, COEFFICIENTS = range(UNITS, UNITS + 3)
+
+NO_EUROPEANS = np.empty(0)
+
+
+class Policy:
+    def __init__(self, values: Array, claim: Claim) -> None:
+        family, degree = BASES[int(values[FAMILY])], int(values[DEGREE])
+        basis = basis_for(claim, family, degree)
+        if basis is None:
+            raise NotApplicableError(
+                f"exercise.degree={degree}: on {claim.assets} assets the basis would have more than "
+                f"{MOST_TERMS} terms; lower the degree"
+            )
+        self.basis: Basis = basis
+        self.values = np.array(values)  # writable and aligned, so that kernels see one kind of array
+        self.table = self.values[HEADER:].reshape(claim.steps, -1)
+
+    @functools.cached_property
+    def _bytes(self) -> bytes:
+        return self.values.tobytes()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Policy) and self._bytes == other._bytes
+
+    def __hash__(self) -> int:
+        return hash(self._bytes)
+
+
+class Rule:
+    """A policy applied to a claim, which may be a bumped or aged form of the one it was trained on."""
+
+    def __init__(self, policy: Policy, claim: Claim) -> None:
+        self._policy, self._claim = policy, claim
+        self._log_gates = claim.to_logs(policy.table[:, LOW : HIGH + 1])
+
+    def stops(self, window: Window, scratch: Scratch) -> Array:
+        """The first date after the window's first on which each path is exercised or expires, or infinity."""
+        claim, basis = self._claim, self._policy.basis
+        stops = scratch.get("stops", window.state.shape[2])
+        _find_stops(
+            stops,
+            scratch.get("terms", basis.size + 1, BLOCK),
+            (window.state, window.log_levels),
+            window.first_date,
+            self._log_gates,
+            self._policy.table,
+            not claim.is_one_dimensional,
+            claim.terms,
+            claim.offsets,
+            basis.design,
+        )
+        return stops
+
+
+@inline
+def units_on(table: Array, date: int) -> tuple[float, float, float]:
+    return table[date, 0], table[date, 1], table[date, 2]
+
+
+@inline
+def _may_stop(stops: Array, log_levels: Array, row: int, lane: int, low: float, high: float) -> Vector:
+    level = load(log_levels, (row, lane))
+    return (level > low) & (level < high) & (load(stops, lane) >= math.inf)
+
+
+@kernel
+def _find_stops(
+    stops: Array,
+    terms: Array,
+    paths: tuple[Array, Array],
+    first_date: int,
+    log_gates: Array,
+    table: Array,
+    regressed: bool,
+    claim: tuple[float, float, float],
+    offsets: Array,
+    design: Design,
+) -> None:
+    log_levels, advantages, maturity = paths[1], terms[-1], len(table)
+    for lane in range(0, BLOCK, WIDTH):
+        store(advantages, lane, floats(-1.0))
+    for first in range(0, stops.size, BLOCK):
+        for lane in range(first, first + BLOCK, WIDTH):
+            store(stops, lane, floats(math.inf))
+        for row in range(1, min(len(log_levels), maturity - first_date)):
+            date = first_date + row
+            low, high = log_gates[date, 0], log_gates[date, 1]
+            if regressed:
+                needed = False
+                for lane in range(first, first + BLOCK, WIDTH):
+                    needed |= any_lane(_may_stop(stops, log_levels, row, lane, low, high))
+                if not needed:
+                    continue
+                at = (row, first, np.int64(BLOCK))
+                fill_terms(terms, paths, at, stops[:0], claim, offsets, units_on(table, date), design)
+                combine(advantages, 0, BLOCK, terms, table, date, COEFFICIENTS)
+            for lane in range(first, first + BLOCK, WIDTH):
+                now = _may_stop(stops, log_levels, row, lane, low, high) & (
+                    load(advantages, lane - first) < 0.0
+                )
+                store(stops, lane, where(now, float(date), load(stops, lane)))
+    if first_date + len(log_levels) > maturity:
+        for lane in range(0, stops.size, WIDTH):
+            store(stops, lane, where(load(stops, lane) < maturity, load(stops, lane), float(maturity)))
