@@ -31,7 +31,7 @@ def draw_heatmap(cube: xr.Dataset, x: str | None = None) -> Figure:
     x, y = names[:2]
     layout = lay_out(best_estimates(cube, keep=[x, y]), "price", [x, y], coloured=False, most_panels=6)
     panels = layout.panels()
-    sheet = Sheet([title for title, _ in panels], panel_size=(5.2, 3.9))
+    sheet = Sheet([title for title, _ in panels], panel_size=(5.6, 3.9))
     for axes, (_, panel) in zip(sheet.panels, panels, strict=True):
         panel = panel.transpose(y, x, ...)
         prices = np.ma.masked_invalid(panel["price"].values)
@@ -53,12 +53,17 @@ def draw_heatmap(cube: xr.Dataset, x: str | None = None) -> Figure:
 
 def _write_prices(sheet: Sheet, axes: Axes, colours: ScalarMappable, panel: xr.Dataset) -> None:
     doubtful = (~panel["interval_reliable"] | (panel["status"] == PARTIAL)).values
+    largest = abs(panel["price"]).max().item()
     for (row, column), price in np.ndenumerate(panel["price"].values):
         if np.isnan(price):
             continue
-        text = min(rounded(price, panel["stderr"].values.item(row, column)), significant(price), key=len)
+        # No more digits than the error allows, and none that are negligible beside the largest price.
+        texts = [rounded(price, error) for error in (panel["stderr"].values.item(row, column), largest / 200)]
+        text = min(*texts, significant(price), key=len)
+        if price > 0 and float(text) == 0:
+            text = f"<{text[:-1]}1"
         if doubtful[row, column]:
             text += "*"
             sheet.note("* The interval is unreliable, or the cell is unfinished.")
         ink = "black" if np.mean(colours.to_rgba(price)[:3]) > 0.45 else "white"
-        axes.text(column, row, text, ha="center", va="center", fontsize=min(7.5, 36 / len(text)), color=ink)
+        axes.text(column, row, text, ha="center", va="center", fontsize=min(7.5, 40 / len(text)), color=ink)

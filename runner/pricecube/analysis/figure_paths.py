@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from pricecube.analysis.axes import fixed_text, sampling_dimensions
+from pricecube.analysis.axes import dimensions, fixed_text, key_of, sampling_dimensions
 from pricecube.analysis.contracts import Contracts
 from pricecube.analysis.figure_layout import COLOURS, lay_out
 from pricecube.analysis.figure_sheet import INK, Sheet
@@ -27,14 +27,16 @@ def draw_paths(cube: xr.Dataset) -> Figure:
     contracts = Contracts(cube)
     # Paths need no price, so a pending contract is drawn too.
     first = cube.isel(dict.fromkeys(sampling_dimensions(cube), 0))
+    # The option's terms would only repeat the same paths in further panels.
+    terms = [name for name in dimensions(first) if key_of(first, name).startswith("option.")]
+    first = first.isel({name: [0] for name in terms})
     layout = lay_out(first, "status", [], coloured=False, most_panels=_MOST_PANELS)
     panels = layout.panels()
     sheet = Sheet([title for title, _ in panels])
     for axes, (_, panel) in zip(sheet.panels, panels, strict=True):
         job = contracts.job_at(panel)
         several = len(job.model.asset_spots) > 1
-        count = _PATHS_OF_SEVERAL_ASSETS if several else _PATHS
-        times, prices, simulated = sample_paths(job, count)
+        times, prices, simulated = sample_paths(job, _PATHS_OF_SEVERAL_ASSETS if several else _PATHS)
         axes.set(xlabel="time (years)", ylabel="asset price")
         for asset, (colour, levels) in enumerate(zip(COLOURS, prices, strict=False)):
             lines = axes.plot(times, levels, color=colour, linewidth=0.7, alpha=0.7)
@@ -42,8 +44,9 @@ def draw_paths(cube: xr.Dataset) -> Figure:
             if len(simulated) <= _MOST_MARKED_DATES:
                 axes.plot(times[simulated], levels[simulated], ".", color=colour)
                 sheet.explain("contract date", Line2D([], [], color=INK, linestyle="", marker="."))
-        _draw_levels(sheet, axes, job.option.to_mapping())
-        sheet.note(f"The first {count} paths of the plain estimator, redrawn from seed {job.settings.seed}.")
+        # A user's own payoff may ignore `strike`.
+        _draw_levels(sheet, axes, {} if job.option.name == "custom" else job.option.to_mapping())
+        sheet.note(f"The plain estimator's first paths, redrawn from seed {job.settings.seed}.")
         if len(simulated) < len(times):
             sheet.note("Between the contract's dates the lines are a Brownian bridge, for illustration.")
         if len(prices) > len(COLOURS):
@@ -53,8 +56,7 @@ def draw_paths(cube: xr.Dataset) -> Figure:
 
 
 def _draw_levels(sheet: Sheet, axes: Axes, terms: dict[str, object]) -> None:
-    # A floating strike has no level, and a user's own payoff may ignore `strike`.
-    if terms.get("strike_type") == "floating" or "sha256" in terms:
+    if terms.get("strike_type") == "floating":
         return
     for term, (label, dashes, colour) in _LEVELS.items():
         if isinstance(level := terms.get(term), int | float):

@@ -26,10 +26,6 @@ from pricecube.analysis.reference import best_estimates
 
 _Z95 = 1.959964
 _GREEK_UNITS = {"vega": " (per unit of volatility)", "rho": " (per unit of rate)", "theta": " (per year)"}
-_BESIDE_PRICES = {
-    QUOTE: ("market quote", {"marker": "x", "markersize": 7}),
-    "exact": ("exact value", {"marker": "_", "markersize": 9, "markeredgewidth": 0.8}),
-}
 
 
 def default_x(cube: xr.Dataset) -> str:
@@ -72,10 +68,15 @@ def _draw_prices(sheet: Sheet, axes: Axes, layout: Layout, panel: xr.Dataset) ->
     for series in layout.series(panel):
         cells = series.cells
         x = _draw_estimates(sheet, axes, layout, series, cells["price"], cells["ci_high"] - cells["price"])
-        for name, (label, style) in _BESIDE_PRICES.items():
-            if has_values(cells, name) and (name == QUOTE or len(x) <= 12):
-                values = np.broadcast_to(cells[name].values, x.shape)
-                sheet.explain(label, *axes.plot(x, values, linestyle="", color="black", **style))  # type: ignore[arg-type]
+        if has_values(cells, "exact"):
+            joined = is_numeric(layout.cube, layout.along[0]) and cells["exact"].count() > 1
+            exact = axes.plot(
+                x, cells["exact"], ":" if joined else "_", color="black", markersize=10, linewidth=1
+            )
+            sheet.explain("exact value", *exact)
+        if has_values(cells, QUOTE):
+            quotes = np.broadcast_to(cells[QUOTE].values, x.shape)
+            sheet.explain("market quote", *axes.plot(x, quotes, "x", color="black", markersize=7))
 
 
 def _draw_estimates(

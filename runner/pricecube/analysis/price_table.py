@@ -43,6 +43,7 @@ from pricecube.analysis.wording import (
 _FEW_CELLS = 24
 _LONG_LIST = 60
 _WIDEST_GRID = 12
+_COLUMNS_SIDE_BY_SIDE = 4
 _MOST_SUMMARY_ROWS = 40
 _MOST_SUMMARY_NOTES = 6
 
@@ -94,13 +95,17 @@ def _across(cube: xr.Dataset) -> str | None:
         return "estimator"
     if cells <= _LONG_LIST:
         return None
-    # Up to four columns fit a terminal, and the more there are the shorter the table.
-    return min(narrow, key=lambda name: (cube.sizes[name] > 4, abs(cube.sizes[name] - 4)))
+    return min(narrow, key=lambda name: (_grid_length(cells, cube.sizes[name]), cube.sizes[name]))
+
+
+def _grid_length(cells: int, columns: int) -> int:
+    """Columns that do not fit side by side make the table longer."""
+    return max(cells // columns, cells // _COLUMNS_SIDE_BY_SIDE)
 
 
 def _length(cube: xr.Dataset) -> int:
     across = _across(cube)
-    return cube["price"].size // (cube.sizes[across] if across else 1)
+    return _grid_length(cube["price"].size, cube.sizes[across] if across else 1)
 
 
 def _price_table(cube: xr.Dataset) -> Table:

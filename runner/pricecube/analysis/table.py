@@ -94,6 +94,9 @@ class Table:
             range(least, max(least, self._grouping_depth()) + 1),
             key=lambda depth: len(list(replace(self, keys=self.keys[depth:])._blocks(width))),
         )
+        # Paired keys change together, and so share a heading.
+        while 0 < depth < len(self.keys) - 1 and self._starts(depth + 1) == self._starts(depth):
+            depth += 1
         for start, stop in itertools.pairwise([*self._starts(depth), self.length]):
             heading = ", ".join(f"{key.heading}={key.entries[start].text}" for key in self.keys[:depth])
             keys, values = (

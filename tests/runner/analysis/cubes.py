@@ -3,6 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from pricecube.grid.catalogue import Catalogue
+from pricecube.grid.compose import compose
+
 PENDING, PARTIAL, DONE, NOT_APPLICABLE, FAILED = range(5)
 Z95 = 1.959964
 _KEYS = {"volatility": "model.volatility", "rate": "model.rate", "seed": "seed", "degree": "exercise.degree"}
@@ -37,6 +40,16 @@ def make_cube(price=10.0, deviation=2.0, exact=np.nan, seconds_a_path=1e-6, **ax
     for name in cube.data_vars:
         cube[name].attrs = {}
     return cube
+
+
+def grid_of(overrides, config_dir=None):
+    return compose(overrides.split(), Catalogue(config_dir))[0]
+
+
+def configured_cube(overrides, config_dir=None, **values):
+    """Made-up prices for real contracts."""
+    grid = grid_of(overrides, config_dir)
+    return make_cube(**values, **grid.coordinates).assign_attrs(configuration=grid.to_json())
 
 
 def along(name, values):

@@ -7,7 +7,16 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from pricecube.analysis.axes import with_all_axes
 from pricecube.analysis.figures import default_kind, image_bytes
 from pricecube_pricing.errors import InputError
-from tests.runner.analysis.cubes import NOT_APPLICABLE, PENDING, Z95, add_estimate, along, blank, make_cube
+from tests.runner.analysis.cubes import (
+    NOT_APPLICABLE,
+    PENDING,
+    Z95,
+    add_estimate,
+    along,
+    blank,
+    configured_cube,
+    make_cube,
+)
 
 FIVE = [1.0, 2.0, 3.0, 4.0, 5.0]
 
@@ -66,6 +75,22 @@ def test_three_keys_are_varied_in_turn_about_their_middles():
     )
     heights = {axes.get_xlabel(): axes.lines[0].get_ydata()[0] for axes in cube.pricecube.plot().axes}
     assert heights == {"strike": 331, "rate": 313, "cash": 133}
+
+
+def test_lists_that_move_one_element_at_a_time_become_curves():
+    labels = ["[0.1, 0.3]", "[0.3, 0.3]", "[0.5, 0.3]", "[0.3, 0.2]"]
+    figure = make_cube(price=along("spots", [1, 2, 3, 4]), spots=labels).pricecube.plot()
+    assert {axes.get_xlabel(): curves(axes)[0] for axes in figure.axes} == {
+        "spots_0": [[0.1, 1], [0.3, 2], [0.5, 3]],
+        "spots_1": [[0.2, 4], [0.3, 2]],
+    }
+
+
+def test_the_boundary_is_drawn_against_each_contracts_own_times():
+    cube = configured_cube("option=american option.maturity=1,3 option.steps=2")
+    cube["exercise_boundary"] = 0 * cube["price"] + along("exercise_date", [80, 90, 100])
+    figure = cube.assign_coords(exercise_date=range(3)).pricecube.plot("boundary")
+    assert curves(figure.axes[0]) == [[[0, 80], [0.5, 90], [1, 100]], [[0, 80], [1.5, 90], [3, 100]]]
 
 
 def test_each_greek_of_each_asset_has_a_panel():
