@@ -68,22 +68,28 @@ class View(NamedTuple):
     """How one set of paths sees a block of normals."""
 
     sign: float = 1.0
+    widening: float = 1.0
     shift: tuple[float, ...] = ()
     dates: tuple[float, ...] = ()  # where the shift's segments lie
 
+    @property
+    def is_weighted(self) -> bool:
+        return bool(self.shift) or self.widening != 1
+
 
 class Transform:
-    def __init__(self, view: View, market: Market, factors: int) -> None:
-        self._sign = view.sign
-        self._drifts: Array | None = None
+    def __init__(self, view: View, market: Market, source: Source) -> None:
+        self._view, factors = view, source.factors
+        self._drifts = np.zeros((factors, source.steps))
         if view.shift:
             self._drifts = np.reshape(view.shift, (factors, -1)) @ segments(step_lengths(market), factors)
 
     def apply(self, draws: Array, scratch: Scratch, likelihoods: Array | None) -> Array:
-        if self._drifts is None and self._sign > 0:
+        """`likelihoods` is given, and filled, if the view is weighted."""
+        if likelihoods is None and self._view.sign > 0:
             return draws
         out = scratch.get("transformed", *draws.shape)
-        if self._drifts is None or likelihoods is None:
+        if likelihoods is None:
             return np.negative(draws, out=out)
-        apply_shift(out, likelihoods, draws, self._sign, self._drifts)
+        apply_shift(out, likelihoods, draws, self._view.sign, self._view.widening, self._drifts)
         return out

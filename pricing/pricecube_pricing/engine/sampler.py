@@ -28,7 +28,8 @@ class Sampler(Stage):
         self._describe = describe_scrambles if recipe.method.is_scrambled else describe
         dates = recipe.price_leg.market.timeline.dates if recipe.shift else ()
         views = [
-            View(sign, recipe.shift, dates) for sign in ((1.0, -1.0) if recipe.method.antithetic else (1.0,))
+            View(sign, recipe.widening, recipe.shift, dates)
+            for sign in ((1.0, -1.0) if recipe.method.antithetic else (1.0,))
         ]
         columns = [column for output in recipe.outputs for column in output.columns]
         legs: dict[Leg, int] = {}

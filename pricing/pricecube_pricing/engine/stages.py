@@ -52,10 +52,10 @@ class PathStage(Stage):
 
 
 class ViewStage(Stage):
-    def __init__(self, view: View, market: Market, factors: int, batch: int) -> None:
+    def __init__(self, view: View, market: Market, source: Source, batch: int) -> None:
         super().__init__()
-        self.transform = Transform(view, market, factors)
-        self.likelihoods = aligned(batch) if view.shift else None
+        self.transform = Transform(view, market, source)
+        self.likelihoods = aligned(batch) if view.is_weighted else None
         self.markets: dict[Market, PathStage] = {}
 
 
@@ -69,11 +69,11 @@ class SourceStage(Stage):
     def request(
         self, user: int, view: View, market: Market, summaries: tuple[Summary, ...]
     ) -> tuple[list[SummaryStage], Array | None]:
-        """The stages that will hold these summaries, and the paths' likelihood ratios if they are shifted."""
+        """The stages that will hold these summaries, and the paths' likelihood ratios if they have any."""
         if not summaries:
             return [], None
         if (viewed := self._views.get(view)) is None:
-            viewed = self._views[view] = ViewStage(view, market, self._normals.source.factors, self._batch)
+            viewed = self._views[view] = ViewStage(view, market, self._normals.source, self._batch)
         if (simulated := viewed.markets.get(market)) is None:
             simulated = viewed.markets[market] = PathStage(market)
         stages = []

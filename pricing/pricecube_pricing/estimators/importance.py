@@ -5,6 +5,7 @@ segments' normalised shocks. That is convex in t, and no shift is a candidate, s
 much worse than plain sampling. Pilot rounds widen the shocks until some paths pay, then close in.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -79,14 +80,19 @@ def find_shift(pilot: Pilot, parameters: int) -> tuple[float, ...]:
 
 
 @kernel
-def apply_shift(out: Array, likelihoods: Array, draws: Array, sign: float, drifts: Array) -> None:
-    """out = sign draws + drifts[factor, step], with each path's likelihood ratio."""
+def apply_shift(
+    out: Array, likelihoods: Array, draws: Array, sign: float, widening: float, drifts: Array
+) -> None:
+    """out = sign draws + drifts[factor, step], with factor 0 widened, and each path's likelihood ratio."""
     factors, steps, lanes = draws.shape
+    log_volume = steps * math.log(widening)
     for lane in range(0, lanes, WIDTH):
-        log_ratio = floats(0.0)
+        squares = floats(0.0)
         for factor in range(factors):
+            scale = sign * (widening if factor == 0 else 1.0)
             for step in range(steps):
-                drift, draw = drifts[factor, step], sign * load(draws, (factor, step, lane))
-                store(out, (factor, step, lane), draw + drift)
-                log_ratio -= drift * (draw + 0.5 * drift)
-        store(likelihoods, lane, exp(log_ratio))
+                draw = load(draws, (factor, step, lane))
+                moved = scale * draw + drifts[factor, step]
+                store(out, (factor, step, lane), moved)
+                squares += (draw - moved) * (draw + moved)
+        store(likelihoods, lane, exp(0.5 * squares + log_volume))

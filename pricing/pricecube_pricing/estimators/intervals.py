@@ -41,12 +41,27 @@ def intervals(moments: Array, layout: Integers) -> Intervals:
 
 def _estimate_scrambled(moments: Array, width: int) -> Array:
     """The scrambles' means are the independent samples."""
-    across, result = np.zeros(moments_size(width, False)), np.empty(4)
-    if moments[COUNT] > 0:
-        means = moments[MEANS : MEANS + width * SCRAMBLES].reshape(width, SCRAMBLES)
-        describe(across, means, min(int(moments[COUNT]), SCRAMBLES), np.zeros(width))
-    result[:] = _estimate_one(across, width, _SCRAMBLED_LIMITS)
+    across, count = np.zeros(moments_size(width, False)), min(int(moments[COUNT]), SCRAMBLES)
+    means = moments[MEANS : MEANS + width * SCRAMBLES].reshape(width, SCRAMBLES)
+    if count:
+        describe(across, means, count, np.zeros(width))
+    result = np.array(_estimate_one(across, width, _SCRAMBLED_LIMITS))
+    if width > 1 and result[1] > 0 and np.isfinite(across).all():
+        result[1] = max(result[1], _jackknife_error(across, means[:, :count]))
     return result
+
+
+def _jackknife_error(across: Array, samples: Array) -> float:
+    """A few scrambles often carry the regression, and then its usual error is too small."""
+    width, count = samples.shape
+    weights, means = np.empty(width), across[MEANS : MEANS + width]
+    regress(across, width, weights)
+    centred, used = samples - means[:, None], np.flatnonzero(weights[1:]) + 1
+    basis, triangle = np.linalg.qr(centred[used].T)
+    influence = 1 / count - basis @ np.linalg.solve(triangle.T, means[used])
+    remainder = np.maximum(1 - 1 / count - (basis**2).sum(axis=1), 1 / count)
+    changes = influence * (weights @ centred) / remainder
+    return float(np.sqrt((count - 1) * changes.var()))
 
 
 @kernel

@@ -1,7 +1,6 @@
 """Estimator names, the techniques they combine, and the rule behind `auto`."""
 
 import functools
-import math
 from typing import NamedTuple
 
 from pricecube_pricing.checks import refuse
@@ -10,7 +9,6 @@ from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.base import Option
 
 AUTO = "auto"
-_RARE = 2.0  # standard deviations of the underlying between the forward and any payment
 
 
 class Method(NamedTuple):
@@ -61,8 +59,6 @@ def choose(estimator: str, option: Option, model: Model) -> Method:
     shift, if payment is rare, or the controls. A shift gives controls heavy tails, so never both."""
     if estimator != AUTO:
         return _parse(estimator)
-    spread = max(model.typical_volatilities(option.life)) * math.sqrt(option.life)
-    rare = spread > 0 and option.distance_to_payment(model) > _RARE * spread
-    return Method(
-        sobol=True, importance=rare, conditional=option.favours_conditional(model), control=not rare
-    )
+    conditional = option.favours_conditional(model)
+    rare = option.pays_rarely(model, conditional)
+    return Method(sobol=True, importance=rare, conditional=conditional, control=not rare)

@@ -11,6 +11,8 @@ from pricecube_pricing.options.base import ExercisableOption, Option
 from pricecube_pricing.random.philox import Stream
 from pricecube_pricing.simd.arrays import Array
 
+_WIDENING = 1.5
+
 
 class Tuning(NamedTuple):
     """What was fitted on pilot paths before pricing began."""
@@ -30,6 +32,15 @@ class Recipe(NamedTuple):
     @property
     def price_leg(self) -> Leg:
         return self.outputs[0].columns[0][0][1]
+
+    @property
+    def widening(self) -> float:
+        """With one draw a path, most of the scrambles' error is in the outermost stratum.
+
+        Drawing from a wider normal and weighting back removes it, and reaches events that would go unseen.
+        """
+        has_one_draw = self.job.model.factors * self.job.shape[1] == 1
+        return _WIDENING if self.method.is_scrambled and has_one_draw and not self.is_certain else 1.0
 
     @property
     def is_certain(self) -> bool:

@@ -14,23 +14,21 @@ from pricecube_pricing.options.crossings import (
     BridgedHit,
     FirstHit,
     TimedHit,
-    knocked,
 )
-from pricecube_pricing.options.monitored import MonitoredOption
-from pricecube_pricing.options.payoff import Payoff, Summary, certain
+from pricecube_pricing.options.knocking import KnockingOption
+from pricecube_pricing.options.payoff import Payoff, Summary
 from pricecube_pricing.options.values_at_hit import ShiftedKnockOut, Vanilla
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.specification import key
 
 
-class Barrier(MonitoredOption):
+class Barrier(KnockingOption):
     """Knocked in or out at a level. A knock-out pays its rebate at the hit, a knock-in at maturity."""
 
     name = "barrier"
 
     barrier: float = key(90.0, checks.positive)
     direction: str = key("down", checks.one_of("down", "up"))
-    knock: str = key("out", checks.one_of("out", "in"))
     rebate: float = key(0.0, checks.non_negative)
 
     @property
@@ -38,44 +36,36 @@ class Barrier(MonitoredOption):
         return 1.0 if self.direction == "down" else -1.0
 
     @property
-    def _knocks_in(self) -> bool:
-        return self.knock == "in"
+    def cash_rebate(self) -> float:
+        return self.rebate
 
     def _log_barrier(self, model: Model) -> float:
         return math.log(self.barrier / model.level(self.underlying))
 
-    def _starts_hit(self, model: Model) -> bool:
-        return self._side * self._log_barrier(model) >= 0
+    def log_barriers(self, model: Model) -> tuple[float, float]:
+        barrier = self._log_barrier(model)
+        return (barrier, math.inf) if self.direction == "down" else (-math.inf, barrier)
 
     def extra_factors(self, model: Model) -> int:
         return int(self.has_exact_bridge(model))
 
-    def _crossing(self, model: Model) -> Summary:
+    def crossing(self, model: Model) -> Summary:
         if self.is_discrete:
             return FirstHit(self._log_barrier(model), self._side)
         if market := model.lognormal():
             return TimedHit(self._log_barrier(model), self._side, market.rate)
         return BridgedHit(self._log_barrier(model), self._side)
 
-    def _knocked(self, model: Model, knock_in: bool, rebate: float) -> Payoff:
-        terms = (self.sign, model.level(self.underlying), self.strike, rebate)
-        return knocked(self._crossing(model), knock_in, *terms)._replace(is_continuous=not self.is_discrete)
-
-    def payoff(self, model: Model) -> Payoff:
-        if self._starts_hit(model):
-            return self.vanilla(model) if self._knocks_in else certain(self.rebate)
-        return self._knocked(model, self._knocks_in, self.rebate)
-
     def _start_with_rebate(self, out: Array, hits: Array, bond: float) -> None:
-        np.multiply(hits[SURVIVAL] * bond if self._knocks_in else hits[HIT_DISCOUNT], self.rebate, out=out)
+        np.multiply(hits[SURVIVAL] * bond if self.knocks_in else hits[HIT_DISCOUNT], self.rebate, out=out)
 
     def conditional_payoff(self, model: Model) -> Payoff:
         """A knock-in is worth Black-Scholes at the first hit; a knock-out is the European less that."""
         vanilla = Vanilla(self.sign, self.strike, self.life, self.required_lognormal(model))
-        if self._starts_hit(model):
+        if self.starts_hit(model):
             return self.payoff(model)
         weight, bond, barrier = (
-            1.0 if self._knocks_in else -1.0,
+            1.0 if self.knocks_in else -1.0,
             model.bond(self.life),
             self._log_barrier(model),
         )
@@ -87,12 +77,12 @@ class Barrier(MonitoredOption):
             else:
                 vanilla.add_at_timed_hit(out, weight, hits, barrier)
 
-        european = 0.0 if self._knocks_in else self.vanilla_price(model)
-        return Payoff((self._crossing(model),), evaluate, european, not self.is_discrete)
+        european = 0.0 if self.knocks_in else self.vanilla_price(model)
+        return Payoff((self.crossing(model),), evaluate, european, not self.is_discrete)
 
     def _shifted(self, model: Model) -> ShiftedKnockOut | None:
         market = model.lognormal()
-        if market is None or not self.is_discrete or self._starts_hit(model):
+        if market is None or not self.is_discrete or self.starts_hit(model):
             return None
         vanilla = Vanilla(self.sign, self.strike, self.life, market)
         shifted = ShiftedKnockOut(vanilla, self._log_barrier(model), self._side, self.maturity / self.steps)
@@ -106,15 +96,13 @@ class Barrier(MonitoredOption):
 
         def evaluate(out: Array, hits: Array) -> None:
             self._start_with_rebate(out, hits, bond)
-            shifted.add_at_first_hit(out, 1.0 if self._knocks_in else -1.0, hits)
+            shifted.add_at_first_hit(out, 1.0 if self.knocks_in else -1.0, hits)
 
-        value = self.vanilla_price(model) - shifted.mean() if self._knocks_in else shifted.mean()
-        return Payoff((self._crossing(model),), evaluate, value, is_continuous=False)
+        value = self.vanilla_price(model) - shifted.mean() if self.knocks_in else shifted.mean()
+        return Payoff((self.crossing(model),), evaluate, value, is_continuous=False)
 
     def controls(self, model: Model, conditional: bool) -> Controls:
         controls = super().controls(model, conditional)
-        if self._starts_hit(model):
-            controls.pop("european", None)  # it is the contract itself
         if shifted := self._shifted(model):
             controls["continuous"] = [self._martingale(model, shifted, conditional)]
         return controls
@@ -122,7 +110,7 @@ class Barrier(MonitoredOption):
     def _martingale(self, model: Model, shifted: ShiftedKnockOut, conditional: bool) -> Payoff:
         """The shifted knock-out, stopped at the first hit; for the conditional payoff, the knock-in."""
         vanilla = Vanilla(self.sign, self.strike, self.life, self.required_lognormal(model))
-        survivors = self._knocked(model, knock_in=False, rebate=0.0)
+        survivors = self.knocked(model, knock_in=False, rebate=0.0)
 
         def evaluate(out: Array, hits: Array, final: Array) -> None:
             if conditional:
@@ -135,34 +123,19 @@ class Barrier(MonitoredOption):
         mean = shifted.mean() - (self.vanilla_price(model) if conditional else 0.0)
         return Payoff(survivors.summaries, evaluate).less(mean)
 
-    def exact(self, model: Model) -> float:
-        if self._starts_hit(model):
-            return self.vanilla_price(model) if self._knocks_in else self.rebate
-        market = model.lognormal()
-        if market is None or self.is_discrete:
-            return math.nan
+    def continuous_price(self, terms: tuple[float, float, float, float, float, float]) -> float:
+        down = self.direction == "down"
         return barrier_price(
-            self.sign,
-            *market.terms(self.strike, self.life),
-            barrier=self.barrier,
-            down=self.direction == "down",
-            knock_in=self._knocks_in,
-            rebate=self.rebate,
+            self.sign, *terms, barrier=self.barrier, down=down, knock_in=self.knocks_in, rebate=self.rebate
         )
 
     def is_bounded(self) -> bool:
         return self.kind == "put" or (self.direction, self.knock) == ("up", "out")
 
-    def spot_room(self, model: Model) -> float:
-        return abs(self._log_barrier(model))
-
-    def distance_to_payment(self, model: Model) -> float:
-        direct = super().distance_to_payment(model)
-        if self.rebate > 0:
-            return 0.0
-        if not self._knocks_in or self._starts_hit(model):
-            return direct
-        return self.spot_room(model) + max(direct - self.sign * self._log_barrier(model), 0.0)
-
     def favours_conditional(self, model: Model) -> bool:
-        return self._knocks_in and model.lognormal() is not None
+        # Under continuous monitoring the plain payoff is smooth already.
+        is_live = self.is_discrete and model.lognormal() is not None and not self.starts_hit(model)
+        return is_live and (self.knocks_in or self.is_nearly_european(model))
+
+    def pays_rarely(self, model: Model, conditional: bool) -> bool:
+        return (conditional and self.is_nearly_european(model)) or super().pays_rarely(model, conditional)

@@ -18,6 +18,7 @@ from pricecube_pricing.specification import Specification, key
 
 Controls = dict[str, list[Payoff]]
 
+RARE = 2.0  # standard deviations
 _MOST_ASSET_CONTROLS = 8
 
 
@@ -91,8 +92,17 @@ class Option(Specification, abc.ABC):
         """How far the log spot can move before the price has a corner."""
         return math.inf
 
+    def in_deviations(self, model: Model, distance: float) -> float:
+        """A move of the log underlying, in its standard deviations over the life."""
+        spread = max(model.typical_volatilities(self.life)) * math.sqrt(self.life)
+        return distance / spread if spread else 0.0
+
+    def pays_rarely(self, model: Model, conditional: bool) -> bool:
+        """Whether the simulated part of the payoff is seldom other than zero."""
+        return self.in_deviations(model, self.distance_to_payment(model)) > RARE
+
     def distance_to_payment(self, model: Model) -> float:
-        """How far the log underlying must travel for the option to pay. `auto` judges rarity by it."""
+        """How far the log underlying must travel for the option to pay."""
         if self.strike == 0 or getattr(self, "strike_type", "fixed") == "floating":
             return 0.0
         forward = model.level(self.underlying) / model.bond(self.life)

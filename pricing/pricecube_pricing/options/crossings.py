@@ -119,16 +119,17 @@ def _first_hit(
     out: Array, log_returns: Array, discounts: Array, times: Array, barrier: float, side: float
 ) -> None:
     for lane in range(0, out.shape[1], WIDTH):
-        discount, level, time = floats(0.0), floats(barrier), floats(math.inf)
-        for date in range(len(times) - 1, 0, -1):  # backwards, so that the first hit is written last
-            here = load(log_returns, (date, lane))
-            hit = side * here <= side * barrier
-            discount = where(hit, load_shared(discounts, date, lane), discount)
-            level, time = where(hit, here, level), where(hit, times[date], time)
-        store(out, (SURVIVAL, lane), where(time < math.inf, 0.0, 1.0))
-        store(out, (HIT_DISCOUNT, lane), discount)
-        store(out, (HIT_LOG_LEVEL, lane), level)
-        store(out, (HIT_TIME, lane), minimum(time, times[-1]))
+        first, number = floats(math.inf), floats(0.0)
+        for date in range(1, len(times)):
+            number += 1.0
+            hit = side * load(log_returns, (date, lane)) <= side * barrier
+            first = minimum(where(hit, number, math.inf), first)
+        store(out, (SURVIVAL, lane), where(first < math.inf, 0.0, 1.0))
+        store(out, (HIT_TIME, lane), where(first < math.inf, first, 0.0))
+    for path in range(out.shape[1]):
+        date = int(out[HIT_TIME, path])  # 0 without a hit
+        out[HIT_DISCOUNT, path] = discounts[date, path if discounts.shape[1] > WIDTH else 0] * (date > 0)
+        out[HIT_LOG_LEVEL, path], out[HIT_TIME, path] = log_returns[date, path], times[date]
 
 
 @inline

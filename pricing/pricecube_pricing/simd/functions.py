@@ -78,7 +78,7 @@ def log(x: Vector) -> Vector:
 
 @inline
 def normal_cdf(x: Vector) -> Vector:
-    """Phi(x), to 1e-13 of its value down to Phi(-37), and zero from there."""
+    """Phi(x), to 1e-12 of its value down to Phi(-37), and zero from there."""
     size = minimum(abs(x), 37.0)
     inverse = 1.0 / (size + 5.0)
     tail = polynomial((size - 5.0) * inverse, NORMAL_TAIL) * inverse * bounded_exp(-0.5 * size * size)

@@ -1,0 +1,30 @@
+import os
+import subprocess
+import sys
+
+from pricecube_pricing.simd import compiler
+
+
+def test_an_edit_in_an_imported_file_changes_the_cache_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(compiler, "_PACKAGE_FOLDER", tmp_path)
+    (tmp_path / "top.py").write_text("from pricecube_pricing.middle import a\n")
+    (tmp_path / "middle.py").write_text("from pricecube_pricing.bottom import a\n")
+    hashes = set()
+    for value in (1, 2):
+        (tmp_path / "bottom.py").write_text(f"a = {value}\n")
+        compiler._read.cache_clear()
+        hashes.add(compiler._source_hash.__wrapped__(tmp_path / "top.py"))
+    assert len(hashes) == 2
+
+
+def test_kernels_run_with_no_writable_cache(tmp_path):
+    (tmp_path / "file").touch()
+    blocked = dict.fromkeys(("XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "file" / "cache"))
+    script = (
+        "import numpy; from pricecube_pricing.options.payoff import _positive_part as part\n"
+        "out, ones = numpy.zeros(128), numpy.ones(128); part(out, ones, 3.0, ones, -1.0); print(out.sum())"
+    )
+    result = subprocess.run(
+        [sys.executable, "-c", script], env=os.environ | blocked, capture_output=True, text=True
+    )
+    assert result.stdout == "256.0\n", result.stderr
