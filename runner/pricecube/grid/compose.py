@@ -4,49 +4,29 @@ Later beats earlier: a group's file, the experiment, a fitted history, the comma
 """
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from pricecube.grid.axes import build_axes, pairings, refuse_repeats
 from pricecube.grid.catalogue import Catalogue
+from pricecube.grid.experiments import file_assignments
 from pricecube.grid.grid import MAX_CELLS, Grid
+from pricecube.grid.history import check_history, fitted_keys
 from pricecube.grid.keys import Keys, Members, assign, complete, default_settings, kind_of, split
-from pricecube.grid.overrides import GROUPS, Assignment, Assignments, parse_overrides, parse_value, plain_key
+from pricecube.grid.overrides import (
+    Assignment,
+    Assignments,
+    parse_overrides,
+    take_section,
+)
 from pricecube_pricing import checks
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.estimators.method import canonical_name
 from pricecube_pricing.options import user_code
 from pricecube_pricing.settings import path_count
-from pricecube_pricing.specification import warn
 
-_SWEEP_SECTIONS = ("sweep.", "hydra.sweeper.params.")
 _UNSWEPT = ("greeks", "option.file", "option.sha256")
 MAX_PATH_COUNTS = 10_000
-
-
-def _file_assignments(keys: dict[str, Any], catalogue: Catalogue) -> Assignments:
-    fixed: Assignments = {}
-    swept: Assignments = {}
-    for key, value in keys.items():
-        section = next((section for section in _SWEEP_SECTIONS if key.startswith(section)), "")
-        key = plain_key(key.removeprefix(section))
-        key = key.removesuffix(".name") if key.removesuffix(".name") in GROUPS else key
-        if key in ("sweep", "hydra.mode") and (value is None or key != "sweep"):
-            continue
-        if not section and key not in (*GROUPS, "paths"):
-            fixed[key] = Assignment([value])
-        elif isinstance(value, str):
-            swept[key] = parse_value(key, value, catalogue.choices)
-        elif value == []:
-            raise checks.refuse(key, value, "the sweep is empty; list its values")
-        elif value is not None or section:
-            swept[key] = Assignment(value, True) if isinstance(value, list) else Assignment([value])
-    return {key: assignment._replace(from_file=True) for key, assignment in (fixed | swept).items()}
-
-
-def take_section(assignments: Assignments, section: str) -> dict[str, Any]:
-    keys = [key for key in assignments if key.startswith(f"{section}.")]
-    return {key.partition(".")[2]: assignments.pop(key).only(key) for key in keys}
 
 
 def take_cluster(assignments: Assignments, catalogue: Catalogue) -> dict[str, Any]:
@@ -135,57 +115,20 @@ def _narrow_pairs(pairs: list[list[str]], stored: Assignments, given: Assignment
     return narrowed
 
 
-def _fit_history(stored: Assignments, given: Assignments) -> tuple[Assignments, dict[str, Any] | None]:
-    """The model's keys, fitted to the files that `history` names."""
-    if "history" in given:
-        given["history.files"] = given.pop("history")
-    from_command = take_section(given, "history")
-    settings = take_section(stored, "history") | from_command
-    if not settings:
-        return {}, None
-    from pricecube.market.history import fit_history
-
-    if isinstance(settings.get("files"), str):
-        settings["files"] = [settings["files"]]
-    fitted = fit_history(settings)
-    values = {f"model.{name}": value for name, value in fitted.values.items()}
-    if stored["model"].values == ["gbm"]:
-        values["model"] = fitted.model
-    # What an experiment sets beside its own history is meant to stand.
-    kept = {
-        key
-        for key in values
-        if key in stored and key != "model" and (stored[key].is_sweep or not from_command)
-    }
-    return {
-        key: Assignment([value], from_file=True) for key, value in values.items() if key not in kept
-    }, fitted.record
-
-
-def _check_history(grid: Grid, fitted: Iterable[str], keys: Keys) -> None:
-    if unused := [key for key in fitted if key != "model" and not keys.owners(key)]:
-        message = f"the history gives {', '.join(unused)}, which model={','.join(grid.model)} lacks"
-        if len(unused) == len([key for key in fitted if key != "model"]):
-            raise InputError(f"{message}; leave out `model`, or choose one that has them")
-        warn([message])
-    job = grid.job_at({})
-    level = job.model.level(job.option.underlying)
-    is_set = "option.strike" in (*grid.assigned, *(key for axis in grid.axes for key in axis.keys))
-    if not is_set and not 0.5 < job.option.strike / level < 2:
-        warn([f"the spot is {level:g} but option.strike is still {job.option.strike:g}; set it"])
-
-
 def compose(overrides: Sequence[str], catalogue: Catalogue) -> tuple[Grid, dict[str, Any]]:
     """The grid, and the cluster's keys."""
     given = parse_overrides(overrides, catalogue.choices)
     experiment = given.pop("experiment", Assignment([None])).only("experiment")
     chosen, layers = catalogue.experiment(experiment)
     stored = {group: Assignment([label], from_file=True) for group, label in chosen.items()}
+    own_labels = {group: dict.fromkeys(stored[group].values) for group in ("option", "model")}
     for layer in layers:
-        stored |= _file_assignments(layer, catalogue)
+        stored |= file_assignments(layer, catalogue)
+        for group, labels in own_labels.items():
+            labels |= dict.fromkeys(map(str, stored[group].values))
     if "cluster" in given and given["cluster"].values != stored["cluster"].values:
         take_section(stored, "cluster")  # those keys were for the experiment's own cluster
-    fitted, history = _fit_history(stored, given)
+    fitted, history = fitted_keys(stored, given)
     merged = stored | fitted | given
     cluster = take_cluster(merged, catalogue)
     model_is_swept = merged["model"].is_sweep
@@ -200,7 +143,7 @@ def compose(overrides: Sequence[str], catalogue: Catalogue) -> tuple[Grid, dict[
     paths, replicates = path_counts(merged.pop("paths")), replicate_count(merged.pop("replicates"))
 
     # An experiment's keys for its own option or model lapse when another is chosen.
-    own = Keys(*(load_members(group, stored[group].values, catalogue) for group in ("option", "model")))
+    own = Keys(*(load_members(group, list(labels), catalogue) for group, labels in own_labels.items()))
     lapsed = {
         key
         for key, assignment in merged.items()
@@ -237,5 +180,5 @@ def compose(overrides: Sequence[str], catalogue: Catalogue) -> tuple[Grid, dict[
         history=history,
     )
     if history:
-        _check_history(grid, fitted, keys)
+        check_history(grid, fitted, keys)
     return grid, cluster

@@ -114,3 +114,8 @@ def parse_overrides(overrides: Sequence[str], choices: Choices) -> Assignments:
             raise refuse(key, text, "is swept twice; give all its values in one list")
         assignments[key] = assignment
     return assignments
+
+
+def take_section(assignments: Assignments, section: str) -> dict[str, Any]:
+    keys = [key for key in assignments if key.startswith(f"{section}.")]
+    return {key.partition(".")[2]: assignments.pop(key).only(key) for key in keys}

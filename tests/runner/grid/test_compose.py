@@ -106,7 +106,7 @@ def test_the_command_line_narrows_a_pair(write):
         90,
         110,
     ]
-    with pytest.raises(InputError, match="pairs it with model.volatility"):
+    with pytest.raises(InputError, match=r"pairs it with model\.volatility"):
         grid_of("experiment=mine", "option.strike=95", folder=folder)
 
 
