@@ -11,7 +11,7 @@ from pricecube.analysis.arguments import TABLE_NAMES
 from pricecube.analysis.axes import QUOTE
 from pricecube.analysis.boundary import boundary_rows, boundary_table
 from pricecube.analysis.cells import cell_rows, has_values
-from pricecube.analysis.comparison import estimator_rows, quote_rows
+from pricecube.analysis.comparison import estimator_rows, has_rivals, quote_rows
 from pricecube.analysis.comparison_tables import estimators_table, quotes_table
 from pricecube.analysis.convergence import convergence_rows, order_rows
 from pricecube.analysis.convergence_tables import errors_table, orders_tables
@@ -39,7 +39,7 @@ class Catalogue:
             "prices": True,
             "convergence": sizes["paths"] > 1 or sizes.get("replicate", 1) > 1,
             "orders": sizes["paths"] > 1,
-            "estimators": sizes["estimator"] > 1,
+            "estimators": has_rivals(self.cube),
             "quotes": has_values(self.cube, QUOTE),
             "boundary": has_values(self.cube, "exercise_boundary"),
         }

@@ -7,8 +7,14 @@ import xarray as xr
 from pricecube.analysis.axes import QUOTE, dimensions
 from pricecube.analysis.cells import CAVEATS, has_estimate, has_values, rows, without_false_zeros
 from pricecube.analysis.pooling import pooled
-from pricecube.analysis.reference import best_estimates, with_plain
+from pricecube.analysis.reference import best_estimates, plain_label, with_plain
 from pricecube_pricing.errors import InputError
+
+
+def has_rivals(cube: xr.Dataset) -> bool:
+    """Whether there is an estimator to compare with another, or with a plain that was selected away."""
+    has_baseline = has_values(with_plain(cube), "plain_variance")
+    return cube.sizes["estimator"] > 1 or (has_baseline and plain_label(cube) is None)
 
 
 def estimator_rows(cube: xr.Dataset) -> pd.DataFrame:

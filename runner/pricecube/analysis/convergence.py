@@ -11,6 +11,7 @@ from pricecube.analysis.pooling import counted_replicates, mean_over_replicates,
 from pricecube.analysis.reference import with_reference
 
 _SHARE_WITHIN = 0.95
+_FEWEST_USEFUL_PATHS = 100  # below this the interval itself is unreliable
 _ROUNDING = 1e-12
 
 
@@ -28,6 +29,7 @@ def errors_by_paths(cube: xr.Dataset) -> xr.Dataset:
     rmse = mean_over_replicates((runs["price"] - reference) ** 2, counted) ** 0.5
     rmse = rmse.where(~cells["is_reference"] | (count > 1))
     slack = _ROUNDING * abs(reference)
+    error, rmse = (values.where(~(abs(values) <= slack), 0) for values in (error, rmse))
     covered = (runs["ci_low"] - slack <= reference) & (reference <= runs["ci_high"] + slack)
     # A count at which a tolerance had already stopped the run repeats the one before it.
     grew = cells["paths_done"] != cells["paths_done"].shift(paths=1)
@@ -39,7 +41,7 @@ def errors_by_paths(cube: xr.Dataset) -> xr.Dataset:
         error=error,
         rmse=rmse,
         relative_error=rmse / abs(reference).where(reference != 0),
-        error_ratio=(rmse.shift(paths=1) / rmse.where(rmse > slack)).where(grew),
+        error_ratio=(rmse.shift(paths=1) / rmse.where(rmse > 0)).where(grew),
         coverage=mean_over_replicates(covered.where(runs["ci_low"].notnull() & rmse.notnull()), counted),
         grew=grew,
     )
@@ -67,7 +69,7 @@ def order_rows(cube: xr.Dataset, tolerance: Accuracy, target: Accuracy) -> pd.Da
     last = errors.isel(paths=errors["paths_done"].fillna(0).argmax("paths")).drop_vars("paths")
     ratios = errors["error_ratio"]
     summary = last.assign(
-        fitted_order=_fitted_order(paths, errors["rmse"].where(errors["rmse"] > noise)),
+        fitted_order=_fitted_order(paths, errors["rmse"]),
         stderr_order=stderr_order,
         mean_error_ratio=ratios.sum("paths") / ratios.count("paths").where(ratios.count("paths") > 0),
         within_tolerance_from=_first_count_within(cube, errors, tolerance),
@@ -115,5 +117,5 @@ def _paths_needed(last: xr.Dataset, stderr_order: xr.DataArray, target: Accuracy
     order = stderr_order.clip(0.5, 1).where(is_sobol).fillna(0.5)
     allowed = target.around(last["reference"])
     needed = last["paths_done"] * (half_width / allowed.where(allowed > 0)) ** (1 / order)
-    whole: xr.DataArray = xr.ufuncs.ceil(needed).clip(1)
+    whole: xr.DataArray = xr.ufuncs.ceil(needed).clip(_FEWEST_USEFUL_PATHS)
     return whole.where((half_width > 0) | last["interval_reliable"])

@@ -1,5 +1,6 @@
 """The frame that all figures share: title, panels, legend and footnotes."""
 
+import io
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -47,13 +48,22 @@ def literal(text: str, width: int = 30, most_lines: int = 4) -> str:
     return "\n".join(lines).replace("$", r"\$")
 
 
+class _NotebookFigure(Figure):
+    """Notebooks show a plain Figure only once pyplot has been loaded."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
 class Sheet:
     def __init__(self, panel_titles: Sequence[str], panel_size: tuple[float, float] = (3.7, 2.7)) -> None:
         count = len(panel_titles)
         columns = 2 if count == 4 else min(count, 3)
         rows = math.ceil(count / columns)
         width, height = (6.2, 3.9) if count == 1 else (panel_size[0] * columns, panel_size[1] * rows)
-        self.figure = Figure(figsize=(width, height), layout="constrained")
+        self.figure = _NotebookFigure(figsize=(width, height), layout="constrained")
         self.panels = [self.figure.add_subplot(rows, columns, number + 1) for number in range(count)]
         for axes, title in zip(self.panels, panel_titles, strict=True):
             axes.set_title(literal(title, int(0.9 * width / columns * _CHARACTERS_AN_INCH)))
@@ -119,7 +129,7 @@ class Sheet:
         cube = layout.cube
         notes = sorted(set(cube["note"].values.flat) - {""})
         for note in notes[:_MOST_NOTES]:
-            self.note(note)
+            self.note(f"Note on the price: {note}")
         if len(notes) > _MOST_NOTES:
             self.note("`pricecube show` gives the other notes on these prices.")
         if missing := int((~has_estimate(cube)).sum()):

@@ -1,6 +1,7 @@
 """Figures across swept keys: sensitivity curves, Greeks, and the two bounds of an American."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,8 @@ def _draw_prices(sheet: Sheet, axes: Axes, layout: Layout, panel: xr.Dataset) ->
     axes.set_ylabel("price")
     for series in layout.series(panel):
         cells = series.cells
+        if has_values(cells, "exact") or has_values(cells, QUOTE):
+            series = replace(series, label=series.label or "estimate")
         x = _draw_estimates(sheet, axes, layout, series, cells["price"], cells["ci_high"] - cells["price"])
         if has_values(cells, "exact"):
             joined = is_numeric(layout.cube, layout.along[0]) and cells["exact"].count() > 1

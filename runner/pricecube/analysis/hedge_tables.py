@@ -55,7 +55,10 @@ def _holding_tables(hedge: Hedge, held: Holding) -> Iterator[Table]:
             if frame[name].notna().any()
         ]
 
-    contract = point_text(held.point)
+    option = held.job.option
+    has_strike = getattr(option, "strike_type", "fixed") == "fixed"
+    terms = [] if option.name == "custom" else ["kind", "strike"] if has_strike else ["kind"]
+    contract = point_text(held.point | {term: getattr(option, term) for term in (*terms, "maturity")})
     final, *amounts = columns(held.scenarios, list(_HEADINGS))
     moves = held.scenarios["outcome"]
     keys = [text_column("price moves", moves.str.removeprefix("moves "))] if moves.nunique() > 1 else []

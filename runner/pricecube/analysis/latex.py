@@ -6,7 +6,7 @@ from pricecube.analysis.table import Entry, Table
 from pricecube.analysis.wording import MISSING
 
 # What fits the text of an article at the footnote size.
-_WIDTH = 84
+_WIDTH = 88
 _ESCAPES = str.maketrans(
     {
         **{character: f"\\{character}" for character in "&%$#_{}"},

@@ -81,7 +81,7 @@ def with_plain(cube: xr.Dataset) -> xr.Dataset:
     paths = runs["paths_done"].where(runs["paths_done"] > 0)
     variance = mean_over_replicates(runs["stderr"] ** 2 * paths, counted)
     seconds = mean_over_replicates(runs["solo_seconds"] / paths, counted)
-    plain = _plain_label(cube)
+    plain = plain_label(cube)
 
     def of_plain(values: xr.DataArray) -> xr.DataArray:
         return values * np.nan if plain is None else values.sel(estimator=plain, drop=True)
@@ -99,7 +99,7 @@ def without_annotations(cube: xr.Dataset) -> xr.Dataset:
     return cube.drop_vars([name for name in _ANNOTATIONS if name in cube.data_vars])
 
 
-def _plain_label(cube: xr.Dataset) -> str | None:
+def plain_label(cube: xr.Dataset) -> str | None:
     """`plain`, or a user's own name for it."""
     labels = cube["estimator"].values.tolist()
     if "plain" in labels:

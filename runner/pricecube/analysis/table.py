@@ -73,13 +73,13 @@ class Table:
         outer = [[key.entries[row] for key in self.keys[:depth]] for row in range(self.length)]
         return [row for row in range(self.length) if row == 0 or outer[row] != outer[row - 1]]
 
-    def _grouping_depth(self) -> int:
-        """The most keys that still make groups long enough to set apart."""
+    def _grouping_depth(self, least_rows: int) -> int:
+        """The most keys whose groups still average `least_rows` rows."""
         depths = range(len(self.keys) - 1, 0, -1)
-        return next((depth for depth in depths if 3 * len(self._starts(depth)) <= self.length), 0)
+        return next((depth for depth in depths if least_rows * len(self._starts(depth)) <= self.length), 0)
 
     def group_starts(self) -> set[int]:
-        return set(self._starts(self._grouping_depth())[1:])
+        return set(self._starts(self._grouping_depth(3))[1:])
 
     def fitted(self, width: int) -> Iterator[tuple[str, "Table"]]:
         """Parts that fit `width` characters, each with its heading. No number is ever cut.
@@ -91,7 +91,7 @@ class Table:
         needed = [sum(key.width + GAP for key in self.keys[depth:]) + widest for depth in depths]
         least = next((depth for depth in depths if needed[depth] <= width), depths[-1])
         depth = min(
-            range(least, max(least, self._grouping_depth()) + 1),
+            range(least, max(least, self._grouping_depth(2)) + 1),
             key=lambda depth: len(list(replace(self, keys=self.keys[depth:])._blocks(width))),
         )
         # Paired keys change together, and so share a heading.

@@ -12,13 +12,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from pricecube.analysis.axes import QUOTE
     from pricecube.analysis.cells import has_values
+    from pricecube.analysis.comparison import has_rivals
     from pricecube.analysis.comparison_tables import estimators_table, quotes_table
     from pricecube.analysis.reference import with_plain
     from pricecube.analysis.terminal import MOST_ANALYSIS_ROWS, print_tables
 
     cube = selected_cube(arguments, with_plain)
     tables = [quotes_table(cube, MOST_ANALYSIS_ROWS)] if has_values(cube, QUOTE) else []
-    if cube.sizes["estimator"] > 1 or not tables:
+    if has_rivals(cube) or not tables:
         tables.insert(0, estimators_table(cube, MOST_ANALYSIS_ROWS))
     print_tables(tables)
     return 0

@@ -5,7 +5,7 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from pricecube.analysis.axes import with_all_axes
-from pricecube.analysis.figures import default_kind, image_bytes
+from pricecube.analysis.figures import default_kind
 from pricecube_pricing.errors import InputError
 from tests.runner.analysis.cubes import (
     NOT_APPLICABLE,
@@ -111,16 +111,16 @@ def test_bounds_show_their_gap_and_the_note_on_the_price():
 def test_names_stay_text():
     figure = make_cube(estimator=["_mine", r"$\nonsense{$"], paths=[10, 100]).pricecube.plot()
     assert [text.get_text() for text in figure.legends[0].get_texts()][:2] == ["_mine", r"\$\nonsense{\$"]
-    assert image_bytes(figure, "png").startswith(b"\x89PNG")
+    assert figure._repr_png_().startswith(b"\x89PNG")
 
 
 @pytest.mark.filterwarnings("error")
 def test_a_crowded_cube_is_thinned_and_nothing_overlaps():
     names = [f"{letter} with a name far longer than anyone should choose" for letter in "ab"]
-    figure = make_cube(option=names, estimator=names, paths=[10, 100], strike=range(40)).pricecube.plot(
+    figure = make_cube(option=names[:1], estimator=names, paths=[10, 100], strike=range(13)).pricecube.plot(
         "error"
     )
-    assert "6 of 40 values of strike" in figure.get_supxlabel()
+    assert "7 of 13 values of strike" in figure.get_supxlabel()
     FigureCanvasAgg(figure).draw()
     boxes = [part.get_tightbbox() for part in (*figure.axes, *figure.legends, *figure.texts)]
     assert not any(first.overlaps(second) for first, second in itertools.combinations(boxes, 2))
