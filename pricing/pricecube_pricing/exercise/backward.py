@@ -1,6 +1,8 @@
-"""Training paths from maturity back to time zero, in memory that does not grow with the dates."""
+"""Training paths from maturity back to time zero, in memory that hardly grows with the dates."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,81 +13,111 @@ from pricecube_pricing.simd.arrays import Array, Scratch, aligned
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.vector import WIDTH, load, store
 
+# The paths over a run of dates, a block at a time: the block's lanes, and its state[component, row, path].
+Stretch: TypeAlias = Iterator[tuple[slice, Array]]
+
 _SAVED_DATES = 16  # at each level of a replay
-_BLOCK_DRAWS = 2**16
+_BLOCK_DRAWS = 2**15
+_MOST_LANES = 8192
 
 
-def walk_back(claim: Claim, starts: Array, stream: Stream) -> Iterator[Array]:
-    """From starts[component, path], yield state[component, 2, path] on each date and the next, last first."""
+def walk_back(claim: Claim, starts: Array, dates: Sequence[int], stream: Stream) -> Iterator[Stretch]:
+    """Paths from starts[component, path], in the stretches between ascending `dates`, the last first."""
     is_brownian = claim.model.lognormal() or claim.model.geometric_basket()
-    return (_bridged if is_brownian else _replayed)(claim, starts, stream)
+    return (_Bridge if is_brownian else _Replay)(claim, starts, stream).stretches(dates)
 
 
-def _bridged(claim: Claim, starts: Array, stream: Stream) -> Iterator[Array]:
+class _Walk:
+    def __init__(self, claim: Claim, starts: Array, stream: Stream) -> None:
+        self.claim, self.starts, self.stream, self.scratch = claim, starts, stream, Scratch()
+
+    def blocks(self, date: int, stop: int) -> Iterator[tuple[slice, Array, Array]]:
+        """Each block's lanes, room for its state from `date` to `stop`, and the normals of those steps."""
+        (components, paths), substeps = self.starts.shape, self.claim.dynamics.substeps
+        factors, steps = self.claim.model.factors, (stop - date) * substeps
+        block = min(max(_BLOCK_DRAWS // (factors * steps * TILE), 1) * TILE, _MOST_LANES)
+        for first in range(0, paths, block):
+            lanes = min(block, paths - first)
+            draws = self.scratch.get("draws", factors, steps, lanes)
+            fill_normals(draws, self.stream, first, first_step=date * substeps)
+            yield (
+                slice(first, first + lanes),
+                self.scratch.get("state", components, stop - date + 1, lanes),
+                draws,
+            )
+
+
+class _Bridge(_Walk):
     """x_k = x_0 + a (x_(k+1) - x_0) + sqrt(a) (one step's shock),  with a = k / (k + 1)."""
-    assets, paths = starts.shape
-    pair, draws = aligned(assets, 2, paths), aligned(assets, 1, paths)
-    # One step of the model from zero: on no draw it gives the drift, and on each unit draw a loading.
-    probe, units = np.zeros((assets, 2, TILE)), np.eye(assets, TILE, 1)[:, None].copy()
-    claim.dynamics.advance(probe, units, 0)
-    drifts = probe[:, 1, :1]
-    loadings = probe[:, 1, 1 : assets + 1] - drifts
-    pair[:, 0] = starts + claim.steps * drifts
-    for date in range(claim.steps, -1, -1):
-        share, variance = (1.0, date) if date == claim.steps else (date / (date + 1),) * 2
-        fill_normals(draws, stream, 0, first_step=date)
-        _bridge_step(pair, starts, draws, loadings * variance**0.5, share)
-        if date < claim.steps:
-            yield pair
+
+    def stretches(self, dates: Sequence[int]) -> Iterator[Stretch]:
+        steps, assets = self.claim.steps, self.claim.assets
+        # One step of the model from zero: with no draw it gives the drift, and with each unit draw a loading.
+        probe = np.zeros((assets, 2, TILE))
+        self.claim.dynamics.advance(probe, np.eye(assets, TILE, 1)[:, None].copy(), 0)
+        drifts = probe[:, 1, :1]
+        loadings = probe[:, 1, 1 : assets + 1] - drifts
+        latest = self.starts + steps * drifts
+        for lanes, state, draws in self.blocks(steps, steps + 1):
+            state[:, 0] = 0.0
+            self.claim.dynamics.advance(state, draws, 0)
+            latest[:, lanes] += steps**0.5 * (state[:, 1] - drifts)
+
+        def stretch(date: int, stop: int) -> Stretch:
+            for lanes, state, draws in self.blocks(date, stop):
+                _bridge_back(state, latest, self.starts, lanes.start, draws, loadings, date)
+                yield lanes, state
+
+        return map(stretch, dates[-2::-1], dates[::-1])
 
 
 @kernel
-def _bridge_step(pair: Array, starts: Array, draws: Array, loadings: Array, share: float) -> None:
-    for asset in range(len(pair)):
-        for lane in range(0, pair.shape[2], WIDTH):
-            later, start = load(pair, (asset, 0, lane)), load(starts, (asset, lane))
-            earlier = start + share * (later - start)
-            for factor in range(asset + 1):
-                earlier += loadings[asset, factor] * load(draws, (factor, 0, lane))
-            store(pair, (asset, 0, lane), earlier)
-            store(pair, (asset, 1, lane), later)
+def _bridge_back(
+    state: Array, latest: Array, starts: Array, first: int, draws: Array, loadings: Array, first_date: int
+) -> None:
+    """Fill the state from its last row, which `latest` holds, and leave its first row there."""
+    assets, rows, lanes = state.shape
+    for asset in range(assets):
+        for lane in range(0, lanes, WIDTH):
+            store(state, (asset, rows - 1, lane), load(latest, (asset, first + lane)))
+        for row in range(rows - 2, -1, -1):
+            share = (first_date + row) / (first_date + row + 1)
+            root = share**0.5
+            for lane in range(0, lanes, WIDTH):
+                start = load(starts, (asset, first + lane))
+                earlier = start + share * (load(state, (asset, row + 1, lane)) - start)
+                for factor in range(asset + 1):
+                    earlier += root * loadings[asset, factor] * load(draws, (factor, row, lane))
+                store(state, (asset, row, lane), earlier)
+        for lane in range(0, lanes, WIDTH):
+            store(latest, (asset, first + lane), load(state, (asset, 0, lane)))
 
 
-def _replayed(claim: Claim, starts: Array, stream: Stream) -> Iterator[Array]:
-    """Save a few dates on the way forward, then treat each stretch between them the same way, last first."""
-    scratch, (components, paths) = Scratch(), starts.shape
-    factors, substeps = claim.model.factors, claim.dynamics.substeps
-    block = max(_BLOCK_DRAWS // (factors * substeps * 8) // TILE, 1) * TILE
+class _Replay(_Walk):
+    """Save a few dates on the way forward, then treat the time between each two the same way, last first."""
 
-    def advance(out: Array, state: Array, date: int, stop: int) -> None:
-        for first in range(0, paths, block):
-            lanes = min(block, paths - first)
-            now = state[:, first : first + lanes]
-            for begin in range(date, stop, 8):
-                dates = min(8, stop - begin)
-                rows = scratch.get("state", components, dates + 1, lanes)
-                draws = scratch.get("draws", factors, dates * substeps, lanes)
-                rows[:, 0] = now
-                fill_normals(draws, stream, first, first_step=begin * substeps)
-                claim.dynamics.advance(rows, draws, begin)
-                now = rows[:, -1].copy()
-            out[:, first : first + lanes] = now
+    def stretches(self, dates: Sequence[int]) -> Iterator[Stretch]:
+        return self._reversed(self.starts, dates)
 
-    def reverse(state: Array, date: int, count: int, depth: int) -> Iterator[Array]:
-        if count == 1:
-            yield state
+    def _forward(self, start: Array, date: int, stop: int) -> Stretch:
+        for lanes, state, draws in self.blocks(date, stop):
+            state[:, 0] = start[:, lanes]
+            self.claim.dynamics.advance(state, draws, date)
+            yield lanes, state
+
+    def _reversed(self, start: Array, dates: Sequence[int]) -> Iterator[Stretch]:
+        if len(dates) == 2:
+            yield self._forward(start, *dates)
             return
-        stride = -(-count // _SAVED_DATES)
-        dates, saved = range(date, date + count, stride), [state]
-        for earlier in dates[:-1]:
-            saved.append(scratch.get((depth, len(saved)), components, paths))
-            advance(saved[-1], saved[-2], earlier, earlier + stride)
-        for begin in reversed(dates):
-            yield from reverse(saved.pop(), begin, min(stride, date + count - begin), depth + 1)
-
-    pair, states = aligned(components, 2, paths), reverse(starts, 0, claim.steps + 1, 0)
-    pair[:, 0] = next(states)
-    for state in states:
-        pair[:, 1] = pair[:, 0]
-        pair[:, 0] = state
-        yield pair
+        stride = -(-(len(dates) - 1) // _SAVED_DATES)
+        parts = [dates[first : first + stride + 1] for first in range(0, len(dates) - 1, stride)]
+        saved = [start]
+        for part in parts[:-1]:
+            now, reached = saved[-1], aligned(*start.shape)
+            for date, stop in itertools.pairwise(part):
+                for lanes, state in self._forward(now, date, stop):
+                    reached[:, lanes] = state[:, -1]
+                now = reached
+            saved.append(reached)
+        for part in reversed(parts):
+            yield from self._reversed(saved.pop(), part)

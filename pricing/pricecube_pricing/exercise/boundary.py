@@ -7,6 +7,8 @@ import numpy as np
 from pricecube_pricing.exercise.claim import Claim
 from pricecube_pricing.simd.arrays import Array
 
+_DEGREE = 3
+
 
 def exercise_interval(claim: Claim, log_levels: Array, advantages: Array) -> tuple[float, float]:
     """The levels between which waiting loses, from its advantage at log levels that go ever deeper.
@@ -30,6 +32,31 @@ def exercise_interval(claim: Claim, log_levels: Array, advantages: Array) -> tup
     return (shallow, deep) if claim.sign > 0 else (deep, shallow)
 
 
-def smoothed_boundary(claim: Claim, intervals: Array) -> Array:
-    edges = np.where(intervals[:, 0] < intervals[:, 1], intervals[:, int(claim.sign < 0)], np.nan)
-    return np.append(edges, claim.strike)
+def make_monotone(claim: Claim, intervals: Array) -> None:
+    """Less time left can only widen the exercise region, so pool the dates whose edges say otherwise.
+
+    This is isotonic regression, in place, and it removes most of a fit's noise.
+    """
+    side, dates = int(claim.sign < 0), np.flatnonzero(intervals[:, 0] < intervals[:, 1])
+    pools: list[tuple[float, int]] = []
+    for edge in intervals[dates, side].tolist():
+        count = 1
+        while pools and claim.sign * (edge - pools[-1][0]) > 0:
+            other, size = pools.pop()
+            edge, count = (edge * count + other * size) / (count + size), count + size
+        pools.append((edge, count))
+    intervals[dates, side] = [edge for edge, count in pools for _ in range(count)]
+
+
+def smooth_boundary(claim: Claim, intervals: Array) -> Array:
+    """The intervals' edges nearest the strike, as a polynomial in a root of the time left; then the strike."""
+    edges, boundary = intervals[:, int(claim.sign < 0)], np.full(claim.steps + 1, np.nan)
+    dates = np.flatnonzero((intervals[:, 0] < intervals[:, 1]) & (edges > 0) & (edges < math.inf))
+    boundary[dates], boundary[-1] = edges[dates], claim.strike
+    if dates.size > 2 * _DEGREE:
+        roots = (claim.steps - dates) ** 0.25
+        terms = np.vander(2 * (roots - roots.min()) / np.ptp(roots) - 1, _DEGREE + 1)
+        # Sums by einsum, whose order does not depend on a number of threads.
+        sums, targets = np.einsum("di,dj", terms, terms), np.einsum("di,d", terms, np.log(edges[dates]))
+        boundary[dates] = np.exp(np.einsum("di,i", terms, np.linalg.solve(sums, targets))).clip(*claim.gate)
+    return boundary

@@ -81,6 +81,11 @@ class Claim:
         """The log of each spot over the level."""
         return np.log(np.array(self.model.asset_spots) / self.level)
 
+    @functools.cached_property
+    def reinvestment(self) -> Array:
+        """[date, asset]: the log growth of a holding whose dividends buy more of the asset."""
+        return np.outer(self.times, self.model.asset_dividends)
+
     @property
     def is_ranked(self) -> bool:
         """Whether the underlying is whichever of several assets leads."""

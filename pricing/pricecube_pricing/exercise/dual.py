@@ -70,9 +70,9 @@ def _survey(outcome: Outcome, state: Array, scratch: Scratch) -> tuple[Array, Ar
     window = claim.window(state, 0, scratch)
     levels = claim.level * np.exp(window.log_levels[:-1])
     excesses = claim.sign * (levels - claim.strike)
-    if isinstance(outcome.martingale, european.EuropeanValues):
+    if outcome.settlement.europeans:
         europeans, dates = np.empty(levels.size), np.repeat(np.arange(float(claim.steps)), TILE)
-        outcome.martingale.fill(europeans, window.log_levels[:-1].ravel(), dates, scratch)
+        outcome.settlement.europeans.fill(europeans, window.log_levels[:-1].ravel(), dates, scratch)
         excesses -= europeans.reshape(levels.shape)
     candidates = (levels > claim.gate[0]) & (levels < claim.gate[1]) & (excesses > 0)
     excesses *= window.discounts[:-1, : 1 if claim.model.has_constant_rate else None]

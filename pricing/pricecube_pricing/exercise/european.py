@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from pricecube_pricing.exercise.claim import Claim
+from pricecube_pricing.models.paths import load_shared
 from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.functions import TINY, bounded_exp, normal_cdf
@@ -53,27 +54,25 @@ class EuropeanValues:
 
     def fill(self, out: Array, log_levels: Array, dates: Array, scratch: Scratch) -> None:
         """`dates` holds one date for each path, or one for all. Any past maturity counts as maturity."""
-        _fill(out, scratch.get("series", 4, WIDTH), log_levels, dates, self._sign, self._series)
+        terms = scratch.get("series", 4, out.size if dates.size > 1 else WIDTH)
+        _fill(out, terms, log_levels, dates, self._sign, self._series)
 
 
 @kernel
-def _fill(out: Array, lanes: Array, log_levels: Array, dates: Array, sign: float, series: Array) -> None:
-    for first in range(0, out.size, WIDTH):
-        store(out, first, floats(0.0))
+def _fill(out: Array, terms: Array, log_levels: Array, dates: Array, sign: float, series: Array) -> None:
+    for lane in range(0, out.size, WIDTH):
+        store(out, lane, floats(0.0))
     for count in range(len(series)):
-        for first in range(0, out.size, WIDTH):
-            if first < dates.size:
-                for lane in range(WIDTH):
-                    date = int(min(dates[min(first + lane, dates.size - 1)], series.shape[1] - 1))
-                    for column in range(4):
-                        lanes[column, lane] = series[count, date, column]
-            weight = load(lanes, (_WEIGHT, 0))
+        for lane in range(terms.shape[1]):
+            date = np.uint64(min(dates[lane if dates.size > 1 else 0], series.shape[1] - 1))
+            for column in range(4):
+                terms[column, lane] = series[count, date, column]
+        for lane in range(0, out.size, WIDTH):
+            weight = load_shared(terms, _WEIGHT, lane)
             if any_lane(weight > 0.0):
-                moneyness = load(log_levels, first) + load(lanes, (_SHIFT, 0))
-                centre, half = (
-                    moneyness * load(lanes, (_PER_DEVIATION, 0)),
-                    0.5 * load(lanes, (_DEVIATION, 0)),
-                )
+                moneyness = load(log_levels, lane) + load_shared(terms, _SHIFT, lane)
+                centre = moneyness * load_shared(terms, _PER_DEVIATION, lane)
+                half = 0.5 * load_shared(terms, _DEVIATION, lane)
                 value = bounded_exp(moneyness) * normal_cdf(sign * (centre + half))
                 value -= normal_cdf(sign * (centre - half))
-                store(out, first, load(out, first) + weight * maximum(sign * value, 0.0))
+                store(out, lane, load(out, lane) + weight * maximum(sign * value, 0.0))

@@ -1,9 +1,9 @@
 """The gains of a rough delta hedge: a martingale that follows the option in any model.
 
-    gain = sum over dates and assets of  delta (D' S' exp(dividend dt) - D S)
+    gain = sum over periods and assets of  delta (D' S' exp(dividend (t' - t)) - D S)
 
-where D discounts and a prime marks the next date. Its mean is zero whatever delta is. Delta is the chance
-of ending in the money, shared among the assets: equally on a mean, and otherwise by their odds of leading.
+where D discounts, and a prime marks the period's end or the stop. Its mean is zero whatever delta is. Delta
+is the chance of ending in the money, shared among the assets: equally on a mean, else by their odds of leading.
 """
 
 import numpy as np
@@ -25,28 +25,24 @@ from pricecube_pricing.simd.vector import (
     where,
 )
 
-# Delta runs from 0 to 1 over this many standard deviations on either side of the strike.
-_REACH = 1.7
+_REACH = 1.7  # delta runs from 0 to 1 over this many standard deviations on either side of the strike
+_PERIODS = 64  # with more, the error in delta would still remain
 
 
 class Hedge:
     def __init__(self, claim: Claim) -> None:
-        self._claim = claim
-        self._steepness = 1 / (_REACH * claim.spreads)
-        self._growths = np.exp(np.outer(np.diff(claim.times), claim.model.asset_dividends))
-
-    def add_gains(self, out: Array, weight: float, window: Window, stops: Array) -> None:
-        """Add weight times the gains from the window's first date to each path's stop, in money of time zero."""
-        claim = self._claim
-        _add_gains(
-            out,
-            tuple(window),
-            stops,
-            (claim.sign, claim.log_strike, weight * claim.sign * claim.level, claim.is_ranked),
-            claim.offsets,
-            self._steepness,
-            self._growths,
+        self._terms = (
+            claim.sign,
+            claim.log_strike,
+            claim.level,
+            claim.is_ranked,
+            max(claim.steps // _PERIODS, 1),
         )
+        self._arrays = (claim.offsets, 1 / (_REACH * claim.spreads), claim.reinvestment)
+
+    def fill(self, out: Array, window: Window, stops: Array) -> None:
+        """The gains from the window's first date to each path's stop, in money of time zero."""
+        _fill(out, tuple(window), stops, self._terms, *self._arrays)
 
 
 @inline
@@ -57,32 +53,38 @@ def _chance(distance: Vector) -> Vector:
 
 
 @kernel
-def _add_gains(
+def _fill(
     out: Array,
     window: tuple[int, Array, Array, Array],
     stops: Array,
-    claim: tuple[float, float, float, bool],
+    claim: tuple[float, float, float, bool, int],
     offsets: Array,
     steepness: Array,
-    growths: Array,
+    reinvestment: Array,
 ) -> None:
-    (first_date, state, log_levels, discounts), (sign, log_strike, scale, is_ranked) = window, claim
-    for row in range(len(log_levels) - 1):
-        date = first_date + row
+    (first_date, state, log_levels, discounts), (sign, log_strike, start, is_ranked, period) = window, claim
+    for lane in range(0, out.size, WIDTH):
+        store(out, lane, floats(0.0))
+    for row in range(0, len(log_levels) - 1, period):
+        date, held = first_date + row, min(period, len(log_levels) - 1 - row)
         for lane in range(0, out.size, WIDTH):
-            level = load(log_levels, (row, lane))
-            delta = _chance((level - log_strike) * (sign * steepness[date, 0]))
-            delta = where(load(stops, lane) > date, delta, 0.0)
+            level, left = load(log_levels, (row, lane)), load(stops, lane) - date
+            delta = where(left > 0.0, _chance((level - log_strike) * (sign * steepness[date, 0])), 0.0)
             if not any_lane(delta > 0.0):
                 continue
-            before, after = load_shared(discounts, row, lane), load_shared(discounts, row + 1, lane)
+            before = after = load_shared(discounts, row, lane)
+            for step in range(1, held + 1):
+                after = where(left >= step, load_shared(discounts, row + step, lane), after)
             gain = all_odds = floats(0.0)
             for asset in range(len(offsets)):
-                start, odds = load(state, (asset, row, lane)) + offsets[asset], floats(1.0)
+                bought = sold = load(state, (asset, row, lane))
+                for step in range(1, held + 1):
+                    paid = reinvestment[date + step, asset] - reinvestment[date, asset]
+                    sold = where(left >= step, load(state, (asset, row + step, lane)) + paid, sold)
+                bought, sold, odds = bought + offsets[asset], sold + offsets[asset], floats(1.0)
                 if is_ranked:
-                    chance = _chance(abs(start - level) * -steepness[date, 1])
+                    chance = _chance(abs(bought - level) * -steepness[date, 1])
                     odds = chance / (1.0 - chance)
-                end = bounded_exp(load(state, (asset, row + 1, lane)) + offsets[asset])
-                gain += odds * (after * growths[date, asset] * end - before * bounded_exp(start))
+                gain += odds * (after * bounded_exp(sold) - before * bounded_exp(bought))
                 all_odds += odds
-            store(out, lane, load(out, lane) + scale * delta * gain / all_odds)
+            store(out, lane, load(out, lane) + sign * start * delta * gain / all_odds)

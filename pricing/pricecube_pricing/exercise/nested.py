@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricecube_pricing.exercise.outcome import CASH, MARTINGALE, Outcome
+from pricecube_pricing.exercise.outcome import Outcome
+from pricecube_pricing.exercise.settlement import CASH, MARTINGALE
 from pricecube_pricing.random.normals import fill_normals, whole_tiles
 from pricecube_pricing.random.philox import Stream
 from pricecube_pricing.simd.arrays import Array, Scratch
@@ -33,7 +34,9 @@ def wait(
         state[:, 0, : alive.size], state[:, 0, alive.size :] = now, start[:, None]
         fill_normals(draws, stream, first_path, first_step=date * substeps)
         claim.dynamics.advance(state, draws, date)
-        rows, stops = outcome.follow(claim.window(state, date, scratch), scratch)
+        window = claim.window(state, date, scratch)
+        stops = outcome.rule.stops(window, scratch)
+        rows = outcome.settlement.rows(window, stops, scratch)
         earned[alive] += (rows[CASH] - rows[MARTINGALE])[: alive.size]
         early += int(np.count_nonzero(stops[: alive.size] < claim.steps))
         going = np.flatnonzero(stops[: alive.size] > claim.steps)

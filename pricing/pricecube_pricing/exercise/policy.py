@@ -32,8 +32,6 @@ HEADER = 4
 # Then a table with a row for each date before maturity: the units, the two levels, the coefficients.
 LOW, HIGH, COEFFICIENTS = range(UNITS, UNITS + 3)
 
-NO_EUROPEANS = np.empty(0)
-
 
 class Policy:
     def __init__(self, values: Array, claim: Claim) -> None:
@@ -60,15 +58,15 @@ class Policy:
 
 
 class Rule:
-    """A policy applied to a claim, which may be a bumped or aged form of the one it was trained on."""
+    """A policy's table, applied to a claim."""
 
-    def __init__(self, policy: Policy, claim: Claim) -> None:
-        self._policy, self._claim = policy, claim
-        self._log_gates = claim.to_logs(policy.table[:, LOW : HIGH + 1])
+    def __init__(self, claim: Claim, basis: Basis, table: Array) -> None:
+        self._claim, self._basis, self._table = claim, basis, table
+        self._log_gates = claim.to_logs(table[:, LOW : HIGH + 1])
 
     def stops(self, window: Window, scratch: Scratch) -> Array:
         """The first date after the window's first on which each path is exercised or expires, or infinity."""
-        claim, basis = self._claim, self._policy.basis
+        claim, basis = self._claim, self._basis
         stops = scratch.get("stops", window.state.shape[2])
         _find_stops(
             stops,
@@ -76,7 +74,7 @@ class Rule:
             (window.state, window.log_levels),
             window.first_date,
             self._log_gates,
-            self._policy.table,
+            self._table,
             not claim.is_one_dimensional,
             claim.terms,
             claim.offsets,

@@ -5,14 +5,14 @@ coefficients of the date after. The fit then spends its terms near the boundary,
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from pricecube_pricing.exercise.basis import BLOCK, GAIN, Basis, Design, combine, fill_terms
-from pricecube_pricing.exercise.claim import Claim
+from pricecube_pricing.exercise.basis import BLOCK, GAIN, SECOND_UNIT, Basis, Design, combine, fill_terms
+from pricecube_pricing.exercise.claim import Claim, Window
+from pricecube_pricing.exercise.european import EuropeanValues
 from pricecube_pricing.exercise.policy import COEFFICIENTS, units_on
-from pricecube_pricing.simd.arrays import Array, aligned
+from pricecube_pricing.simd.arrays import Array, Integers, Scratch, aligned
 from pricecube_pricing.simd.compiler import inline, kernel
 from pricecube_pricing.simd.vector import (
     WIDTH,
@@ -21,57 +21,108 @@ from pricecube_pricing.simd.vector import (
     floats,
     load,
     maximum,
+    minimum,
     store,
     total,
     where,
 )
 
+_FOCUS = 30.0  # per money unit
+_FARTHEST = 0.2  # in money units; a floor under the weights, or the fit runs wild where they vanish
+_DRIFT = 0.15  # how much a coefficient is likely to change from one fit to the next
 _PANEL = 3  # the products of 3 rows with 3 others fit in the registers
 _COLLINEAR = 1e-12
 
 
-class Sample(NamedTuple):
-    """States on one date, as the one row of a window, padded to whole blocks."""
-
-    count: int
-    state: Array
-    log_levels: Array
-    europeans: Array  # or empty
-
-
 class Regression:
-    """Reads and writes the coefficients in a policy's table."""
+    """Fits one date at a time, from blocks of paths, and keeps its coefficients in a policy's table."""
 
-    def __init__(self, claim: Claim, basis: Basis, table: Array) -> None:
+    def __init__(self, claim: Claim, basis: Basis, table: Array, europeans: EuropeanValues | None) -> None:
         rows = math.ceil((basis.size + 1) / _PANEL) * _PANEL
         self._terms, self._sums = aligned(rows, BLOCK), aligned(rows, rows, WIDTH)
         self._terms.fill(0.0)
-        self._table, self._rest = table, (claim.terms, claim.offsets, basis.design)
+        self._claim, self._basis, self._table, self._europeans = claim, basis, table, europeans
+        self._scratch = Scratch()
 
-    def _sweep(self, sample: Sample, date: int, values: Array, gains: Array, focus: float) -> None:
-        paths, buffers = (sample.state, sample.log_levels), (self._terms, self._sums)
+    def begin(self, date: int, log_gate: Array, focused: bool) -> None:
+        """Start a fit on the paths between two log levels. The date's coefficients so far give the weights."""
+        self._date, self._log_gate, self._focus = date, tuple(log_gate), _FOCUS * focused
+        self._sums.fill(0.0)
+        self.count = 0
+        self.reach = (math.inf, -math.inf)  # the lowest and highest log level among the paths
+
+    def add(self, window: Window, values: Array, paths: int) -> None:
+        """Of the first `paths`, take those in the gate. `values` are what waiting earned, as of time zero."""
+        components, _, lanes = window.state.shape
+        state, levels = (
+            self._scratch.get("state", components, 1, lanes),
+            self._scratch.get("levels", 1, lanes),
+        )
+        earned, chosen = self._scratch.get("earned", lanes), self._scratch.get("chosen", lanes).view(np.int64)
+        count = _choose(chosen, (state, levels, earned), tuple(window), values, paths, self._log_gate)
+        if count:
+            self._sweep(state, levels, count, earned, predict=False)
+            taken = levels[0, :count]
+            self.count += count
+            self.reach = (min(self.reach[0], taken.min()), max(self.reach[1], taken.max()))
+
+    def solve(self, with_ridge: bool) -> None:
+        """The ridge holds back what the paths cannot tell: it is the noise over a likely change, squared."""
+        coefficients, ridge = self._table[self._date, COEFFICIENTS:], 0.0
+        if with_ridge:
+            squares = _solve(coefficients.copy(), self._sums, 0.0)
+            ridge = squares / (self.count - coefficients.size) / _DRIFT**2
+        _solve(coefficients, self._sums, ridge)
+
+    def advantages(self, log_levels: Array) -> Array:
+        """The fit on one asset with any other state at its unit, but never less than the European's advantage."""
+        state = np.full(
+            (len(self._claim.dynamics.start), 1, log_levels.size), self._table[self._date, SECOND_UNIT]
+        )
+        state[0, 0], out = log_levels, np.empty(log_levels.size)
+        self._sweep(state, state[0], out.size, out, predict=True)
+        return out
+
+    def _sweep(self, state: Array, log_levels: Array, count: int, values: Array, predict: bool) -> None:
+        europeans = values[:0]
+        if self._europeans:
+            europeans = self._scratch.get("europeans", values.size)[: -(-count // BLOCK) * BLOCK]
+            self._europeans.fill(europeans, log_levels[0], np.array([float(self._date)]), self._scratch)
+        sample, claim = (state, log_levels), (self._claim.terms, self._claim.offsets, self._basis.design)
+        buffers = (self._terms, self._sums)
         _sweep(
-            values,
-            gains,
-            focus,
-            buffers,
-            paths,
-            sample.count,
-            sample.europeans,
-            self._table,
-            date,
-            *self._rest,
+            values, predict, self._focus, buffers, sample, count, europeans, self._table, self._date, *claim
         )
 
-    def fit(self, sample: Sample, date: int, values: Array, focus: float) -> None:
-        """`values` are what waiting earned, in money of that date. The date's coefficients give the weights."""
-        self._sums.fill(0.0)
-        self._sweep(sample, date, values, values[:0], focus)
-        _solve(self._table[date, COEFFICIENTS:], self._sums)
 
-    def predict(self, sample: Sample, date: int, advantages: Array, gains: Array) -> None:
-        """Fill both in money units."""
-        self._sweep(sample, date, advantages, gains, 0.0)
+@kernel
+def _choose(
+    chosen: Integers,
+    sample: tuple[Array, Array, Array],
+    window: tuple[int, Array, Array, Array],
+    values: Array,
+    paths: int,
+    log_gate: tuple[float, float],
+) -> int:
+    """Copy out the paths within the gate, padded to whole blocks, with their values as of this date."""
+    (_, state, log_levels, discounts), (sample_state, sample_levels, earned) = window, sample
+    count = 0
+    for lane in range(paths):
+        chosen[count] = lane
+        count += (log_levels[0, lane] > log_gate[0]) & (log_levels[0, lane] < log_gate[1])
+    padded, stride = -(-count // BLOCK) * BLOCK, np.uint64(discounts.shape[1] > WIDTH)
+    for place in range(count, padded):
+        chosen[place] = chosen[0]
+    for place in range(padded):
+        path = np.uint64(chosen[place])  # an unsigned index needs no check for a negative
+        sample_levels[0, place], earned[place] = (
+            log_levels[0, path],
+            values[path] / discounts[0, path * stride],
+        )
+    for component in range(len(state) if len(state) > 1 else 0):
+        for place in range(padded):
+            sample_state[component, 0, place] = state[component, 0, np.uint64(chosen[place])]
+    return count
 
 
 @inline
@@ -102,7 +153,7 @@ def _add_products(sums: Array, terms: Array) -> None:
 @kernel
 def _sweep(
     values: Array,
-    gains: Array,
+    predict: bool,
     focus: float,
     buffers: tuple[Array, Array],
     paths: tuple[Array, Array],
@@ -114,7 +165,7 @@ def _sweep(
     offsets: Array,
     design: Design,
 ) -> None:
-    """Given `gains` to fill, put the fitted advantages in `values`. Otherwise add up the normal equations."""
+    """Add `values` to the normal equations, or else fill them with the fitted advantages."""
     (terms, sums), size, units = buffers, table.shape[1] - COEFFICIENTS, units_on(table, date)
     target = terms[size]
     for first in range(0, count, BLOCK):
@@ -122,23 +173,26 @@ def _sweep(
             terms, paths, (np.int64(0), first, np.int64(BLOCK)), europeans, claim, offsets, units, design
         )
         combine(target, 0, BLOCK, terms, table, date, COEFFICIENTS)
-        if gains.size:
+        if predict:
             for lane in range(0, BLOCK, WIDTH):
-                store(values, first + lane, load(target, lane))
-                store(gains, first + lane, load(terms, (GAIN, lane)))
+                store(values, first + lane, maximum(load(target, lane), -load(terms, (GAIN, lane))))
             continue
         for lane in range(0, BLOCK, WIDTH):
-            root_weight = 1.0 / (1.0 + focus * maximum(load(target, lane), 0.0))
+            root_weight = 1.0 / (1.0 + focus * minimum(maximum(load(target, lane), 0.0), _FARTHEST))
             root_weight = where(counting_floats(first + lane) < count, root_weight, 0.0)
-            store(target, lane, load(values, first + lane) * (1 / units[0]) - load(terms, (GAIN, lane)))
+            advantage = load(values, first + lane) * (1 / units[0]) - load(terms, (GAIN, lane))
+            store(target, lane, advantage - load(target, lane))
             for term in range(size + 1):
                 store(terms, (term, lane), root_weight * load(terms, (term, lane)))
         _add_products(sums, terms)
 
 
 @kernel
-def _solve(coefficients: Array, sums: Array) -> None:
-    """By Cholesky's factors, the target being the last row. A term that adds nothing gets zero."""
+def _solve(coefficients: Array, sums: Array, ridge: float) -> float:
+    """Add the fit of the last row, by Cholesky's factors, and return the residual sum of squares.
+
+    A term that adds nothing is left as it is.
+    """
     size = len(coefficients)
     lower = np.empty((size + 1, size))
     for row in range(size + 1):
@@ -146,12 +200,16 @@ def _solve(coefficients: Array, sums: Array) -> None:
             rest = whole = total(load(sums, (row, column, 0)))
             for earlier in range(column):
                 rest -= lower[row, earlier] * lower[column, earlier]
-            if column == row:
-                lower[row, row] = 1 / math.sqrt(rest) if rest > _COLLINEAR * whole else 0.0  # the reciprocal
+            if column == row:  # the diagonal holds reciprocals
+                lower[row, row] = 1 / math.sqrt(rest + ridge) if rest + ridge > _COLLINEAR * whole else 0.0
             else:
                 lower[row, column] = rest * lower[column, column]
+    changes, squares = lower[size], total(load(sums, (size, size, 0)))
+    for column in range(size):
+        squares -= changes[column] * changes[column]
     for column in range(size - 1, -1, -1):
-        rest = lower[size, column]
         for later in range(column + 1, size):
-            rest -= lower[later, column] * coefficients[later]
-        coefficients[column] = rest * lower[column, column]
+            changes[column] -= lower[later, column] * changes[later]
+        changes[column] *= lower[column, column]
+        coefficients[column] += changes[column]
+    return max(squares, 0.0)

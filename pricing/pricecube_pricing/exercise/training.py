@@ -7,18 +7,17 @@ import numpy as np
 from pricecube_pricing.exercise import european
 from pricecube_pricing.exercise.backward import walk_back
 from pricecube_pricing.exercise.basis import basis_for
-from pricecube_pricing.exercise.boundary import smoothed_boundary
+from pricecube_pricing.exercise.boundary import smooth_boundary
 from pricecube_pricing.exercise.claim import Claim
-from pricecube_pricing.exercise.induction import Induction, blank_table
+from pricecube_pricing.exercise.induction import Induction, blank_table, fitting_dates
 from pricecube_pricing.exercise.nested import wait
-from pricecube_pricing.exercise.outcome import Outcome, martingale_of
+from pricecube_pricing.exercise.outcome import Outcome
 from pricecube_pricing.exercise.policy import AT_ONCE, DEGREE, EVER_EARLY, FAMILY, HEADER, Policy
 from pricecube_pricing.exercise.settings import BASES, ExerciseSettings
 from pricecube_pricing.random.normals import fill_normals, whole_tiles
 from pricecube_pricing.random.philox import Purpose, Stream
 from pricecube_pricing.simd.arrays import Array, Scratch, aligned
 
-_FOCUS = 50.0
 _NEAR_SPOT = 0.25  # the spread of the starts, as a share of that of the whole life
 _TRIAL_BLOCK, _TRIAL_BLOCKS = 1024, 4
 _STILL_PATHS = 1024
@@ -38,11 +37,13 @@ def train(claim: Claim, settings: ExerciseSettings, stream: Stream) -> tuple[Arr
     else:
         is_still = not any(claim.model.typical_volatilities(claim.life))
         paths = _STILL_PATHS if is_still else settings.training_paths
-        induction = Induction(claim, basis, paths, martingale_of(claim), _FOCUS)
-        induction.run(walk_back(claim, _starts(claim, whole_tiles(paths), stream), stream))
+        induction, dates = Induction(claim, basis), fitting_dates(claim)
+        induction.run(
+            dates, walk_back(claim, _starts(claim, whole_tiles(paths), stream), dates, stream), paths
+        )
         values, intervals = np.concatenate([header, induction.table.ravel()]), induction.intervals
         values[AT_ONCE], values[EVER_EARLY] = _try_from_spot(Outcome(claim, Policy(values, claim)), stream)
-    return values, smoothed_boundary(claim, intervals) if claim.assets == 1 else np.empty(0)
+    return values, smooth_boundary(claim, intervals) if claim.assets == 1 else np.empty(0)
 
 
 def _starts(claim: Claim, paths: int, stream: Stream) -> Array:

@@ -8,9 +8,10 @@ import numpy as np
 from pricecube_pricing import checks
 from pricecube_pricing.exercise import dual, european, training
 from pricecube_pricing.exercise.claim import Claim
-from pricecube_pricing.exercise.outcome import CASH, FIRST_ASSET, MARTINGALE, Outcome
+from pricecube_pricing.exercise.outcome import Outcome
 from pricecube_pricing.exercise.policy import AT_ONCE, EVER_EARLY, Policy
 from pricecube_pricing.exercise.settings import ExerciseSettings
+from pricecube_pricing.exercise.settlement import CASH, FIRST_ASSET, MARTINGALE
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.paths import even_dates
 from pricecube_pricing.options.base import Controls, ExercisableOption, Training
