@@ -67,7 +67,7 @@ def with_paired(cube: xr.Dataset, names: Iterable[str]) -> list[str]:
     columns = []
     for name in names:
         paired = [str(other) for other, values in cube.coords.items() if values.dims == (name,)]
-        columns += [name, *(other for other in paired if other not in (name, QUOTE))]
+        columns += [name, *(other for other in sorted(paired) if other not in (name, QUOTE))]
     return columns
 
 

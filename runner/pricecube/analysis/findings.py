@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from pricecube.analysis.catalogue import Catalogue
 from pricecube.analysis.cells import DONE, has_estimate, has_values, progress_text, records, rows
 from pricecube.analysis.price_table import caveats
 from pricecube.analysis.reference import best_estimates
+from pricecube.analysis.table import Row
 from pricecube.analysis.wording import counted, fixed, grouped, percentage, rounded, significant, with_error
 
 _MOST_NAMED = 6
@@ -33,7 +35,8 @@ def findings(catalogue: Catalogue) -> list[str]:
         best = best_estimates(cube)
         names = catalogue.telling_names()
         sentences += [*_prices(best), *_against_exact(best), *_trends(best), *_rankings(best), *_bounds(best)]
-        for name, describe in (("estimators", _estimators), ("orders", _orders), ("convergence", _coverage)):
+        orders = partial(_orders, has_replicates=cube.sizes.get("replicate", 1) > 1)
+        for name, describe in (("estimators", _estimators), ("orders", orders), ("convergence", _coverage)):
             if name in names:
                 sentences += describe(catalogue.frame(name))
         if "quotes" in names:
@@ -45,23 +48,25 @@ def _span(values: pd.Series, text: Callable[[float], str]) -> str:
     return " to ".join(dict.fromkeys([text(values.min()), text(values.max())]))
 
 
+def _estimate(row: Row) -> str:
+    doubt = "" if row["interval_reliable"] else " with an unreliable error"
+    return with_error(row["price"], row["stderr"]) + doubt
+
+
 def _prices(best: xr.Dataset) -> Iterator[str]:
-    frame = rows(best, dimensions(best), ["price", "stderr", "estimator", "paths_done"]).dropna(
-        subset="price"
-    )
+    frame = rows(
+        best, dimensions(best), ["price", "stderr", "estimator", "paths_done", "interval_reliable"]
+    ).dropna(subset="price")
     names = with_paired(best, [name for name in dimensions(best) if name in swept_axes(best)])
     if len(frame) > _MOST_NAMED:
         ends = records(frame.sort_values("price").iloc[[0, -1]])
-        low, high = (
-            f"{with_error(row['price'], row['stderr'])} ({point_text({name: row[name] for name in names})})"
-            for row in ends
-        )
+        low, high = (f"{_estimate(row)} ({point_text({name: row[name] for name in names})})" for row in ends)
         yield f"The {len(frame):,} prices run from {low} to {high}."
         return
     for row in records(frame):
         where = f" for {point_text({name: row[name] for name in names})}" if names else ""
         yield (
-            f"The best estimate{where} is {with_error(row['price'], row['stderr'])}, by "
+            f"The best estimate{where} is {_estimate(row)}, by "
             f"{label_text('estimator', row['estimator'])} on {counted(round(row['paths_done']), 'path')}."
         )
 
@@ -150,10 +155,11 @@ def _estimators(compared: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def _orders(orders: pd.DataFrame) -> Iterator[str]:
+def _orders(orders: pd.DataFrame, has_replicates: bool) -> Iterator[str]:
     for name, series in orders.dropna(subset="stderr_order").groupby("estimator", sort=False):
-        observed = series["fitted_order"].dropna()
-        also = f", and the observed error with order {_span(observed, fixed)}" if len(observed) else ""
+        # One run's observed order is mostly noise, and no finding.
+        observed = series["fitted_order"].dropna() if has_replicates else ()
+        also = f", and the RMSE with order {_span(observed, fixed)}" if len(observed) else ""
         yield (
             f"For {label_text('estimator', name)} the standard error falls with order "
             f"{_span(series['stderr_order'], fixed)} in the paths{also}."

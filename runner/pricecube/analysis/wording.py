@@ -74,8 +74,8 @@ def percentage(fraction: float, digits: int = 2) -> str:
 
 
 def grouped(value: float) -> str:
-    """A count or a factor: whole with separators from 100 up, three digits below."""
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else significant(value)
+    """Three digits, with thousands separators."""
+    return f"{float(significant(value)):,.0f}" if 100 <= abs(value) < 1e12 else significant(value)
 
 
 def count_text(count: float) -> str:

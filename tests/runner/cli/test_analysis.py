@@ -47,7 +47,8 @@ def test_convergence_and_compare_draw_on_cells_outside_the_selection(command, cu
     reference = float(re.search(r"(\S+) ± \S+ best estimate", text)[1])
     assert reference == pytest.approx(cells["price"].values[1], abs=conditional / 10)
     compared = command("compare option=asian estimator=conditional")
-    assert f" {(plain / conditional) ** 2:,.0f} " in compared
+    reduction = float(re.search(r"\d ± \S+ (\S+)", compared)[1].replace(",", ""))
+    assert reduction == float(f"{(plain / conditional) ** 2:.3g}")
     assert "Prices against market quotes" in compared
 
 
