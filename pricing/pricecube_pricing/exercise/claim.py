@@ -10,6 +10,8 @@ import numpy as np
 
 from pricecube_pricing.models.base import Dynamics, Model
 from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.random.normals import TILE, fill_normals
+from pricecube_pricing.random.philox import Stream
 from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.simd.functions import TINY
 
@@ -92,19 +94,29 @@ class Claim:
         return self.assets > 1 and self.underlying != "mean"
 
     @property
+    def is_concave(self) -> bool:
+        """A put on the max, or a call on the min: it loses value whenever the lead changes."""
+        return self.is_ranked and (self.underlying == "max") != (self.sign > 0)
+
+    @property
+    def is_still(self) -> bool:
+        """Whether every path is the same."""
+        return self.life == 0 or not any(self.model.typical_volatilities(self.life))
+
+    @property
     def is_one_dimensional(self) -> bool:
         return self.assets == 1 and not self.model.memory_component
 
     @functools.cached_property
     def volatilities(self) -> tuple[float, float]:
-        """Roughly those of the underlying, and of the ratio of two assets."""
+        """Roughly those of the underlying, and of the ratio of two assets. As scales, both have floors."""
         own = statistics.fmean(value**2 for value in self.model.typical_volatilities(self.life))
         basket = self.model.geometric_basket()
         if basket is None:
             return math.sqrt(own), 0.0
         common = basket.volatility**2
         between = 2 * max(own - common, 0.0) * self.assets / (self.assets - 1)
-        return math.sqrt(own if self.is_ranked else max(common, own / 100)), math.sqrt(between)
+        return math.sqrt(own if self.is_ranked else max(common, own / 100)), math.sqrt(max(between, own / 25))
 
     @functools.cached_property
     def spreads(self) -> Array:
@@ -119,9 +131,8 @@ class Claim:
         sign (S (1 - exp(-dividend dt)) - K (1 - exp(-rate dt))) > 0. A random rate may be anything above 0.
         """
         low, high = (self.strike, math.inf) if self.sign > 0 else (0.0, self.strike)
-        is_concave = self.is_ranked and (self.underlying == "max") != (self.sign > 0)
         step = self.life / self.steps
-        if not is_concave:
+        if not self.is_concave:
             slope = max(-self.sign * math.expm1(-dividend * step) for dividend in self.model.asset_dividends)
             kept = self.model.bond(step) if self.model.has_constant_rate else float(self.sign > 0)
             needed = self.sign * self.strike * (1 - kept)
@@ -148,6 +159,11 @@ class Claim:
         if self.model.has_constant_rate:
             discounts = discounts[first_date:]
         return Window(first_date, state, self.dynamics.log_returns(state, scratch), discounts)
+
+    def simulate_tile(self, stream: Stream, first_path: int, scratch: Scratch) -> Window:
+        draws = scratch.get("draws", self.model.factors, self.steps * self.dynamics.substeps, TILE)
+        fill_normals(draws, stream, first_path)
+        return self.window(self.dynamics.simulate(draws, scratch).state, 0, scratch)
 
     def money_units(self) -> Array:
         """By date, roughly how far beyond the strike the decision is made."""

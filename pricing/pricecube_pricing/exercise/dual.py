@@ -9,19 +9,23 @@ not optimal are left out, and need none (Broadie and Cao).
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricecube_pricing.exercise import european
-from pricecube_pricing.exercise.claim import Claim
+from pricecube_pricing.exercise.claim import Claim, Window
 from pricecube_pricing.exercise.nested import wait
 from pricecube_pricing.exercise.outcome import Outcome
 from pricecube_pricing.exercise.policy import AT_ONCE
-from pricecube_pricing.random.normals import TILE, fill_normals
+from pricecube_pricing.random.normals import TILE
 from pricecube_pricing.random.philox import Purpose, Stream
 from pricecube_pricing.simd.arrays import Array, Scratch
 
-_MOST_INNER = 4096
+Mask: TypeAlias = NDArray[np.bool_]
+
+_MOST_INNER = 1024
 _CALL_STEPS = 20_000  # the Python around one inner simulation costs as much as this many path steps
 
 
@@ -33,41 +37,38 @@ def inner_paths(claim: Claim) -> int:
 
 def outer_steps(claim: Claim) -> float:
     """Roughly the path steps that one outer path costs."""
-    remaining = claim.steps * claim.model.substeps(claim.timeline) / 4
+    remaining = claim.steps * claim.model.substeps(claim.timeline) / 2
     return claim.steps / 2 * (inner_paths(claim) * remaining + _CALL_STEPS)
 
 
 def stride(claim: Claim) -> int:
-    """About 4,000 inner steps for each pricing path, but at least one outer path in 1,024."""
-    return min(max(1 << round(math.log2(max(outer_steps(claim) / 4_000, 1))), 32), 1024)
+    """About 2,000 inner draws for each pricing path, but at least one outer path in 1,024."""
+    return min(max(1 << round(math.log2(max(outer_steps(claim) * claim.model.factors / 2_000, 1))), 32), 1024)
 
 
 def gaps(outcome: Outcome, stream: Stream, first: int, count: int) -> Array:
     claim, scratch, found = outcome.claim, Scratch(), np.zeros(count)
-    if claim.life == 0 or not claim.may_exercise_early:
+    if claim.is_still or not claim.may_exercise_early:
         return found
+    paths, inner = inner_paths(claim), stream._replace(purpose=Purpose.DUAL_INNER)
     for tile in range(first // TILE * TILE, first + count, TILE):
-        draws = scratch.get("draws", claim.model.factors, claim.steps * claim.dynamics.substeps, TILE)
-        fill_normals(draws, stream._replace(purpose=Purpose.DUAL_OUTER), tile)
-        state = claim.dynamics.simulate(draws, scratch).state
-        excesses, candidates, exercised = _survey(outcome, state, scratch)
+        window = claim.simulate_tile(stream._replace(purpose=Purpose.DUAL_OUTER), tile, scratch)
+        excesses, candidates, exercised = _survey(outcome, window, scratch)
         for index in range(max(tile, first), min(tile + TILE, first + count)):
             lane, gap, lost = index - tile, -math.inf, 0.0
             for date in np.flatnonzero(candidates[:, lane]).tolist():
-                paths, inner = inner_paths(claim), stream._replace(purpose=Purpose.DUAL_INNER)
-                first_path = (index * claim.steps + date) * paths
-                waiting = wait(outcome, state[:, date, lane], date, paths, inner, first_path, scratch)
-                surplus = excesses[date, lane] - waiting.earned.mean()
+                start, first_path = window.state[:, date, lane], (index * claim.steps + date) * paths
+                earned = wait(outcome, start, date, paths, inner, first_path, scratch).earned
+                surplus = excesses[date, lane] - earned.mean()
                 gap = max(gap, -lost if exercised[date, lane] else surplus - lost)
                 lost += surplus * exercised[date, lane]
             found[index - first] = max(gap, -lost)
     return found
 
 
-def _survey(outcome: Outcome, state: Array, scratch: Scratch) -> tuple[Array, Array, Array]:
+def _survey(outcome: Outcome, window: Window, scratch: Scratch) -> tuple[Array, Mask, Mask]:
     """[date, path]: g less any European value; whether exercise may be optimal; whether the policy does."""
     claim = outcome.claim
-    window = claim.window(state, 0, scratch)
     levels = claim.level * np.exp(window.log_levels[:-1])
     excesses = claim.sign * (levels - claim.strike)
     if outcome.settlement.europeans:
@@ -78,6 +79,6 @@ def _survey(outcome: Outcome, state: Array, scratch: Scratch) -> tuple[Array, Ar
     excesses *= window.discounts[:-1, : 1 if claim.model.has_constant_rate else None]
     exercised = np.full(levels.shape, outcome.policy.values[AT_ONCE] > 0)
     for date in range(1, claim.steps):
-        pair = claim.window(state[:, date - 1 : date + 1].copy(), date - 1, scratch)
+        pair = claim.window(window.state[:, date - 1 : date + 1].copy(), date - 1, scratch)
         exercised[date] = outcome.rule.stops(pair, scratch) == date
     return excesses, candidates | exercised, exercised

@@ -25,7 +25,7 @@ from pricecube_pricing.simd.vector import (
     where,
 )
 
-_REACH = 1.7  # delta runs from 0 to 1 over this many standard deviations on either side of the strike
+_REACH = 1.6  # delta runs from 0 to 1 over this many standard deviations on either side of the strike
 _PERIODS = 64  # with more, the error in delta would still remain
 
 

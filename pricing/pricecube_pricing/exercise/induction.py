@@ -27,8 +27,8 @@ from pricecube_pricing.simd.functions import TINY
 from pricecube_pricing.simd.vector import WIDTH, load, store, where
 
 _CONTACT_STEPS = 2.0  # standard deviations of one step
-_SPACING = 1.4
-_MARGIN = 3.0
+_MARGIN = 2.5  # likewise
+_SPACING = 1.4  # times the root of the dates left
 _LINE = np.linspace(0.0, 1.0, 4 * TILE) ** 2  # finest near the strike
 
 

@@ -26,9 +26,10 @@ from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.simd.compiler import inline, kernel
 from pricecube_pricing.simd.vector import WIDTH, Vector, any_lane, floats, load, store, where
 
-# The header: the basis; 1 if exercise at time zero is best; 1 if paths from the spot ever exercise early.
-FAMILY, DEGREE, AT_ONCE, EVER_EARLY = range(4)
-HEADER = 4
+# The header: the basis; 1 if exercise at time zero is best; 1 if paths from the spot ever exercise early;
+# how far the log spot may be bumped.
+FAMILY, DEGREE, AT_ONCE, EVER_EARLY, SPOT_ROOM = range(5)
+HEADER = 5
 # Then a table with a row for each date before maturity: the units, the two levels, the coefficients.
 LOW, HIGH, COEFFICIENTS = range(UNITS, UNITS + 3)
 

@@ -8,9 +8,9 @@ from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.functions import bounded_exp
 from pricecube_pricing.simd.vector import WIDTH, load, maximum, minimum, store, where
 
-# Rows, in money of time zero. MARTINGALE is the European at the stop, or else the hedge's gains until then.
-# From FIRST_ASSET on come the assets at the stop with dividends reinvested, over their spots.
-CASH, MARTINGALE, FIRST_ASSET = range(3)
+# Rows. Amounts are in money of time zero. MARTINGALE is the European at the stop, or else the hedge's gains
+# until then. From FIRST_ASSET on come the assets at the stop with dividends reinvested, over their spots.
+CASH, MARTINGALE, STOP, FIRST_ASSET = range(4)
 _LOG_LEVEL, _DISCOUNT, _ROW = range(3)
 
 
@@ -58,6 +58,7 @@ def _settle(
         store(stopped, (_DISCOUNT, lane), discount)
         store(rows, (CASH, lane), discount * maximum(sign * (level - strike), 0.0))
         store(rows, (MARTINGALE, lane), 0.0)
+        store(rows, (STOP, lane), load(stops, lane))
     for asset in range(len(rows) - FIRST_ASSET):
         for lane in range(stops.size):
             row = int(stopped[_ROW, lane])

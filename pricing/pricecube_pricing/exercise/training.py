@@ -4,71 +4,109 @@ import math
 
 import numpy as np
 
-from pricecube_pricing.exercise import european
 from pricecube_pricing.exercise.backward import walk_back
 from pricecube_pricing.exercise.basis import basis_for
 from pricecube_pricing.exercise.boundary import smooth_boundary
+from pricecube_pricing.exercise.bumps import spot_room
 from pricecube_pricing.exercise.claim import Claim
 from pricecube_pricing.exercise.induction import Induction, blank_table, fitting_dates
 from pricecube_pricing.exercise.nested import wait
 from pricecube_pricing.exercise.outcome import Outcome
-from pricecube_pricing.exercise.policy import AT_ONCE, DEGREE, EVER_EARLY, FAMILY, HEADER, Policy
+from pricecube_pricing.exercise.policy import AT_ONCE, DEGREE, EVER_EARLY, FAMILY, HEADER, SPOT_ROOM, Policy
 from pricecube_pricing.exercise.settings import BASES, ExerciseSettings
-from pricecube_pricing.random.normals import fill_normals, whole_tiles
+from pricecube_pricing.exercise.settlement import CASH, MARTINGALE
+from pricecube_pricing.random.normals import TILE, fill_normals, whole_tiles
 from pricecube_pricing.random.philox import Purpose, Stream
 from pricecube_pricing.simd.arrays import Array, Scratch, aligned
 
 _NEAR_SPOT = 0.25  # the spread of the starts, as a share of that of the whole life
-_TRIAL_BLOCK, _TRIAL_BLOCKS = 1024, 4
-_STILL_PATHS = 1024
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly, modulo 1
+_TRUSTED_PATHS = 200  # for each term; a fit on fewer may be worse than none
+_STILL_PATHS = 1024  # enough for any basis
+_TRIAL_BLOCK, _MOST_TRIAL_PATHS = 2**12, 2**19
+_DECISIVE = 4.0  # standard errors
+_FIRST_TRIAL_PATH = 2**32  # past those of the starts
 
 
 def train(claim: Claim, settings: ExerciseSettings, stream: Stream) -> tuple[Array, Array]:
-    """The policy and the boundary. A basis that is too large leaves a bare header, which `Policy` refuses."""
+    """The policy and the boundary. Too large a basis leaves a bare header, which `Policy` refuses."""
     header = np.zeros(HEADER)
     header[FAMILY], header[DEGREE] = BASES.index(settings.basis), settings.degree
+    header[AT_ONCE] = claim.life == 0
     basis = basis_for(claim, settings.basis, settings.degree)
     if basis is None:
         return header, np.empty(0)
-    if claim.life == 0 or not claim.may_exercise_early:
-        header[AT_ONCE] = claim.life == 0
-        table, intervals = blank_table(claim, basis), np.full((claim.steps, 2), np.nan)
-        values = np.concatenate([header, table.ravel()])
-    else:
-        is_still = not any(claim.model.typical_volatilities(claim.life))
-        paths = _STILL_PATHS if is_still else settings.training_paths
+    paths = _STILL_PATHS if claim.is_still else settings.training_paths
+    blank = np.concatenate([header, blank_table(claim, basis).ravel()])
+    values, intervals = blank, np.full((claim.steps, 2), np.nan)
+    if claim.life > 0 and claim.may_exercise_early:
         induction, dates = Induction(claim, basis), fitting_dates(claim)
         induction.run(
             dates, walk_back(claim, _starts(claim, whole_tiles(paths), stream), dates, stream), paths
         )
-        values, intervals = np.concatenate([header, induction.table.ravel()]), induction.intervals
-        values[AT_ONCE], values[EVER_EARLY] = _try_from_spot(Outcome(claim, Policy(values, claim)), stream)
-    return values, smooth_boundary(claim, intervals) if claim.assets == 1 else np.empty(0)
+        fitted = np.concatenate([header, induction.table.ravel()])
+        if paths >= _TRUSTED_PATHS * basis.size or _beats_holding(
+            Outcome(claim, Policy(fitted, claim)), stream
+        ):
+            values, intervals = fitted, induction.intervals
+        values[[AT_ONCE, EVER_EARLY]] = _try_from_spot(
+            Outcome(claim, Policy(values, claim)), 2 * paths, stream
+        )
+    boundary = smooth_boundary(claim, intervals) if claim.assets == 1 else np.empty(0)
+    values[SPOT_ROOM] = spot_room(claim, boundary)
+    return values, boundary
 
 
 def _starts(claim: Claim, paths: int, stream: Stream) -> Array:
-    """Near the spots, for the Greeks' sake. On one asset every other path starts near the boundary instead."""
-    starts, draws = aligned(len(claim.dynamics.start), paths), aligned(claim.assets, 1, paths)
+    """Half lie around the spots, for the Greeks' sake. The rest are at the spots, on several assets.
+
+    On one asset the rest meet the boundary instead, each at its own time, however far it is from the spot.
+    """
+    model, starts, draws = (
+        claim.model,
+        aligned(len(claim.dynamics.start), paths),
+        aligned(claim.assets, 1, paths),
+    )
     fill_normals(draws, stream._replace(purpose=Purpose.DISPERSION), 0)
-    spreads = np.minimum(np.array(claim.model.typical_volatilities(claim.life)) * math.sqrt(claim.life), 1.0)
+    deviations = np.array(model.typical_volatilities(claim.life)) * math.sqrt(claim.life)
+    spreads, edge = np.minimum(deviations, 1.0), claim.to_logs(claim.gate)[int(claim.sign < 0)]
     starts[:] = claim.dynamics.start
-    starts[: claim.assets] += _NEAR_SPOT * spreads[:, None] * draws[:, 0]
-    shallow = claim.to_logs(claim.gate)[int(claim.sign < 0)]
-    if claim.assets == 1 and spreads[0] > 0 and abs(shallow) < 20:
-        starts[0, 1::2] = shallow + claim.sign * spreads[0] * (1 + draws[0, 0, 1::2])
+    starts[: claim.assets, ::2] += _NEAR_SPOT * spreads[:, None] * draws[:, 0, ::2]
+    if claim.assets == 1 and not claim.is_still and math.isfinite(edge):
+        drift = -math.log(model.bond(claim.life)) - claim.reinvestment[-1, 0] - deviations[0] ** 2 / 2
+        meetings = np.arange(paths // 2) * _GOLDEN % 1
+        starts[0, 1::2] = edge + claim.sign * spreads[0] * (1 + draws[0, 0, 1::2]) - drift * meetings
     return starts
 
 
-def _try_from_spot(outcome: Outcome, stream: Stream) -> tuple[bool, bool]:
-    """Whether exercise at once beats the policy, and whether the policy ever exercises early."""
+def _beats_holding(outcome: Outcome, stream: Stream) -> bool:
+    """Whether the policy earns more than holding to maturity, on the same fresh paths."""
+    claim, scratch, surplus = outcome.claim, Scratch(), 0.0
+    for first in range(_FIRST_TRIAL_PATH - _TRIAL_BLOCK, _FIRST_TRIAL_PATH, TILE):
+        window = claim.simulate_tile(stream._replace(purpose=Purpose.DISPERSION), first, scratch)
+        for weight, stops in (
+            (1, outcome.rule.stops(window, scratch)),
+            (-1, np.full(TILE, float(claim.steps))),
+        ):
+            rows = outcome.settlement.rows(window, stops, scratch)
+            surplus += weight * (rows[CASH] - rows[MARTINGALE]).sum()
+    return surplus >= 0
+
+
+def _try_from_spot(outcome: Outcome, most_paths: int, stream: Stream) -> tuple[bool, bool]:
+    """Whether exercise at once beats the policy, and whether the policy ever exercises early.
+
+    Paths are added until the first answer is clear.
+    """
     claim, scratch = outcome.claim, Scratch()
     start, stream = claim.dynamics.start[:, 0], stream._replace(purpose=Purpose.DISPERSION)
-    trials = [
-        wait(outcome, start, 0, _TRIAL_BLOCK, stream, 2**32 + block * _TRIAL_BLOCK, scratch)
-        for block in range(_TRIAL_BLOCKS)
-    ]
-    value = float(np.mean([trial.earned for trial in trials]))
-    if european.is_affordable(claim):
-        value += claim.model.european(claim.sign, claim.strike, claim.life, claim.underlying)
-    at_once = claim.gate[0] < claim.level < claim.gate[1] and claim.intrinsic >= value
-    return at_once, any(trial.early for trial in trials)
+    is_open, surplus = claim.gate[0] < claim.level < claim.gate[1], claim.intrinsic
+    if outcome.settlement.europeans:
+        surplus -= claim.model.european(claim.sign, claim.strike, claim.life, claim.underlying)
+    advantages, early = np.empty(0), 0
+    while True:
+        trial = wait(outcome, start, 0, _TRIAL_BLOCK, stream, _FIRST_TRIAL_PATH + advantages.size, scratch)
+        advantages, early = np.append(advantages, trial.earned - surplus), early + trial.early
+        is_clear = abs(advantages.mean()) >= _DECISIVE * advantages.std() / math.sqrt(advantages.size)
+        if is_clear or not is_open or advantages.size >= min(most_paths, _MOST_TRIAL_PATHS):
+            return bool(advantages.mean() < 0 < claim.intrinsic and (is_open or is_clear)), early > 0

@@ -1,0 +1,65 @@
+"""What the Greeks need from a policy: how it moves with the model, and how far the spot may be bumped.
+
+A small error in the boundary costs the price its square, but costs vega and rho its first power if the
+boundary stays put while the true one moves. So under gbm it moves as Barone-Adesi and Whaley's does. That solves
+
+    F(S) = sign (S - K) - European(S) - sign (1 - exp(-dividend t) Phi(sign d1)) S / power = 0,
+    volatility^2 power (power - 1) / 2 + (rate - dividend) power = rate / (1 - exp(-rate t)).
+"""
+
+import math
+
+import numpy as np
+
+from pricecube_pricing.exercise.claim import Claim
+from pricecube_pricing.exercise.policy import HIGH, LOW, Policy
+from pricecube_pricing.models.base import Lognormal
+from pricecube_pricing.simd.arrays import Array
+
+_STEP = 1e-4
+_FURTHEST = 0.06  # standard deviations of the log price over the time left; any more is not linear
+
+
+def _mismatch(claim: Claim, market: Lognormal, levels: Array) -> Array:
+    """F, on each date before maturity."""
+    from scipy.special import exprel, ndtr
+
+    sign, left, variance = claim.sign, claim.life - claim.times[:-1], market.volatility**2
+    deviation, slope = np.sqrt(variance * left), (market.rate - market.dividend) / variance - 0.5
+    power = sign * np.sqrt(slope**2 + 2 / (variance * left * exprel(-market.rate * left))) - slope
+    upper = np.log(levels / claim.strike) / deviation + (slope + 1) * deviation
+    unhedged = 1 - np.exp(-market.dividend * left) * ndtr(sign * upper)
+    unpaid = 1 - np.exp(-market.rate * left) * ndtr(sign * (upper - deviation))
+    mismatch: Array = sign * (levels * unhedged * (1 - 1 / power) - claim.strike * unpaid)
+    return mismatch
+
+
+def moved(policy: Policy, claim: Claim, bumped: Lognormal | None) -> Policy:
+    """The policy trained on `claim`, for a market with a slightly different rate or volatility."""
+    market = claim.model.lognormal()
+    if (
+        not (market and bumped and market.volatility and claim.life and claim.strike)
+        or market[1:] == bumped[1:]
+    ):
+        return policy
+    side = HIGH if claim.sign < 0 else LOW
+    nudged = Lognormal(*(old + _STEP * (new - old) for old, new in zip(market, bumped, strict=True)))
+    with np.errstate(all="ignore"):  # on dates with no boundary
+        edges, limits = policy.table[:, side], _FURTHEST * claim.spreads[:-1, 0]
+        here = _mismatch(claim, market, edges)
+        shifts = (here - _mismatch(claim, nudged, edges)) / (
+            _mismatch(claim, market, edges * (1 + _STEP)) - here
+        )
+    result = Policy(policy.values, claim)
+    result.table[:, side] *= np.exp(np.nan_to_num(shifts).clip(-limits, limits))
+    return result
+
+
+def spot_room(claim: Claim, boundary: Array) -> float:
+    """Gamma falls to zero across the boundary, within a few steps' standard deviations."""
+    distances = np.full(2, math.inf)
+    if claim.assets == 1 and boundary[1] > 0:
+        distances[0] = abs(math.log(boundary[1] / claim.level))
+    if claim.is_concave:  # exercised where two assets meet
+        distances[1] = np.sort(np.abs(claim.offsets))[1]
+    return float(np.min(1.5 * distances + 2 * claim.spreads[-2]))
