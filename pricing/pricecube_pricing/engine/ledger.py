@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Ledger:
         self.layout = Layout([setup.runs for setup in setups])
         self.totals: dict[int, Array] = {}  # by end: the moments of all the paths before it
         self.waiting: dict[int, Array] = {}  # pieces that came before their turn
+        self._waiting_from: dict[int, set[int]] = {}  # their ends, by the start of their span
         self.errors: dict[int, str] = {}
         # The count at which each job met its tolerance or failed; 0 if it needs no paths at all.
         self.ends = np.array([math.inf if setup.runs else 0.0 for setup in setups])
@@ -36,6 +37,23 @@ class Ledger:
         self._rungs: list[int] = []
         self._marks: list[int] = []
         self._kept: set[int] = set()
+
+    def restore(self, totals: dict[int, Array], pieces: Mapping[int, Array]) -> None:
+        self.totals = totals
+        self._hold(pieces)
+
+    def part(self, jobs: Sequence[int]) -> "Ledger":
+        """A ledger of some of the jobs, in ascending order. No job's bits depend on the others."""
+        jobs, layout = list(jobs), self.layout
+        part = Ledger([self.setups[job] for job in jobs], self.span)
+        part.ends, part.failed = self.ends[jobs], self.failed[jobs]
+        part.errors = {place: self.errors[job] for place, job in enumerate(jobs) if job in self.errors}
+        sizes = np.diff([*layout.table[:, 0], layout.size - 2 * layout.jobs])
+        owners = np.concatenate([np.repeat(layout.owners, sizes), np.tile(np.arange(layout.jobs), 2)])
+        slots = np.isin(owners, jobs)
+        totals, pieces = ({end: held[end][slots] for end in held} for held in (self.totals, self.waiting))
+        part.restore(totals, pieces)
+        return part
 
     def want(self, paths: Sequence[int]) -> None:
         """With a tolerance, the rungs of a fixed ladder are wanted too: only there may a job stop."""
@@ -62,21 +80,26 @@ class Ledger:
             reached = mark
         return left
 
-    def chunks(self, spans: int) -> Iterator[Chunk | None]:
+    def seconds_a_path(self) -> float | None:
+        """As measured so far, for all the jobs together."""
+        end = max(self.totals, default=0)
+        return float(self.layout.seconds(self.totals[end])[0].sum()) / end if end else None
+
+    def chunks(self, spans: int | Callable[[], int]) -> Iterator[Chunk | None]:
         """The missing work in chunks of up to `spans` spans. None means: wait for those already given."""
         for horizon in (*self._rungs, self._marks[-1]):
-            yield from self._chunks_to(horizon, spans)
+            yield from self._chunks_to(horizon, spans if callable(spans) else lambda: spans)
             while any(mark <= horizon for mark in self._missing()):
                 yield None
 
-    def _chunks_to(self, horizon: int, spans: int) -> Iterator[Chunk]:
+    def _chunks_to(self, horizon: int, spans: Callable[[], int]) -> Iterator[Chunk]:
         span, first = self.span, 0
         while marks := [mark for mark in self._missing() if first < mark <= horizon]:
             anchors = self._anchors()
             place = bisect.bisect_left(anchors, marks[0])
             first = max(first, anchors[place - 1])
             next_anchor = anchors[place] if place < len(anchors) else math.inf
-            stop = min(first + spans * span, max(mark for mark in marks if mark <= next_anchor))
+            stop = min(first + spans() * span, max(mark for mark in marks if mark <= next_anchor))
             ends = sorted({*range(first + span, stop, span), *(mark for mark in marks if mark < stop), stop})
             absent = [end for end in ends if end not in self.waiting]
             if absent:
@@ -85,23 +108,34 @@ class Ledger:
                 yield Chunk(start, tuple(end for end in ends if start < end <= absent[-1]), active)
             first = span_start(stop, span) + span
 
+    def _hold(self, pieces: Mapping[int, Array]) -> None:
+        self.waiting.update(pieces)
+        for end in pieces:
+            self._waiting_from.setdefault(span_start(end, self.span), set()).add(end)
+
     def add(self, pieces: Pieces) -> None:
         self.errors = pieces.errors | self.errors
-        self.waiting.update(pieces.moments)
-        for end in sorted(self.waiting):
-            start = span_start(end, self.span)
-            if start and start not in self.totals:
-                continue
-            piece = self.waiting.pop(end)
-            if end not in self.totals:
-                total = self.totals[start].copy() if start else np.zeros(self.layout.size)
-                self.layout.add(total, piece)
-                self.totals[end] = total
-                self._end_jobs(end)
-            if end % self.span == 0 and start not in self._kept:
-                self.totals.pop(start, None)
+        self._hold(pieces.moments)
+        for start in sorted(span_start(end, self.span) for end in pieces.moments):
+            if start in self._waiting_from and (start == 0 or start in self.totals):
+                self._merge_from(start)
         if self.is_complete:
-            self.waiting.clear()
+            self.waiting, self._waiting_from = {}, {}
+
+    def _merge_from(self, start: int) -> None:
+        """Span after span, for as long as their pieces are here."""
+        while start in self._waiting_from and (start == 0 or start in self.totals):
+            before = self.totals[start] if start else np.zeros(self.layout.size)
+            for end in sorted(self._waiting_from.pop(start)):
+                piece, is_whole = self.waiting.pop(end), end == start + self.span
+                if is_whole and start not in self._kept:
+                    self.totals.pop(start, None)
+                if end not in self.totals:
+                    total = self.totals[end] = before.copy()
+                    self.layout.add(total, piece)
+                    if end in self._kept or end not in self._waiting_from:  # a NaN stays, so it can wait
+                        self._end_jobs(end)
+            start += self.span
 
     def _end_jobs(self, end: int) -> None:
         for job in self.layout.broken_jobs(self.totals[end]):
@@ -109,7 +143,8 @@ class Ledger:
                 self.ends[job], self.failed[job] = end, True
                 self.errors.setdefault(job, _OVERFLOW)
         if end in self._rungs:
-            self.ends[self.meets_tolerance(self.prices(end)) & (self.ends > end)] = end
+            met = self.meets_tolerance(self.prices(end)) & (self.ends > end)
+            self.ends[met], self.failed[met] = end, False
 
     def prices(self, end: int) -> Intervals:
         """Each job's price from its first `end` paths."""

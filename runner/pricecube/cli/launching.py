@@ -1,13 +1,22 @@
 """What `run` and `resume` share."""
 
 import argparse
+import atexit
+import contextlib
+import gc
+import os
 import sys
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NoReturn
+
+from pricecube.cluster.interrupts import on_interrupt
 
 if TYPE_CHECKING:
     from pricecube.launch import Launch
 
-SOME_CELLS_FAILED = 1
+UNFINISHED = 1  # some cells failed, or the cluster or the disk did
+_INTERRUPTED = 130
+_ALLOCATIONS_A_COLLECTION = 200_000
 
 
 def add_grid_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,15 +51,51 @@ def _describe(launch: "Launch") -> None:
     print(f"cells: {grid.cells:,}\npath steps: {steps:,}\ncube: {launch.files.location}")
 
 
+def _exit_interrupted(advice: object = "") -> NoReturn:
+    with contextlib.suppress(OSError):
+        os.write(2, f"interrupted. {advice}".strip().encode(errors="replace") + b"\n")
+    os._exit(_INTERRUPTED)
+
+
+@contextlib.contextmanager
+def launching() -> Iterator[None]:
+    """Around all of `run` and `resume`, imports included.
+
+    Until the run itself takes the signals over there is nothing to save, so they end the process at once.
+    The garbage collector is held back, as it would take a fifth of a small run and find nothing.
+    """
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
+    atexit.register(gc.freeze)
+    try:
+        with on_interrupt(_exit_interrupted):
+            yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+@launching()
 def finish(launch: "Launch", dry_run: bool) -> int:
     if dry_run:
         _describe(launch)
         return 0
-    from pricecube.analysis.terminal import print_cube
+    from pricecube.cluster.errors import ClusterError
+    from pricecube.cluster.threads import any_task_runs
     from pricecube.launch import complete
+    from pricecube.store.files import StoreError
     from pricecube_pricing.engine.cells import Status
 
-    cube = complete(launch)
+    try:
+        cube = complete(launch)
+    except (ClusterError, StoreError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return UNFINISHED
+    except KeyboardInterrupt as interruption:
+        if any_task_runs():  # the interpreter cannot shut down safely around a kernel
+            _exit_interrupted(interruption)
+        raise
+    from pricecube.analysis.terminal import print_cube
+
     print_cube(cube)
     print(f"\ncube: {launch.files.location}")
     if failed := int((cube.status == Status.FAILED).sum()):
@@ -58,4 +103,4 @@ def finish(launch: "Launch", dry_run: bool) -> int:
             f"{failed:,} of {cube.status.size:,} cells failed; `pricecube status` gives the reasons",
             file=sys.stderr,
         )
-    return SOME_CELLS_FAILED if failed else 0
+    return UNFINISHED if failed else 0

@@ -16,6 +16,7 @@ from pricecube_pricing.errors import InputError
 COMMANDS: tuple[str, ...] = (
     "run",
     "resume",
+    "status",
     "list",
     "show",
     "convergence",

@@ -2,7 +2,7 @@
 
 import argparse
 
-from pricecube.cli.launching import add_grid_arguments, finish
+from pricecube.cli.launching import add_grid_arguments, finish, launching
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -10,9 +10,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_grid_arguments(parser)
 
 
+@launching()
 def execute(arguments: argparse.Namespace) -> int:
     from pricecube.launch import prepare_resume
 
-    return finish(
-        prepare_resume(arguments.path, arguments.overrides, arguments.config_dir), arguments.dry_run
-    )
+    launch = prepare_resume(arguments.path, arguments.overrides, arguments.config_dir)
+    return finish(launch, arguments.dry_run)

@@ -1,74 +1,109 @@
 """Runs a journal's missing work on a cluster, until it is done or the user stops it."""
 
 import contextlib
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from distributed import Client
-
-from pricecube.cluster.driver import Driver
-from pricecube.cluster.local import local_client
 from pricecube.cluster.progress import progress_bar
-from pricecube.cluster.settings import Local
+from pricecube.cluster.settings import Cluster, Local, Queued, Remote
 from pricecube.cluster.work import Work
 
-_PUBLISH_SECONDS = 5.0
+# Dask is imported late throughout, so that local worker processes can start meanwhile.
+if TYPE_CHECKING:
+    from pricecube.cluster.site import Site
+
+_PUBLISH_SECONDS = 3.0
+_PACE_SECONDS = 2.0
 _UPKEEP_SHARE = 0.02  # the most of the client's time that goes to the cube, and to the progress bar
 
 
-@contextlib.contextmanager
-def _deferred_interrupts() -> Iterator[threading.Event]:
-    """Ctrl-C and SIGTERM set a flag, so that the run stops between merges. A second one stops it at once."""
-    asked = threading.Event()
-
-    def note(*_: object) -> None:
-        if asked.is_set():
-            raise KeyboardInterrupt
-        asked.set()
-
-    is_main = threading.current_thread() is threading.main_thread()
-    previous = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM) if is_main}
-    try:
-        yield asked
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
+class Hooks(NamedTuple):
+    check_interrupt: Callable[[], None]
+    publish: Callable[[], object]
+    save_pace: Callable[[float], None]  # given the seconds until the end
 
 
-def _now_and_then(action: Callable[[], None], seconds: float, first: float = 0.0) -> Callable[[], None]:
-    due = time.monotonic() + first
+def check_cluster(settings: Cluster, client: Any) -> None:
+    """What can be refused before anything is written."""
+    if client is not None:
+        from pricecube.cluster.remote import check_client
+
+        check_client(client)
+    elif isinstance(settings, Queued):
+        from pricecube.cluster.queued import job_class
+
+        job_class(settings)
+
+
+def _site(
+    work: Work, settings: Cluster, client: Any, tick: Callable[[], None]
+) -> contextlib.AbstractContextManager["Site"]:
+    if client is None and isinstance(settings, Local):
+        from pricecube.cluster.local import local_site
+
+        return local_site(settings, work)
+    from pricecube.cluster.queued import queued_site
+    from pricecube.cluster.remote import client_site, remote_site
+
+    if client is not None:
+        return contextlib.nullcontext(client_site(client))
+    if isinstance(settings, Remote):
+        return remote_site(settings, tick)
+    assert isinstance(settings, Queued)
+    return queued_site(settings)
+
+
+def _now_and_then(action: Callable[[], object], seconds: float, first: float = 0.0) -> Callable[[], None]:
+    due, last_cost = time.monotonic() + first, 0.0
 
     def perhaps() -> None:
-        nonlocal due
+        nonlocal due, last_cost
         if (started := time.monotonic()) >= due:
             action()
-            due = started + max(seconds, (time.monotonic() - started) / _UPKEEP_SHARE)
+            cost = time.monotonic() - started  # one slow call, which imports or compiles, does not count
+            due, last_cost = started + max(seconds, min(cost, last_cost) / _UPKEEP_SHARE), cost
 
     return perhaps
 
 
-def execute(work: Work, cluster: Local | Client, cells: int, publish: Callable[[], None]) -> None:
-    with _deferred_interrupts() as interrupted, progress_bar(cells) as show, contextlib.ExitStack() as stack:
-        client = (
-            stack.enter_context(local_client(cluster, work.total_seconds))
-            if isinstance(cluster, Local)
-            else cluster
-        )
-        report = _now_and_then(
-            lambda: show(min(1 - work.seconds_left() / (work.total_seconds or 1), 0.99)), 0.2
-        )
-        # A long run shows its empty cube at once; a short one is spared the cost.
-        refresh = _now_and_then(
-            publish, _PUBLISH_SECONDS, 0.0 if work.total_seconds > _PUBLISH_SECONDS else 2.0
+class _Gauge:
+    """The work left, and the rate at which it has gone down since it first did."""
+
+    def __init__(self, work: Work) -> None:
+        self._work, self.left = work, work.total_seconds
+        self._start: tuple[float, float] | None = None
+
+    def share_done(self) -> float:
+        self.left = self._work.seconds_left()
+        if self._start is None and self.left < self._work.total_seconds:
+            self._start = time.monotonic(), self.left
+        return min(max(1 - self.left / (self._work.total_seconds or 1), 0.0), 0.99)
+
+    def report_pace(self, save: Callable[[float], None]) -> None:
+        if self._start and self.left < self._start[1]:
+            save(self.left * (time.monotonic() - self._start[0]) / (self._start[1] - self.left))
+
+
+def execute(work: Work, settings: Cluster, client: Any, cells: int, hooks: Hooks) -> None:
+    with progress_bar(cells) as show, _site(work, settings, client, hooks.check_interrupt) as site:
+        from pricecube.cluster.driver import Driver
+
+        gauge = _Gauge(work)
+        chores = (
+            hooks.check_interrupt,
+            _now_and_then(lambda: show(gauge.share_done()), 0.2),
+            lambda: site.upkeep(gauge.left),
+            _now_and_then(lambda: gauge.report_pace(hooks.save_pace), _PACE_SECONDS),
+            # A long run shows its empty cube at once; a short one is spared the cost.
+            _now_and_then(
+                hooks.publish, _PUBLISH_SECONDS, 0.0 if work.total_seconds > _PUBLISH_SECONDS else 2.0
+            ),
         )
 
         def tick() -> None:
-            if interrupted.is_set():
-                raise KeyboardInterrupt
-            report()
-            refresh()
+            for chore in chores:
+                chore()
 
-        Driver(client, work).run(tick)
+        Driver(site, work, settings.wait).run(tick)
         show(1.0)

@@ -5,7 +5,7 @@ The costs here are rough nanoseconds. They size the tasks, and never touch a res
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from pricecube.store.journal import Bundle
+from pricecube.store.bundle import Bundle
 from pricecube_pricing.job import Job
 
 _SECONDS_A_SPAN = 1.5  # the most that a bundle may take for one span

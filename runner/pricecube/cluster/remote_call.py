@@ -1,20 +1,38 @@
-"""The one function that Dask runs. It takes bytes, so a worker checks its code before reading them."""
+"""What Dask runs: `pickle.loads` of bytes that, when loaded, call a function here.
+
+The scheduler then needs no pricecube, a worker without it fails like any task, and a worker checks its
+code before it reads the arguments.
+"""
 
 import functools
 import hashlib
+import importlib
 import pickle
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pricecube_pricing
+
+_TASKS = "pricecube_pricing.engine.tasks"
 
 
 class DifferentCodeError(RuntimeError):
     pass
 
 
+class _Call:
+    def __init__(self, function: Callable[..., object], *arguments: object) -> None:
+        self._reduced = function, arguments
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._reduced
+
+
 @functools.cache
 def code_fingerprint() -> str:
+    """Raises if the code cannot be imported."""
+    importlib.import_module(_TASKS)
     folder = Path(pricecube_pricing.__file__).parent
     sources = (file.read_bytes().replace(b"\r\n", b"\n") for file in sorted(folder.rglob("*.py")))
     return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
@@ -23,13 +41,14 @@ def code_fingerprint() -> str:
 def call(fingerprint: str, task: str, shared: bytes, own: bytes) -> bytes:
     """Run a function of `engine.tasks` on arguments that a bundle's tasks share, then this task's own."""
     if fingerprint != code_fingerprint():
-        from distributed import get_worker
+        raise DifferentCodeError
+    function = getattr(importlib.import_module(_TASKS), task)
+    return pickle.dumps(function(*pickle.loads(shared), *pickle.loads(own)))
 
-        raise DifferentCodeError(
-            f"worker {get_worker().name} has pricing code {code_fingerprint()}, and this client has "
-            f"{fingerprint}; install the same pricecube on both"
-        )
-    from pricecube_pricing.engine import tasks
 
-    result: Any = getattr(tasks, task)(*pickle.loads(shared), *pickle.loads(own))
-    return pickle.dumps(result)
+def packed_task(task: str, shared: bytes, own: bytes) -> bytes:
+    return pickle.dumps(_Call(call, code_fingerprint(), task, shared, own))
+
+
+def packed_fingerprint_query() -> bytes:
+    return pickle.dumps(_Call(code_fingerprint))

@@ -8,8 +8,11 @@ from numpy.typing import NDArray
 
 from pricecube.grid.grid import Grid
 from pricecube.grid.keys import QUOTE
-from pricecube.store.journal import Bundle, Journal
+from pricecube.store.bundle import Bundle
+from pricecube.store.dataset import arranged
+from pricecube.store.journal import Journal
 from pricecube.store.manifest import Manifest
+from pricecube.store.salvage import Salvage, Variables
 from pricecube_pricing.engine.cells import Cells, Status, blank, cell_values, pending_cells
 from pricecube_pricing.estimators.greeks import PER_ASSET
 
@@ -35,7 +38,7 @@ def _table(grid: Grid, journal: Journal, rows: dict[str, int]) -> Cells:
     shape = (len(rows), len(grid.paths))
     table = pending_cells(shape)
     for bundle in journal.bundles:
-        if (bundle.ledger or bundle.abandoned) and all(key in rows for key in bundle.keys):
+        if bundle.ledger or bundle.abandoned:
             own = [rows[key] for key in bundle.keys]
             for name, values in _bundle_cells(bundle, grid.paths).items():
                 if name not in table:
@@ -44,7 +47,7 @@ def _table(grid: Grid, journal: Journal, rows: dict[str, int]) -> Cells:
     return table
 
 
-def _requested(grid: Grid, table: Cells) -> dict[str, tuple[tuple[str, ...], NDArray[Any]]]:
+def _requested(grid: Grid, table: Cells) -> Variables:
     """Each variable that was asked for, computed yet or not, with any dimension of its own."""
     jobs = grid.distinct_jobs.values()
     settings = {id(job.settings): job.settings for job in jobs}.values()
@@ -52,7 +55,7 @@ def _requested(grid: Grid, table: Cells) -> dict[str, tuple[tuple[str, ...], NDA
     names = [
         name for name in pending_cells((0,)) if name != "hit_cap" or any(s.has_tolerance for s in settings)
     ]
-    variables: dict[str, tuple[tuple[str, ...], NDArray[Any]]] = {name: ((), table[name]) for name in names}
+    variables: Variables = {name: ((), table[name]) for name in names}
     estimates = [
         *next(iter(settings)).greeks,
         *(["upper_bound"] * any(s.exercise.upper_bound for s in settings)),
@@ -60,13 +63,12 @@ def _requested(grid: Grid, table: Cells) -> dict[str, tuple[tuple[str, ...], NDA
     assets = max(len(job.model.asset_spots) for job in jobs) if estimates else 1
     for estimate in estimates:
         for name in (estimate, f"{estimate}_stderr"):
-            alone = table.get(name, missing)
+            alone = table[name] if name in table else missing.copy()
             variables[name] = ((), alone)
             if assets > 1 and estimate in PER_ASSET:
                 layers = [table.get(f"{name}/{asset}", missing) for asset in range(assets)]
-                layers[0] = np.where(
-                    np.isnan(alone), layers[0], alone
-                )  # a model with one asset, beside others
+                # A model with one asset may stand beside others.
+                layers[0] = np.where(np.isnan(alone), layers[0], alone)
                 variables[name] = (("asset",), np.stack(layers, axis=-1))
     exercised = [
         (row, job) for row, job in enumerate(jobs) if job.policy_key and len(job.model.asset_spots) == 1
@@ -81,13 +83,17 @@ def _labels(labels: list[Any]) -> NDArray[Any]:
     return np.array(labels, dtype=object if isinstance(labels[0], str) else None)
 
 
-def assemble(manifest: Manifest, grid: Grid, journal: Journal) -> xarray.Dataset:
+def assemble(
+    manifest: Manifest, grid: Grid, journal: Journal, salvage: Salvage | None = None
+) -> xarray.Dataset:
     rows = {key: row for row, key in enumerate(grid.distinct_jobs)}
     variables = _requested(grid, _table(grid, journal, rows))
     if "exercise_boundary" in variables:
         for row, job in enumerate(grid.distinct_jobs.values()):
             if policy := journal.policies.get(job.policy_key or ""):
                 variables["exercise_boundary"][1][row, :, : policy.boundary.size] = policy.boundary
+    if salvage:
+        salvage.fill(variables)
 
     labels = grid.coordinates
     shape = [len(values) for name, values in labels.items() if name != "paths"]
@@ -100,7 +106,7 @@ def assemble(manifest: Manifest, grid: Grid, journal: Journal) -> xarray.Dataset
         coordinates[QUOTE] = grid.settings[QUOTE]
     data = {}
     for name, (own_dimensions, values) in variables.items():
-        arranged = np.moveaxis(values[row_of_cell], len(shape), list(labels).index("paths"))
-        data[name] = ((*labels, *own_dimensions), arranged, _STATUS_FLAGS if name == "status" else {})
+        placed = np.moveaxis(values[row_of_cell], len(shape), list(labels).index("paths"))
+        data[name] = ((*labels, *own_dimensions), placed, _STATUS_FLAGS if name == "status" else {})
         coordinates |= {dimension: np.arange(values.shape[-1]) for dimension in own_dimensions}
-    return xarray.Dataset(data, coordinates, manifest._asdict())
+    return arranged(xarray.Dataset(data, coordinates), manifest._asdict())

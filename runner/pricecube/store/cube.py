@@ -1,23 +1,47 @@
-"""The cube as Zarr files. The root's metadata is written last, and lists the checksum of every other file."""
+"""The cube as Zarr files. The root's metadata is written last, and lists the checksum of every other file.
+
+Each array is one chunk, so a reader finds the old array or the new one and never a mixture. When the shape
+changes, the chunks take the other of two naming schemes: the old root keeps its own chunks until the one
+write that replaces it.
+"""
 
 import json
+import re
 import zlib
+from typing import Any, NamedTuple
 
-import numpy as np
 import xarray
 from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.core.buffer import Buffer, default_buffer_prototype
 from zarr.storage import MemoryStore
 
-from pricecube.store.files import Files
-from pricecube.store.manifest import JOURNAL, ROOT_METADATA, root_attributes
+from pricecube.store.dataset import arranged
+from pricecube.store.files import Files, stays_inside
+from pricecube.store.manifest import JOURNAL, LOCK, ROOT_METADATA, root_metadata
+from pricecube.store.records import MALFORMED
+
+Metadata = dict[str, Any]
 
 _CHECKSUMS = "checksums"
-_EMPTY_GROUP = b'{"zarr_format": 3, "node_type": "group"}'  # so that Zarr's listings pass over the journal
+_GROUP = {"zarr_format": 3, "node_type": "group"}
+_CODECS = {"bytes", "vlen-utf8", "zstd", "crc32c"}  # a store must not choose what code reads it
+_SLASHED = {"name": "default", "configuration": {"separator": "/"}}  # price/c/0/0/0
+_DOTTED = {"name": "v2", "configuration": {"separator": "."}}  # price/0.0.0
 
 
-def write_cube(files: Files, cube: xarray.Dataset) -> None:
-    """Each array is one chunk, so a reader finds the old array or the new one and never a mixture."""
+class Stored(NamedTuple):
+    cube: xarray.Dataset
+    is_intact: bool  # for plain Zarr too, which relies on the root's copy of the arrays' metadata
+
+
+def _root(arrays: dict[str, Metadata], attributes: Metadata) -> Metadata:
+    """Readers warn without consolidated metadata, and Zarr warns on writing it."""
+    consolidated = {"kind": "inline", "must_understand": False, "metadata": arrays}
+    return {"attributes": attributes, **_GROUP, "consolidated_metadata": consolidated}
+
+
+def _encode(cube: xarray.Dataset) -> tuple[Metadata, dict[str, Metadata], dict[str, bytes]]:
+    """The root's attributes, then each array's metadata and its chunk."""
     memory: dict[str, Buffer] = {}
     codecs = [ZstdCodec(level=1), Crc32cCodec()]
     encoding = {
@@ -27,50 +51,91 @@ def write_cube(files: Files, cube: xarray.Dataset) -> None:
         MemoryStore(memory), zarr_format=3, consolidated=False, encoding=encoding, write_empty_chunks=True
     )
     contents = {name: buffer.to_bytes() for name, buffer in memory.items()}
-    root = json.loads(contents.pop(ROOT_METADATA))
-    # Readers warn without consolidated metadata, and Zarr warns on writing it.
-    arrays = {str(name): json.loads(contents[f"{name}/{ROOT_METADATA}"]) for name in cube.variables}
-    root["consolidated_metadata"] = {"kind": "inline", "must_understand": False, "metadata": arrays}
-    contents[f"{JOURNAL}/{ROOT_METADATA}"] = _EMPTY_GROUP
-    # `status` goes last, so that it never says done beside an older price.
-    for name in sorted(contents, key=lambda name: name.startswith("status/")):
-        if files.read(name) != contents[name]:
-            files.write(name, contents[name])
-    del contents[f"{JOURNAL}/{ROOT_METADATA}"]
-    root["attributes"][_CHECKSUMS] = json.dumps(
-        {name: zlib.crc32(contents[name]) for name in sorted(contents)}
-    )
-    files.write(ROOT_METADATA, json.dumps(root, indent=1).encode())
+    attributes = json.loads(contents.pop(ROOT_METADATA))["attributes"]
+    arrays = {str(name): json.loads(contents.pop(f"{name}/{ROOT_METADATA}")) for name in cube.variables}
+    return attributes, arrays, {name.partition("/")[0]: chunk for name, chunk in contents.items()}
 
 
-def read_cube(files: Files) -> xarray.Dataset | None:
-    """None if any part is missing, damaged or from another write. Zarr reads a missing chunk as zeros."""
-    attributes = root_attributes(files)
+def _chunk_name(array: str, metadata: Metadata) -> str:
+    zeros = ["0"] * len(metadata["shape"])
+    if metadata["chunk_key_encoding"] == _DOTTED:
+        return f"{array}/{'.'.join(zeros) or 0}"
+    return "/".join([array, "c", *zeros])
+
+
+def _stored_layout(files: Files) -> tuple[Metadata | None, dict[str, list[int]]]:
+    """The naming scheme and the shapes that readers see now."""
     try:
+        arrays = root_metadata(files)["consolidated_metadata"]["metadata"]
+        shapes = {name: array["shape"] for name, array in arrays.items() if "shape" in array}
+        return _DOTTED if arrays["status"]["chunk_key_encoding"] == _DOTTED else _SLASHED, shapes
+    except MALFORMED:
+        return None, {}
+
+
+def _remove_chunks(files: Files, arrays: set[str], scheme: Metadata) -> None:
+    pattern = re.compile(r"0(\.0)*" if scheme == _DOTTED else "c")
+    folders = arrays.intersection(files.names())
+    files.remove(
+        [f"{array}/{name}" for array in folders for name in filter(pattern.fullmatch, files.names(array))]
+    )
+
+
+def _other(scheme: Metadata | None) -> Metadata:
+    return _DOTTED if scheme == _SLASHED else _SLASHED
+
+
+def write_cube(files: Files, cube: xarray.Dataset) -> None:
+    attributes, arrays, chunks = _encode(cube)
+    scheme, shapes = _stored_layout(files)
+    if scheme is None or shapes != {name: array["shape"] for name, array in arrays.items()}:
+        scheme = _other(scheme)
+        _remove_chunks(files, set(arrays), scheme)
+    arrays = {name: array | {"chunk_key_encoding": scheme} for name, array in arrays.items()}
+    values = {_chunk_name(name, arrays[name]): chunk for name, chunk in chunks.items()}
+    descriptions = {f"{name}/{ROOT_METADATA}": json.dumps(array).encode() for name, array in arrays.items()}
+    checksums = {name: zlib.crc32(data) for name, data in sorted((values | descriptions).items())}
+    root = _root(arrays, attributes | {_CHECKSUMS: json.dumps(checksums)})
+    # As a group, the journal is passed over by Zarr's listings.
+    descriptions[f"{JOURNAL}/{ROOT_METADATA}"] = json.dumps(_GROUP).encode()
+    # `status` follows the values, so that it never says done beside an older price.
+    status = {name: values.pop(name) for name in [_chunk_name("status", arrays["status"])]}
+    batches = (values, status, descriptions, {ROOT_METADATA: json.dumps(root, indent=1).encode()})
+    held = files.read_all(name for batch in batches for name in batch)
+    files.write(
+        *({name: data for name, data in batch.items() if data != held.get(name)} for batch in batches)
+    )
+
+
+def remove_former_chunks(files: Files) -> None:
+    """Those of the shape before an extension. They are left until now for readers who were part way."""
+    scheme, shapes = _stored_layout(files)
+    _remove_chunks(files, set(shapes), _other(scheme))
+
+
+def read_cube(files: Files) -> Stored | None:
+    """None if any part is missing, damaged or from another write. Zarr reads a missing chunk as blanks."""
+    root = root_metadata(files)
+    try:
+        attributes = dict(root["attributes"])
         checksums = json.loads(attributes.pop(_CHECKSUMS))
-        contents = {name: files.read(name) or b"" for name in checksums if ".." not in name.split("/")}
+        contents = files.read_all(name for name in checksums if stays_inside(name) and name != LOCK)
         if {name: zlib.crc32(data) for name, data in contents.items()} != checksums:
             return None
-    except (ValueError, LookupError, TypeError):
+        folders = {name.partition("/")[0] for name in contents}
+        arrays = {name: json.loads(contents[f"{name}/{ROOT_METADATA}"]) for name in folders}
+        for name, array in arrays.items():
+            codecs = {codec["name"] for codec in array["codecs"]}
+            if array["zarr_format"] != 3 or not codecs <= _CODECS or _chunk_name(name, array) not in contents:
+                return None
+        cube = _decode(contents | {ROOT_METADATA: json.dumps(_root(arrays, {})).encode()})
+        attributes.pop("coordinates", None)
+        return Stored(arranged(cube, attributes), root == _root(arrays, root["attributes"]))
+    except (*MALFORMED, RuntimeError):
         return None
-    # The arrays' own metadata was checked above, and the root's consolidated copy was not.
-    contents[ROOT_METADATA] = _EMPTY_GROUP
+
+
+def _decode(contents: dict[str, bytes]) -> xarray.Dataset:
     buffer = default_buffer_prototype().buffer
     memory = MemoryStore({name: buffer.from_bytes(data) for name, data in contents.items()}, read_only=True)
-    cube = xarray.open_dataset(memory, engine="zarr", zarr_format=3, consolidated=False, chunks=None).load()  # type: ignore[arg-type]
-    return _tidied(cube).assign_attrs(attributes)
-
-
-def _tidied(cube: xarray.Dataset) -> xarray.Dataset:
-    """Text as Python strings, variables in a fixed order, and no trace of the store."""
-    text = {name: array.astype(object) for name, array in cube.variables.items() if array.dtype.kind == "T"}
-    cube = cube.assign({name: array for name, array in text.items() if name in cube.data_vars})
-    cube = cube.assign_coords({name: array for name, array in text.items() if name in cube.coords})
-    leading = [name for name in ("price", "stderr", "ci_low", "ci_high", "exact") if name in cube]
-    names = [*leading, *sorted(set(map(str, cube.data_vars)) - set(leading))]
-    return xarray.Dataset({name: cube[name] for name in names}).drop_encoding()
-
-
-def is_finished(cube: xarray.Dataset) -> bool:
-    unfinished = [cube.status.attrs["flag_meanings"].split().index(name) for name in ("pending", "partial")]
-    return not np.isin(cube.status, unfinished).any()
+    return xarray.open_dataset(memory, engine="zarr", zarr_format=3, consolidated=True, chunks=None).load()  # type: ignore[arg-type]

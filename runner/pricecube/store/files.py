@@ -1,61 +1,60 @@
-"""The files of one store. Every write replaces a whole file at once."""
+"""The files of one store, wherever it lives. Every write replaces a whole file at once."""
 
+import abc
 import contextlib
-import os
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterable, Mapping
 
 from pricecube_pricing.errors import InputError
 
-_UNFINISHED = ".unfinished"
-_held_here: set[str] = set()
+
+class StoreError(OSError):
+    """A write failed. What was saved before it is whole."""
 
 
-class Files:
-    def __init__(self, location: str | os.PathLike[str]) -> None:
-        self.location = os.fspath(location)
-        self._root = Path(self.location).expanduser()
+def stays_inside(name: str) -> bool:
+    """Names come from the store's own contents too, which are not trusted."""
+    return name.isprintable() and "\\" not in name and not {"", ".", ".."} & set(name.split("/"))
+
+
+class Files(abc.ABC):
+    location: str  # safe to print: it holds no password
 
     def read(self, name: str) -> bytes | None:
-        try:
-            return (self._root / name).read_bytes()
-        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
-            return None
+        return self.read_all([name]).get(name)
 
-    def write(self, name: str, data: bytes) -> None:
-        path = self._root / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        unfinished = path.with_name(path.name + _UNFINISHED)
-        unfinished.write_bytes(data)
-        unfinished.replace(path)
+    @abc.abstractmethod
+    def read_all(self, names: Iterable[str]) -> dict[str, bytes]:
+        """Those that exist."""
 
-    def names(self, folder: str = "") -> list[str]:
-        try:
-            return sorted(name for name in os.listdir(self._root / folder) if not name.endswith(_UNFINISHED))
-        except (FileNotFoundError, NotADirectoryError):
-            return []
+    @abc.abstractmethod
+    def write(self, *batches: Mapping[str, bytes], durable: bool = False) -> None:
+        """No file of a batch appears before those of the last. Durable ones outlive a power cut."""
 
-    def is_file(self) -> bool:
-        return self._root.exists() and not self._root.is_dir()
+    @abc.abstractmethod
+    def remove(self, names: Iterable[str]) -> None:
+        """Files or whole folders, if they exist."""
 
-    @contextlib.contextmanager
-    def lock(self, name: str) -> Iterator[None]:
-        """The system frees the lock when its holder dies."""
-        import fcntl
+    @abc.abstractmethod
+    def names(self, folder: str = "") -> list[str]: ...
 
-        path = os.path.realpath(self._root / name)
-        busy = InputError(f"{self.location}: another run is writing this cube; wait for it, or stop it first")
-        # A process loses its lock on closing the file for any reason, so it must not open it twice.
-        if path in _held_here:
-            raise busy
-        _held_here.add(path)
-        try:
-            os.makedirs(os.path.dirname(path), exist_ok=True)
-            with open(path, "ab") as file:
-                try:
-                    fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                except (BlockingIOError, PermissionError):
-                    raise busy from None
-                yield
-        finally:
-            _held_here.discard(path)
+    @abc.abstractmethod
+    def is_file(self) -> bool: ...
+
+    @abc.abstractmethod
+    def lock(self, name: str) -> contextlib.AbstractContextManager[None]:
+        """Refuses a second writer. A dead writer's lock frees itself."""
+
+    @abc.abstractmethod
+    def is_locked(self, name: str) -> bool: ...
+
+    def contains(self, path: str) -> bool:
+        """Whether a path on this machine leads into the store."""
+        return False
+
+    def busy(self) -> InputError:
+        return InputError(f"{self.location}: another run is writing this cube; wait for it, or stop it first")
+
+    def _checked(self, name: str) -> str:
+        if not stays_inside(name):
+            raise InputError(f"{self.location}: the name {name!r} leads outside the cube")
+        return name

@@ -1,97 +1,84 @@
 """Checkpoints: one record for each bundle of jobs, and one for each exercise policy. Each is valid alone."""
 
-import dataclasses
-import hashlib
-import math
-
-import numpy as np
+import re
+from collections.abc import Callable, Container
+from typing import TypeVar
 
 from pricecube.store import records
+from pricecube.store.bundle import Bundle
 from pricecube.store.files import Files
-from pricecube.store.manifest import JOURNAL
-from pricecube_pricing.engine.ledger import Ledger
-from pricecube_pricing.engine.tasks import Policy, Setup
-from pricecube_pricing.job import NUMERICS_VERSION
+from pricecube.store.manifest import BUNDLES, POLICIES
+from pricecube.store.records import Arrays, Fields
+from pricecube_pricing.engine.tasks import Policy
 
-_BUNDLES, _POLICIES = f"{JOURNAL}/bundles", f"{JOURNAL}/policies"
+_RECORD_NAME = re.compile("[0-9a-f]{24}")
 
-
-@dataclasses.dataclass(eq=False)
-class Bundle:
-    """Jobs that run their paths together."""
-
-    keys: list[str]
-    span: int
-    ledger: Ledger | None = None  # None until the jobs are set up
-    abandoned: str = ""  # why the cluster could not run it; a later run tries again
-
-    @property
-    def name(self) -> str:
-        return hashlib.blake2b("".join(self.keys).encode(), digest_size=12).hexdigest()
+Content = TypeVar("Content")
 
 
-def _encode_bundle(bundle: Bundle) -> bytes:
-    fields = {"numerics_version": NUMERICS_VERSION, "keys": bundle.keys, "span": bundle.span}
-    fields["abandoned"] = bundle.abandoned
-    if (ledger := bundle.ledger) is None:
-        return records.encode(fields)
-    fields |= {
-        "setups": ledger.setups,
-        "ends": [None if end == math.inf else int(end) for end in ledger.ends],
-        "failed": np.flatnonzero(ledger.failed).tolist(),
-        "errors": list(ledger.errors.items()),
-    }
-    totals = {f"total {end}": moments for end, moments in ledger.totals.items()}
-    return records.encode(
-        fields, totals | {f"piece {end}": moments for end, moments in ledger.waiting.items()}
-    )
-
-
-def _decode_bundle(fields: dict, arrays: records.Arrays) -> Bundle:  # type: ignore[type-arg]
-    bundle = Bundle(fields["keys"], fields["span"], abandoned=fields["abandoned"])
-    if "setups" in fields:
-        ledger = bundle.ledger = Ledger([Setup.from_json(setup) for setup in fields["setups"]], bundle.span)
-        ledger.ends[:] = [math.inf if end is None else end for end in fields["ends"]]
-        ledger.failed[fields["failed"]] = True
-        ledger.errors = dict(fields["errors"])
-        for name, moments in arrays.items():
-            kind, end = name.split()
-            (ledger.totals if kind == "total" else ledger.waiting)[int(end)] = moments
-    return bundle
+def _policy(fields: Fields, arrays: Arrays) -> Policy:
+    return Policy(arrays["values"], arrays["boundary"], float(fields["seconds"]), str(fields["error"]))
 
 
 class Journal:
-    def __init__(self, files: Files, numerics_version: int) -> None:
+    """The progress of `jobs`, each in at most one bundle. Only `checkpoint` and `save_policy` write."""
+
+    def __init__(self, files: Files, numerics_version: int, jobs: Container[str]) -> None:
         self._files, self._numerics_version = files, numerics_version
         self.damaged: list[str] = []
-        self.policies: dict[str, Policy] = {}
+        self.policies = self._load(POLICIES, _policy)
         self.bundles: list[Bundle] = []
-        for key, fields, arrays in self._load(_POLICIES):
-            self.policies[key] = Policy(
-                arrays["values"], arrays["boundary"], fields["seconds"], fields["error"]
-            )
-        # A damaged bundle's jobs are planned afresh, so two records can hold the same job.
+        self.unsaved: set[Bundle] = set()
+        stored = self._load(BUNDLES, Bundle.from_record)
+        self._obsolete = set(self.damaged)
+        # A kill while a bundle is divided leaves two records of one job. The one further on counts.
         claimed: set[str] = set()
-        for _, fields, arrays in self._load(_BUNDLES):
-            if claimed.isdisjoint(fields["keys"]):
-                claimed.update(fields["keys"])
-                self.bundles.append(_decode_bundle(fields, arrays))
+        for bundle in sorted(stored.values(), key=lambda bundle: (-bundle.paths_merged, len(bundle.keys))):
+            own = [job for job, key in enumerate(bundle.keys) if key in jobs and key not in claimed]
+            claimed.update(bundle.keys)
+            self.bundles.append(bundle)
+            if len(own) < len(bundle.keys):
+                self.replace(bundle, [bundle.part(own)] if own else [])
+                if not all(key in jobs for key in bundle.keys):  # a later extension may want the others
+                    self._obsolete.discard(f"{BUNDLES}/{bundle.name}")
 
-    def _load(self, folder: str) -> list[tuple[str, dict, records.Arrays]]:  # type: ignore[type-arg]
-        loaded = []
-        for name in self._files.names(folder):
-            record = records.decode(self._files.read(f"{folder}/{name}"))
-            if record is None or record[0].get("numerics_version") != self._numerics_version:
-                self.damaged.append(f"{folder}/{name}")
-            else:
-                loaded.append((name, *record))
+    def _load(self, folder: str, build: Callable[[Fields, Arrays], Content]) -> dict[str, Content]:
+        names = filter(_RECORD_NAME.fullmatch, self._files.names(folder))
+        loaded = {}
+        for path, data in self._files.read_all(f"{folder}/{name}" for name in names).items():
+            name, (fields, arrays) = path.rpartition("/")[2], records.decode(data) or ({}, {})
+            try:
+                if (fields["numerics_version"], fields["name"]) == (self._numerics_version, name):
+                    loaded[name] = build(fields, arrays)
+                    continue
+            except records.MALFORMED:
+                pass
+            self.damaged.append(path)
         return loaded
 
-    def save_bundle(self, bundle: Bundle) -> None:
-        self._files.write(f"{_BUNDLES}/{bundle.name}", _encode_bundle(bundle))
+    def _encode(self, name: str, fields: Fields, arrays: Arrays) -> bytes:
+        return records.encode({"numerics_version": self._numerics_version, "name": name, **fields}, arrays)
+
+    def replace(self, bundle: Bundle, parts: list[Bundle]) -> None:
+        self.bundles.remove(bundle)
+        self.bundles += parts
+        self.unsaved.discard(bundle)
+        self.unsaved.update(parts)
+        self._obsolete.add(f"{BUNDLES}/{bundle.name}")
+
+    def checkpoint(self) -> None:
+        """Save the bundles that changed, and only then remove the records that they supersede."""
+        changed = {
+            f"{BUNDLES}/{bundle.name}": self._encode(bundle.name, *bundle.to_record())
+            for bundle in self.unsaved
+        }
+        self._files.write(changed, durable=True)
+        self._files.remove(self._obsolete - changed.keys())
+        self.unsaved, self._obsolete = set(), set()
 
     def save_policy(self, key: str, policy: Policy) -> None:
-        self.policies[key] = policy
-        fields = {"numerics_version": NUMERICS_VERSION, "seconds": policy.seconds, "error": policy.error}
+        self.policies[key], path = policy, f"{POLICIES}/{key}"
+        fields = {"seconds": policy.seconds, "error": policy.error}
         arrays = {"values": policy.values, "boundary": policy.boundary}
-        self._files.write(f"{_POLICIES}/{key}", records.encode(fields, arrays))
+        self._files.write({path: self._encode(key, fields, arrays)}, durable=True)
+        self._obsolete.discard(path)

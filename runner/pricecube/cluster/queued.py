@@ -1,0 +1,184 @@
+"""Workers as SLURM or PBS jobs, around a scheduler in this process.
+
+dask-jobqueue writes and submits the jobs. Their number is kept here, since its own clusters do not replace
+a pre-empted job, and size themselves by a backlog of tasks that the driver never builds.
+"""
+
+import contextlib
+import dataclasses
+import itertools
+import math
+import os
+import shutil
+import socket
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from pathlib import Path
+from typing import Any
+
+import dask
+from distributed import Client, Security
+from distributed.utils import get_ip_interface
+
+from pricecube.cluster.errors import ClusterError, notify
+from pricecube.cluster.settings import Queued
+from pricecube.cluster.site import NO_DASHBOARD, Site, in_background, own_scheduler, quiet_dask
+from pricecube_pricing.checks import refuse
+
+_SECONDS_A_CORE = 60.0  # an adaptive cluster has one core for this much work
+_REVIEW_SECONDS = 1.0
+_RESTART_SECONDS = 10.0  # a job that has no workers for this long is gone
+_RESUBMIT_SECONDS = 60.0
+_CLOSING_SECONDS = 60.0
+
+
+def job_class(settings: Queued) -> Any:
+    try:
+        if settings.tls:
+            import cryptography  # noqa: F401
+        from dask_jobqueue.pbs import PBSJob
+        from dask_jobqueue.slurm import SLURMJob
+    except ImportError as error:
+        raise refuse("cluster", settings.name, f"needs {error.name}; install pricecube[jobqueue]") from None
+    kind = {"slurm": SLURMJob, "pbs": PBSJob}[settings.name]
+    if not shutil.which(kind.submit_command):
+        raise refuse("cluster", settings.name, f"needs {kind.submit_command}; run this on a login node")
+    return kind
+
+
+@dataclasses.dataclass
+class _Submitted:
+    job: Any
+    last_seen: float = math.inf  # with a worker; never, while it is queued
+
+
+class _Fleet:
+    """Its coroutines run on the scheduler's loop, one at a time."""
+
+    def __init__(self, client: Client, settings: Queued, make_job: Callable[..., Any]) -> None:
+        self._client, self._settings, self._make_job = client, settings, make_job
+        self._names = (f"pricecube{number}" for number in itertools.count())
+        self._jobs: dict[str, _Submitted] = {}
+        self._review: Future[None] | None = None
+        self._next_review, self._has_submitted = 0.0, False
+
+    def upkeep(self, seconds_left: float) -> None:
+        if self._review and self._review.done():
+            error, self._review = self._review.exception(), None
+            if error:
+                cause = " ".join(str(error).rpartition("stderr:")[2].split())
+                if not self._has_submitted:
+                    raise ClusterError(f"{self._settings.name} refused the job: {cause}")
+                notify(f"{self._settings.name} refused a job, which will be submitted again: {cause}")
+                self._next_review = time.monotonic() + _RESUBMIT_SECONDS
+        if self._review is None and time.monotonic() >= self._next_review:
+            settings, self._next_review = self._settings, time.monotonic() + _REVIEW_SECONDS
+            useful = math.ceil(seconds_left / (_SECONDS_A_CORE * settings.cores))
+            wanted = min(max(useful, settings.jobs), settings.max_jobs or settings.jobs)
+            self._review = in_background(self._client, self._resize(wanted))
+
+    async def _resize(self, wanted: int) -> None:
+        now = time.monotonic()
+        for worker in self._client.cluster.scheduler.workers.values():  # type: ignore[attr-defined]
+            if own := self._jobs.get(str(worker.name).partition("-")[0]):
+                own.last_seen = now
+        for name in [name for name, own in self._jobs.items() if now - own.last_seen > _RESTART_SECONDS]:
+            await self._jobs.pop(name).job.close()
+        # A job that runs took a wait in the queue, so only those still in it are given back.
+        queued = [name for name, own in self._jobs.items() if own.last_seen == math.inf]
+        while queued and len(self._jobs) > wanted:
+            await self._jobs.pop(queued.pop()).job.close()
+        while len(self._jobs) < wanted and self._next_review < math.inf:
+            job = self._make_job(name=(name := next(self._names)))
+            await job.start()
+            self._jobs[name], self._has_submitted = _Submitted(job), True
+
+    async def _cancel_all(self) -> None:
+        for own in self._jobs.values():
+            await own.job.close()
+
+    def close(self) -> None:
+        self._next_review = math.inf
+        with contextlib.suppress(TimeoutError):
+            if self._review:
+                self._review.exception(_CLOSING_SECONDS)
+        with contextlib.suppress(OSError):  # a worker that finds no scheduler ends its job
+            in_background(self._client, self._cancel_all()).result(_CLOSING_SECONDS)
+
+
+def _configured(settings: Queued, name: str) -> Any:
+    """From the site's or the user's jobqueue.yaml."""
+    return dask.config.get(f"jobqueue.{settings.name}.{name}", None)
+
+
+@contextlib.contextmanager
+def _temporary_keys(folder: str) -> Iterator[Security]:
+    """For this run only, in files that just the user can read."""
+    made = Security.temporary()
+    with tempfile.TemporaryDirectory(prefix=".pricecube-tls-", dir=os.path.abspath(folder)) as private:
+        certificate, key = Path(private, "certificate.pem"), Path(private, "key.pem")
+        certificate.write_text(made.tls_ca_file)
+        key.write_text(made.tls_worker_key)
+        files = {
+            f"tls_{role}_{part}": str(file)
+            for role in ("client", "scheduler", "worker")
+            for part, file in (("cert", certificate), ("key", key))
+        }
+        yield Security(require_encryption=True, tls_ca_file=str(certificate), **files)
+
+
+def _scheduler_host(settings: Queued) -> str:
+    options = _configured(settings, "scheduler-options") or {}
+    if "host" in options and not settings.interface:
+        return str(options["host"])
+    interface = settings.interface or options.get("interface") or _configured(settings, "interface")
+    try:
+        return str(get_ip_interface(interface)) if interface else socket.gethostname()
+    except ValueError as error:
+        raise refuse("cluster.interface", interface, str(error)) from None
+
+
+@contextlib.contextmanager
+def queued_site(settings: Queued) -> Iterator[Site]:
+    kind, protocol = job_class(settings), "tls://" if settings.tls else "tcp://"
+    with quiet_dask(), contextlib.ExitStack() as stack:
+        shared = os.path.expandvars(_configured(settings, "shared-temp-directory") or "~")
+        try:
+            security = (
+                stack.enter_context(_temporary_keys(os.path.expanduser(shared))) if settings.tls else None
+            )
+        except OSError as error:
+            raise ClusterError(
+                f"the workers' TLS keys cannot be written in {shared} ({error.strerror})"
+            ) from None
+        host = _scheduler_host(settings)
+        client = stack.enter_context(
+            own_scheduler(n_workers=0, host=host, protocol=protocol, security=security)
+        )
+        no_dashboard = ["--no-dashboard", "--dashboard-address", NO_DASHBOARD["dashboard_address"]]
+
+        def make_job(name: str) -> Any:
+            return kind(
+                client.scheduler.address,  # type: ignore[union-attr]
+                name=name,
+                job_name="pricecube",
+                cores=settings.cores,
+                processes=settings.cores,
+                memory=settings.memory or f"{settings.cores}GiB",
+                walltime=settings.walltime,
+                queue=settings.queue,
+                account=settings.account,
+                job_extra_directives=list(settings.directives) or None,
+                job_script_prologue=list(settings.prologue) or None,
+                interface=settings.interface,
+                protocol=protocol,
+                security=security,
+                worker_extra_args=[*(_configured(settings, "worker-extra-args") or []), *no_dashboard],
+            )
+
+        fleet = _Fleet(client, settings, make_job)
+        stack.callback(fleet.close)
+        advice = "if the jobs have left the queue, read their output, and check cluster.interface"
+        yield Site(client, advice, fleet.upkeep)

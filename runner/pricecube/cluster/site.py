@@ -1,0 +1,76 @@
+"""A cluster as the driver sees it, and the parts that our own clusters share."""
+
+import asyncio
+import contextlib
+import logging
+import warnings
+from collections.abc import Callable, Coroutine, Iterator
+from concurrent.futures import Future
+from typing import Any, NamedTuple, TypeVar
+
+import dask
+from distributed import Client, LocalCluster
+
+from pricecube.cluster.errors import ClusterError
+
+Result = TypeVar("Result")
+
+_LOGGERS = ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio", "dask_jobqueue")
+# No web pages and no profiler: they cost start-up time and CPU, and nobody is given the address.
+LEAN = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+}
+NO_DASHBOARD = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+
+
+class Site(NamedTuple):
+    client: Client
+    advice: str  # for when it has no workers
+    # Called often, with the seconds of work left for one core. It raises if workers cannot be had.
+    upkeep: Callable[[float], None] = lambda _: None
+
+
+def in_background(client: Client, coroutine: Coroutine[Any, Any, Result]) -> Future[Result]:
+    """A client's blocking calls can hang on a lost cluster, so the driver makes none."""
+    return asyncio.run_coroutine_threadsafe(coroutine, client.loop.asyncio_loop)  # type: ignore[union-attr]
+
+
+@contextlib.contextmanager
+def quiet_dask() -> Iterator[None]:
+    """What matters reaches users in our own words."""
+    levels = {logger: logger.level for logger in map(logging.getLogger, _LOGGERS)}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="distributed|dask|tornado")
+        warnings.filterwarnings("ignore", message="coroutine .* was never awaited")
+        for logger in levels:
+            logger.setLevel(logging.CRITICAL + 1)
+        try:
+            yield
+        finally:
+            for logger, level in levels.items():
+                logger.setLevel(level)
+
+
+@contextlib.contextmanager
+def own_scheduler(**options: Any) -> Iterator[Client]:
+    """A scheduler in this process, with a client of it. `options` are LocalCluster's."""
+    with contextlib.ExitStack() as stack:
+        try:
+            with dask.config.set(LEAN):
+                cluster = LocalCluster(
+                    processes=False,
+                    memory_limit=0,
+                    silence_logs=False,
+                    dashboard_address=str(NO_DASHBOARD["dashboard_address"]),
+                    worker_dashboard_address=None,
+                    # A task that has lost two workers comes back, to be tried alone.
+                    scheduler_kwargs={"dashboard": False, "allowed_failures": 1},
+                    **options,
+                )
+            stack.enter_context(cluster)
+            client = stack.enter_context(Client(cluster, set_as_default=False))
+        except (OSError, RuntimeError) as error:
+            raise ClusterError(f"the cluster cannot start: {error}") from None
+        yield client

@@ -1,0 +1,73 @@
+"""A bundle of jobs, and its record in the journal."""
+
+import dataclasses
+import hashlib
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pricecube.store.records import Arrays, Fields
+from pricecube_pricing.engine.ledger import Ledger
+from pricecube_pricing.engine.tasks import Setup
+
+
+@dataclasses.dataclass(eq=False)
+class Bundle:
+    """Jobs that run their paths together."""
+
+    keys: list[str]
+    span: int
+    ledger: Ledger | None = None  # None until the jobs are set up
+    abandoned: str = ""  # why the cluster could not run it; a later run tries again
+
+    @property
+    def name(self) -> str:
+        return hashlib.blake2b("".join(self.keys).encode(), digest_size=12).hexdigest()
+
+    @property
+    def paths_merged(self) -> int:
+        return max(self.ledger.totals, default=0) if self.ledger else -1
+
+    def part(self, jobs: Sequence[int]) -> "Bundle":
+        """Some of the jobs, with all their progress."""
+        ledger = self.ledger.part(jobs) if self.ledger else None
+        return Bundle([self.keys[job] for job in jobs], self.span, ledger, self.abandoned)
+
+    def to_record(self) -> tuple[Fields, Arrays]:
+        fields: Fields = {"keys": self.keys, "span": self.span, "abandoned": self.abandoned}
+        if (ledger := self.ledger) is None:
+            return fields, {}
+        moments = {"totals": ledger.totals, "pieces": ledger.waiting}
+        fields |= {
+            "setups": ledger.setups,
+            "ends": [None if end == math.inf else int(end) for end in ledger.ends.tolist()],
+            "failed": np.flatnonzero(ledger.failed).tolist(),
+            "errors": list(ledger.errors.items()),
+            **{name: list(by_end) for name, by_end in moments.items()},
+        }
+        return fields, {name: np.concatenate([(), *by_end.values()]) for name, by_end in moments.items()}
+
+    @classmethod
+    def from_record(cls, fields: Fields, arrays: Arrays) -> "Bundle":
+        """Sizes are checked here, as the kernels that read moments check none."""
+        bundle = cls(
+            [str(key) for key in fields["keys"]], int(fields["span"]), None, str(fields["abandoned"])
+        )
+        if bundle.span < 1:
+            raise ValueError("a span holds no paths")
+        if "setups" not in fields:
+            return bundle
+        setups = [Setup.from_json(setup) for setup in fields["setups"]]
+        if len(setups) != len(bundle.keys) or any(run.width < 1 for setup in setups for run in setup.runs):
+            raise ValueError("the setups do not fit the jobs")
+        ledger = bundle.ledger = Ledger(setups, bundle.span)
+        ledger.ends[:] = [math.inf if end is None else end for end in fields["ends"]]
+        ledger.failed[fields["failed"]] = True
+        ledger.errors = {range(len(setups))[job]: str(error) for job, error in fields["errors"]}
+        totals, pieces = (
+            dict(zip(map(int, fields[name]), arrays[name].reshape(-1, ledger.layout.size), strict=True))
+            for name in ("totals", "pieces")
+        )
+        ledger.restore(totals, pieces)
+        return bundle
