@@ -9,8 +9,15 @@ The state is first turned into coordinates z >= 0, each of order one where the d
     leaders     for each asset but the first, 1 if it leads
     shares      on a mean: each asset but the first, over the mean
 
-A family gives functions f_1(z), f_2(z), ... of one coordinate. The terms are 1, the gain from exercise, and
-each product of those functions whose degrees, weighted by their coordinates' costs, sum to at most `degree`.
+A family gives functions f_k(z) of one coordinate, for k = 1, 2, ...; T and L are Chebyshev's and Laguerre's:
+
+    rational    T_k((z - 1) / (z + 1)), which stays bounded however far a path strays
+    monomial    z^k
+    laguerre    exp(-z / 2) L_(k-1)(z)
+    chebyshev   T_k(min(z / 2 - 1, 1))
+
+The terms are 1, the gain from exercise, and each product of those functions whose k, weighted by their
+coordinates' costs, sum to at most `degree`. Contact and leaders enter as they are, at most one to a term.
 """
 
 import functools
@@ -69,9 +76,10 @@ def _recurrence(family: int, degree: int) -> Array:
 
 @functools.lru_cache(maxsize=64)
 def _build(costs: tuple[tuple[int, bool], ...], shape: tuple[int, int, int], degree: int) -> Basis | None:
-    slots, products = [GAIN + 1], []
+    slots = [GAIN + 1]
     for cost, single in costs:
         slots.append(slots[-1] + (1 if single else max(degree // cost, 1)))
+    products: list[tuple[int, int]] = []
     terms: list[tuple[int, int, bool]] = []  # each one's row, cost, and whether it has a single factor
     for (cost, single), first, stop in zip(costs, slots, slots[1:], strict=False):
         own = [(row, cost * (row - first + 1), single) for row in range(first, stop)]
@@ -95,16 +103,11 @@ def basis_for(claim: Claim, family: str, degree: int) -> Basis | None:
 
 @inline
 def _fill_gaps(
-    terms: Array,
-    slots: Integers,
-    gaps: int,
-    paths: tuple[Array, Array],
-    at: tuple[int, int, int],
-    offsets: Array,
+    terms: Array, slots: Integers, gaps: int, paths: tuple[Array, Array], row: int, first: int, offsets: Array
 ) -> None:
     """Sort the smallest distances from the leader into their rows, and mark the leader."""
-    (state, log_levels), (row, first, lanes) = paths, at
-    for lane in range(0, lanes, WIDTH):
+    state, log_levels = paths
+    for lane in range(0, BLOCK, WIDTH):
         for rank in range(1, gaps + 1):
             store(terms, (slots[rank], lane), floats(math.inf))
         level = load(log_levels, (row, first + lane))
@@ -119,25 +122,43 @@ def _fill_gaps(
                 gap = maximum(held, gap)
 
 
+@inline
+def _expand(terms: Array, slot: int, count: int, family: int, recurrence: Array) -> None:
+    """Replace a coordinate by the family's first `count` functions of it."""
+    for lane in range(0, BLOCK, WIDTH):
+        x = load(terms, (slot, lane))
+        if family == _RATIONAL:
+            x = (x - 1.0) / (x + 1.0)
+        elif family == _CHEBYSHEV:
+            x = minimum(0.5 * x - 1.0, 1.0)
+        before, value = floats(1.0), bounded_exp(-0.5 * x) if family == _LAGUERRE else x
+        store(terms, (slot, lane), value)
+        for k in range(1, count):
+            after = (recurrence[k, 0] * x + recurrence[k, 1]) * value - recurrence[k, 2] * before
+            store(terms, (slot + k, lane), after)
+            before, value = value, after
+
+
 @kernel
 def fill_terms(
     terms: Array,
     paths: tuple[Array, Array],
-    at: tuple[int, int, int],
+    row: int,
+    first: int,
     europeans: Array,
     claim: tuple[float, float, float],
     offsets: Array,
     units: tuple[float, float, float],
     design: Design,
 ) -> None:
-    """Fill terms[term, :lanes] from (state, log levels) at (row, first path, lanes).
+    """Fill terms[term, lane] from one row of (state, log levels), for a block of paths from `first`.
 
     The gain is the exercise value, less the European's if `europeans` is not empty, in money units.
     """
-    (state, log_levels), (row, first, lanes) = paths, at
-    (sign, strike, start), ((family, memory, gaps), slots, products, recurrence) = claim, design
+    (state, log_levels), (sign, strike, start) = paths, claim
+    (family, memory, gaps), slots, products, recurrence = design
     per_money, per_second, per_contact = 1 / units[0], 1 / units[1], 1 / units[2]
-    for lane in range(0, lanes, WIDTH):
+    for lane in range(0, BLOCK, WIDTH):
         depth = (start * bounded_exp(load(log_levels, (row, first + lane))) - strike) * (sign * per_money)
         store(terms, (CONSTANT, lane), floats(1.0))
         store(terms, (slots[0], lane), maximum(depth, 0.0))
@@ -145,46 +166,32 @@ def fill_terms(
             depth -= load(europeans, first + lane) * per_money
         store(terms, (GAIN, lane), depth)
     if memory:
-        for lane in range(0, lanes, WIDTH):
+        for lane in range(0, BLOCK, WIDTH):
             store(terms, (slots[1], lane), load(state, (memory, row, first + lane)) * per_second)
     elif gaps:
-        _fill_gaps(terms, slots, gaps, paths, at, offsets)
-        for lane in range(0, lanes, WIDTH):
+        _fill_gaps(terms, slots, gaps, paths, row, first, offsets)
+        for lane in range(0, BLOCK, WIDTH):
             contact = maximum(1.0 - load(terms, (slots[1], lane)) * per_contact, 0.0)
             store(terms, (slots[gaps + 1], lane), contact * contact)
             for rank in range(1, gaps + 1):
                 store(terms, (slots[rank], lane), load(terms, (slots[rank], lane)) * per_second)
     else:
         for asset in range(1, len(offsets)):
-            for lane in range(0, lanes, WIDTH):
+            for lane in range(0, BLOCK, WIDTH):
                 relative = load(state, (asset, row, first + lane)) - load(log_levels, (row, first + lane))
                 store(terms, (slots[asset], lane), bounded_exp(relative + offsets[asset]))
     for coordinate in range(gaps + 1 if gaps else len(slots) - 1):
-        slot = slots[coordinate]
-        for lane in range(0, lanes, WIDTH):
-            x = load(terms, (slot, lane))
-            if family == _RATIONAL:
-                x = (x - 1.0) / (x + 1.0)
-            elif family == _CHEBYSHEV:
-                x = minimum(0.5 * x - 1.0, 1.0)
-            before, value = floats(1.0), bounded_exp(-0.5 * x) if family == _LAGUERRE else x
-            store(terms, (slot, lane), value)
-            for k in range(1, slots[coordinate + 1] - slot):
-                before, value = (
-                    value,
-                    (recurrence[k, 0] * x + recurrence[k, 1]) * value - recurrence[k, 2] * before,
-                )
-                store(terms, (slot + k, lane), value)
+        _expand(terms, slots[coordinate], slots[coordinate + 1] - slots[coordinate], family, recurrence)
     for product in range(len(products)):
         left, right, target = products[product, 0], products[product, 1], slots[-1] + product
-        for lane in range(0, lanes, WIDTH):
+        for lane in range(0, BLOCK, WIDTH):
             store(terms, (target, lane), load(terms, (left, lane)) * load(terms, (right, lane)))
 
 
 @inline
-def combine(out: Array, first: int, lanes: int, terms: Array, table: Array, date: int, column: int) -> None:
-    """out[first:] = the terms weighted by table[date, column:]. `lanes` is a multiple of 4 WIDTH."""
-    for lane in range(0, lanes, 4 * WIDTH):
+def combine(out: Array, terms: Array, table: Array, date: int, column: int) -> None:
+    """out = the terms weighted by table[date, column:]. Four sums at once hide the latency of each."""
+    for lane in range(0, BLOCK, 4 * WIDTH):
         a = b = c = d = floats(0.0)
         for term in range(table.shape[1] - column):
             weight = table[date, column + term]
@@ -192,7 +199,7 @@ def combine(out: Array, first: int, lanes: int, terms: Array, table: Array, date
             b += weight * load(terms, (term, lane + WIDTH))
             c += weight * load(terms, (term, lane + 2 * WIDTH))
             d += weight * load(terms, (term, lane + 3 * WIDTH))
-        store(out, first + lane, a)
-        store(out, first + lane + WIDTH, b)
-        store(out, first + lane + 2 * WIDTH, c)
-        store(out, first + lane + 3 * WIDTH, d)
+        store(out, lane, a)
+        store(out, lane + WIDTH, b)
+        store(out, lane + 2 * WIDTH, c)
+        store(out, lane + 3 * WIDTH, d)

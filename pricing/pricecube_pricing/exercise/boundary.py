@@ -37,7 +37,7 @@ def make_monotone(claim: Claim, intervals: Array) -> None:
 
     This is isotonic regression, in place, and it removes most of a fit's noise.
     """
-    side, dates = int(claim.sign < 0), np.flatnonzero(intervals[:, 0] < intervals[:, 1])
+    side, dates = claim.shallow, np.flatnonzero(intervals[:, 0] < intervals[:, 1])
     pools: list[tuple[float, int]] = []
     for edge in intervals[dates, side].tolist():
         count = 1
@@ -49,8 +49,8 @@ def make_monotone(claim: Claim, intervals: Array) -> None:
 
 
 def smooth_boundary(claim: Claim, intervals: Array) -> Array:
-    """The intervals' edges nearest the strike, as a polynomial in a root of the time left; then the strike."""
-    edges, boundary = intervals[:, int(claim.sign < 0)], np.full(claim.steps + 1, np.nan)
+    """The intervals' shallow edges, as a cubic in the fourth root of the time left; then the strike."""
+    edges, boundary = intervals[:, claim.shallow], np.full(claim.steps + 1, np.nan)
     dates = np.flatnonzero((intervals[:, 0] < intervals[:, 1]) & (edges > 0) & (edges < math.inf))
     boundary[dates], boundary[-1] = edges[dates], claim.strike
     if dates.size > 2 * _DEGREE:

@@ -1,7 +1,7 @@
 """What the Greeks need from a policy: how it moves with the model, and how far the spot may be bumped.
 
 A small error in the boundary costs the price its square, but costs vega and rho its first power if the
-boundary stays put while the true one moves. So under gbm it moves as Barone-Adesi and Whaley's does. That solves
+boundary stays put while the true one moves. So under gbm it moves as Barone-Adesi and Whaley's does:
 
     F(S) = sign (S - K) - European(S) - sign (1 - exp(-dividend t) Phi(sign d1)) S / power = 0,
     volatility^2 power (power - 1) / 2 + (rate - dividend) power = rate / (1 - exp(-rate t)).
@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from pricecube_pricing.exercise.claim import Claim
-from pricecube_pricing.exercise.policy import HIGH, LOW, Policy
+from pricecube_pricing.exercise.policy import LOW, Policy
 from pricecube_pricing.models.base import Lognormal
 from pricecube_pricing.simd.arrays import Array
 
@@ -42,7 +42,7 @@ def moved(policy: Policy, claim: Claim, bumped: Lognormal | None) -> Policy:
         or market[1:] == bumped[1:]
     ):
         return policy
-    side = HIGH if claim.sign < 0 else LOW
+    side = LOW + claim.shallow
     nudged = Lognormal(*(old + _STEP * (new - old) for old, new in zip(market, bumped, strict=True)))
     with np.errstate(all="ignore"):  # on dates with no boundary
         edges, limits = policy.table[:, side], _FURTHEST * claim.spreads[:-1, 0]

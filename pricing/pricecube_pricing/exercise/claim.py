@@ -15,7 +15,7 @@ from pricecube_pricing.random.philox import Stream
 from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.simd.functions import TINY
 
-SMALLEST_SPREAD = 1e-6  # of a log price; it keeps scales finite at zero volatility
+_SMALLEST_SPREAD = 1e-6  # of a log price; it keeps scales finite at zero volatility
 
 
 class Window(NamedTuple):
@@ -81,7 +81,7 @@ class Claim:
     @functools.cached_property
     def offsets(self) -> Array:
         """The log of each spot over the level."""
-        return np.log(np.array(self.model.asset_spots) / self.level)
+        return self.to_logs(self.model.asset_spots)
 
     @functools.cached_property
     def reinvestment(self) -> Array:
@@ -121,7 +121,7 @@ class Claim:
     @functools.cached_property
     def spreads(self) -> Array:
         """[date, 2]: `volatilities` times the root of the time left."""
-        return np.maximum(np.outer(np.sqrt(self.life - self.times), self.volatilities), SMALLEST_SPREAD)
+        return np.outer(np.sqrt(self.life - self.times), self.volatilities).clip(_SMALLEST_SPREAD, None)
 
     @functools.cached_property
     def gate(self) -> tuple[float, float]:
@@ -145,10 +145,15 @@ class Claim:
         return (low, high) if low < high else (math.inf, 0.0)
 
     @property
+    def shallow(self) -> int:
+        """Which end of an interval of levels, low or high, is nearer the strike."""
+        return int(self.sign < 0)
+
+    @property
     def may_exercise_early(self) -> bool:
         return self.gate[0] < self.gate[1]
 
-    def to_logs(self, levels: Array | tuple[float, float]) -> Array:
+    def to_logs(self, levels: Array | tuple[float, ...]) -> Array:
         """Levels on the scale of `Window.log_levels`."""
         with np.errstate(divide="ignore"):
             logs: Array = np.log(np.divide(levels, self.level))
@@ -167,6 +172,5 @@ class Claim:
 
     def money_units(self) -> Array:
         """By date, roughly how far beyond the strike the decision is made."""
-        nearest = self.gate[0] if self.sign > 0 else self.gate[1]
-        centre = min(nearest, 100 * max(self.level, self.strike)) or self.level
+        centre = min(self.gate[self.shallow], 100 * max(self.level, self.strike)) or self.level
         return np.maximum(centre * np.minimum(self.spreads[:, 0], 1.0), TINY)

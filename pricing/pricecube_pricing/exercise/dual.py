@@ -2,7 +2,7 @@
 
 With g the discounted exercise value and Q the value of waiting and then following the policy, a path's gap is
 
-    max over dates k of  (g_k - Q_k if the policy waits on k, else 0) - sum of (g_j - Q_j) over exercises j < k.
+    max over dates k of  (g_k - Q_k if the policy waits on k, else 0) - sum over exercises j < k of g_j - Q_j.
 
 Each Q comes from inner paths, whose noise can only raise the bound. Dates on which exercise is certainly
 not optimal are left out, and need none (Broadie and Cao).
@@ -25,14 +25,17 @@ from pricecube_pricing.simd.arrays import Array, Scratch
 
 Mask: TypeAlias = NDArray[np.bool_]
 
-_MOST_INNER = 1024
 _CALL_STEPS = 20_000  # the Python around one inner simulation costs as much as this many path steps
+
+
+def _power_of_two(near: float, least: int, most: int) -> int:
+    return 1 << round(math.log2(min(max(near, least), most)))
 
 
 def inner_paths(claim: Claim) -> int:
     """Fewer where there are many dates, or the European takes out nearly all the noise."""
     wanted = 256 if european.is_affordable(claim) else 2**16 / claim.steps
-    return min(max(1 << round(math.log2(wanted)), 2 * TILE), _MOST_INNER)
+    return _power_of_two(wanted, 256, 1024)
 
 
 def outer_steps(claim: Claim) -> float:
@@ -43,7 +46,7 @@ def outer_steps(claim: Claim) -> float:
 
 def stride(claim: Claim) -> int:
     """About 2,000 inner draws for each pricing path, but at least one outer path in 1,024."""
-    return min(max(1 << round(math.log2(max(outer_steps(claim) * claim.model.factors / 2_000, 1))), 32), 1024)
+    return _power_of_two(outer_steps(claim) * claim.model.factors / 2_000, 32, 1024)
 
 
 def gaps(outcome: Outcome, stream: Stream, first: int, count: int) -> Array:

@@ -39,8 +39,9 @@ class EuropeanValues:
         log_growth = jumps.mean + jumps.volatility**2 / 2
         drift = market.rate - market.dividend - jumps.intensity * math.expm1(log_growth)
         cash = claim.level * np.exp(claim.log_strike - market.rate * left)
-        expected, rows = jumps.intensity * left, []
+        expected = jumps.intensity * left
         chance = np.exp(-expected)
+        rows: list[Array] = []
         while True:
             count = len(rows)
             matters = chance * np.exp(max(log_growth, 0.0) * count) > _NEGLIGIBLE

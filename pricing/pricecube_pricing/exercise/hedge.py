@@ -2,11 +2,9 @@
 
     gain = sum over periods and assets of  delta (D' S' exp(dividend (t' - t)) - D S)
 
-where D discounts, and a prime marks the period's end or the stop. Its mean is zero whatever delta is. Delta
-is the chance of ending in the money, shared among the assets: equally on a mean, else by their odds of leading.
+where D discounts, and a prime marks the period's end or the stop. Its mean is zero whatever delta is.
+Delta is the chance of ending in the money. Assets share it equally on a mean, else by their odds of leading.
 """
-
-import numpy as np
 
 from pricecube_pricing.exercise.claim import Claim, Window
 from pricecube_pricing.models.paths import load_shared
@@ -42,7 +40,7 @@ class Hedge:
 
     def fill(self, out: Array, window: Window, stops: Array) -> None:
         """The gains from the window's first date to each path's stop, in money of time zero."""
-        _fill(out, tuple(window), stops, self._terms, *self._arrays)
+        _fill(out, window[:], stops, self._terms, *self._arrays)
 
 
 @inline

@@ -20,7 +20,7 @@ from pricecube_pricing.exercise.claim import Claim
 from pricecube_pricing.exercise.policy import COEFFICIENTS, HIGH, LOW, Rule
 from pricecube_pricing.exercise.regression import Regression
 from pricecube_pricing.exercise.settlement import CASH, MARTINGALE, Settlement
-from pricecube_pricing.random.normals import TILE
+from pricecube_pricing.random.normals import TILE, whole_tiles
 from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.functions import TINY
@@ -55,33 +55,33 @@ def blank_table(claim: Claim, basis: Basis) -> Array:
 class Induction:
     """Fills `table`, and on one asset `intervals`: where it is exercised, with any other state at its mean.
 
-    The `textbook` method has no martingale and no weights, and fits however few paths there are.
+    The `textbook` method has no martingale, weights or ridge, and fits however few paths there are.
     """
 
     def __init__(self, claim: Claim, basis: Basis, textbook: bool = False) -> None:
         self._claim, self._basis, self._scratch = claim, basis, Scratch()
         self.table = blank_table(claim, basis)
-        self.intervals = self.table[:, LOW : HIGH + 1].copy()
+        self.intervals = self.table[:, LOW : HIGH + 1]
+        if not claim.is_one_dimensional:
+            self.intervals = self.intervals.copy()
+            self.table[:, LOW : HIGH + 1] = claim.gate
         self._settlement = Settlement(claim, with_martingale=not textbook)
         self._regression = Regression(claim, basis, self.table, self._settlement.europeans)
         self._textbook, self._is_fitted = textbook, False
-        # Until a date has paths enough: exercise if that beats the European, and without one, wait.
-        self.table[-1, LOW : HIGH + 1] = claim.gate
+        # Where the first fit starts from: the advantage on the last date, or without a European, to wait.
         term, coefficient = (GAIN, -1.0) if self._settlement.europeans else (CONSTANT, 1.0)
         self.table[-1, COEFFICIENTS + term] = coefficient
 
     def run(self, dates: Sequence[int], stretches: Iterable[Stretch], paths: int) -> None:
-        values = np.zeros(-(-paths // TILE) * TILE)  # in money of time zero
+        values = np.zeros(whole_tiles(paths))  # in money of time zero
         for date, later, stretch in zip(dates[-2::-1], dates[::-1], stretches, strict=False):
             if later < self._claim.steps:
                 self._extend(date, later)
             self._regress(date, stretch, values, paths)
-            self._decide(date)
             if later < self._claim.steps:
                 self._blend(date, later)
         if self._claim.is_one_dimensional and not self._textbook:
             make_monotone(self._claim, self.intervals)
-            self.table[:, LOW : HIGH + 1] = self.intervals
 
     def _extend(self, date: int, later: int) -> None:
         """Carry the later fit back. The units grow with the time left, and so does the boundary's depth."""
@@ -89,72 +89,59 @@ class Induction:
         self.table[rows, LOW:], self.intervals[rows] = self.table[later, LOW:], self.intervals[later]
         if claim.model.memory_component:
             self.table[rows, SECOND_UNIT] = self.table[later, SECOND_UNIT]
-        edge, side = claim.gate[claim.sign < 0], int(claim.sign < 0)
-        if 0 < edge < math.inf and self.intervals[later, 0] < self.intervals[later, 1]:
+        edge, interval = claim.gate[claim.shallow], self.intervals[later]
+        if 0 < edge < math.inf and interval[0] < interval[1]:
             growth = claim.spreads[rows, 0] / claim.spreads[later, 0]
-            self.intervals[rows, side] = edge * (self.intervals[later, side] / edge) ** growth
-        if claim.is_one_dimensional:
-            self.table[rows, LOW : HIGH + 1] = self.intervals[rows]
-
-    def _log_gate(self, date: int) -> Array:
-        """Past the boundary the advantage turns flat, which no polynomial follows. So leave that part out."""
-        claim, deep = self._claim, int(self._claim.sign > 0)
-        gate, (low, high) = claim.to_logs(claim.gate), self.intervals[date]
-        self._is_narrowed = (
-            claim.is_one_dimensional and not self._textbook and low < high and math.isinf(gate[deep])
-        )
-        if self._is_narrowed:
-            margin = _MARGIN * claim.spreads[-2, 0]
-            gate[deep] = claim.to_logs((low, high))[1 - deep] + claim.sign * margin
-        return gate
+            self.intervals[rows, claim.shallow] = edge * (interval[claim.shallow] / edge) ** growth
 
     def _regress(self, date: int, stretch: Stretch, values: Array, paths: int) -> None:
-        claim, scratch = self._claim, self._scratch
-        rule = Rule(claim, self._basis, self.table)
-        self._regression.begin(date, self._log_gate(date), focused=self._is_fitted and not self._textbook)
+        claim, scratch, regression = self._claim, self._scratch, self._regression
+        rule, log_gate, cut = Rule(claim, self._basis, self.table), claim.to_logs(claim.gate), self._cut(date)
+        if cut is not None:
+            log_gate[1 - claim.shallow] = cut
+        regression.begin(date, log_gate, focused=self._is_fitted and not self._textbook)
         for lanes, state in stretch:
             if lanes.start == 0 and (memory := claim.model.memory_component):
                 self.table[date, SECOND_UNIT] = max(state[memory, 0].mean(), TINY)
             window = claim.window(state, date, scratch)
             stops = rule.stops(window, scratch)
             _roll_back(values[lanes], self._settlement.rows(window, stops, scratch), stops)
-            self._regression.add(window, values[lanes], min(lanes.stop, paths) - lanes.start)
+            regression.add(window, values[lanes], min(lanes.stop, paths) - lanes.start)
+        if regression.count >= (1 if self._textbook else 2 * self._basis.size):
+            regression.solve(with_ridge=not self._textbook)
+            self._is_fitted = True
+            if claim.assets == 1:
+                self.intervals[date] = self._interval(is_cut=cut is not None)
 
-    def _decide(self, date: int) -> None:
-        claim, regression = self._claim, self._regression
-        if regression.count < (1 if self._textbook else 2 * self._basis.size):
-            if claim.is_one_dimensional and date == claim.steps - 1:
-                self.table[date, LOW : HIGH + 1] = self.intervals[date]
-            return
-        regression.solve(with_ridge=not self._textbook)
-        self._is_fitted = True
-        if claim.assets == 1:
-            # Read the fit along a line of prices, as deep in the money as the paths reach.
-            shallow, deep = regression.reach[:: int(claim.sign)]
-            if math.isfinite(edge := claim.to_logs(claim.gate)[int(claim.sign < 0)]):
-                shallow = edge
-            line = shallow + (deep - shallow) * _LINE
-            low, high = exercise_interval(claim, line, regression.advantages(line))
-            if low >= high and self._is_narrowed:
-                low, high = sorted((claim.level * math.exp(deep), claim.gate[claim.sign > 0]))
-            self.intervals[date] = low, high
-        if claim.is_one_dimensional:
-            self.table[date, LOW : HIGH + 1] = self.intervals[date]
+    def _cut(self, date: int) -> float | None:
+        """The log level past which one price is surely exercised. The advantage is flat there, and a
+        polynomial that tried to follow it would miss the boundary."""
+        claim, interval = self._claim, self._claim.to_logs(self.intervals[date])
+        is_unbounded = interval[0] < interval[1] and math.isinf(interval[1 - claim.shallow])
+        if self._textbook or not (claim.is_one_dimensional and is_unbounded):
+            return None
+        return float(interval[claim.shallow] + claim.sign * _MARGIN * claim.spreads[-2, 0])
+
+    def _interval(self, is_cut: bool) -> tuple[float, float]:
+        """Read the fit along a line of prices, as deep in the money as the paths reach."""
+        claim, reach = self._claim, self._regression.reach
+        edge, deepest = claim.to_logs(claim.gate)[claim.shallow], reach[1 - claim.shallow]
+        start = edge if math.isfinite(edge) else reach[claim.shallow]
+        line = start + (deepest - start) * _LINE
+        advantages = self._regression.advantages(line)
+        if is_cut and advantages.min() >= 0:
+            advantages[-1] = -TINY
+        return exercise_interval(claim, line, advantages)
 
     def _blend(self, date: int, later: int) -> None:
-        shares, rows = np.arange(1, later - date)[:, None] / (later - date), slice(date + 1, later)
-
-        def blended(values: Array) -> Array:
-            mixed: Array = (1 - shares) * values[date] + shares * values[later]
-            return mixed
-
-        self.table[rows, COEFFICIENTS:] = blended(self.table[:, COEFFICIENTS:])
+        shares = np.arange(1, later - date)[:, None] / (later - date)
+        columns = [self.table[:, COEFFICIENTS:]]
         if self._claim.model.memory_component:
-            self.table[rows, SECOND_UNIT, None] = blended(self.table[:, SECOND_UNIT, None])
+            columns.append(self.table[:, SECOND_UNIT, None])
         if all(low < high for low, high in self.intervals[[date, later]]):
-            self.intervals[rows] = blended(self.intervals)
-        if self._claim.is_one_dimensional:
-            self.table[rows, LOW : HIGH + 1] = self.intervals[rows]
+            columns.append(self.intervals)
+        for values in columns:
+            values[date + 1 : later] = (1 - shares) * values[date] + shares * values[later]
 
 
 @kernel

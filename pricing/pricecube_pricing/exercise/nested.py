@@ -22,7 +22,7 @@ class Waiting(NamedTuple):
 def wait(
     outcome: Outcome, start: Array, date: int, paths: int, stream: Stream, first_path: int, scratch: Scratch
 ) -> Waiting:
-    """Start `paths` paths, whole tiles, at start[component] on `date`. Stopped paths are dropped on the way."""
+    """Start whole tiles of paths at start[component] on `date`, and drop each once it has stopped."""
     claim, earned, early = outcome.claim, np.zeros(paths), 0
     factors, substeps = claim.model.factors, claim.dynamics.substeps
     alive, now, length = np.arange(paths), start[:, None], _FIRST_DATES

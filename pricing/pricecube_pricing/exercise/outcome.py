@@ -14,7 +14,7 @@ _MOST_ASSETS = 8
 
 @dataclass(frozen=True)
 class Outcome:
-    """Its rows are a settlement's. The claim may be a bumped or aged form of the one the policy was trained on."""
+    """Its rows are a settlement's. The claim may be a bumped or aged form of the policy's own."""
 
     claim: Claim
     policy: Policy

@@ -123,13 +123,11 @@ def _find_stops(
                     needed |= any_lane(_may_stop(stops, log_levels, row, lane, low, high))
                 if not needed:
                     continue
-                at = (row, first, np.int64(BLOCK))
-                fill_terms(terms, paths, at, stops[:0], claim, offsets, units_on(table, date), design)
-                combine(advantages, 0, BLOCK, terms, table, date, COEFFICIENTS)
+                fill_terms(terms, paths, row, first, stops[:0], claim, offsets, units_on(table, date), design)
+                combine(advantages, terms, table, date, COEFFICIENTS)
             for lane in range(first, first + BLOCK, WIDTH):
-                now = _may_stop(stops, log_levels, row, lane, low, high) & (
-                    load(advantages, lane - first) < 0.0
-                )
+                now = _may_stop(stops, log_levels, row, lane, low, high)
+                now &= load(advantages, lane - first) < 0.0
                 store(stops, lane, where(now, float(date), load(stops, lane)))
     if first_date + len(log_levels) > maturity:
         for lane in range(0, stops.size, WIDTH):

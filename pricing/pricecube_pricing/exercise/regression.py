@@ -1,7 +1,8 @@
 """Weighted least squares of the advantage of waiting on the basis, in a fixed order of operations.
 
 Only the sign of the advantage A matters, so a path's weight is 1 / (1 + focus max(A, 0))^2, with A from the
-coefficients of the date after. The fit then spends its terms near the boundary, where noise is also least.
+later fit. The fit then spends its terms near the boundary, where noise is also least. It solves for the
+change from the later coefficients, so that a ridge draws it towards them.
 """
 
 import math
@@ -45,7 +46,7 @@ class Regression:
         self._scratch = Scratch()
 
     def begin(self, date: int, log_gate: Array, focused: bool) -> None:
-        """Start a fit on the paths between two log levels. The date's coefficients so far give the weights."""
+        """Start a fit on the paths between two log levels, weighted by the date's coefficients so far."""
         self._date, self._log_gate, self._focus = date, tuple(log_gate), _FOCUS * focused
         self._sums.fill(0.0)
         self.count = 0
@@ -54,12 +55,10 @@ class Regression:
     def add(self, window: Window, values: Array, paths: int) -> None:
         """Of the first `paths`, take those in the gate. `values` are what waiting earned, as of time zero."""
         components, _, lanes = window.state.shape
-        state, levels = (
-            self._scratch.get("state", components, 1, lanes),
-            self._scratch.get("levels", 1, lanes),
-        )
+        state = self._scratch.get("state", components, 1, lanes)
+        levels = self._scratch.get("levels", 1, lanes)
         earned, chosen = self._scratch.get("earned", lanes), self._scratch.get("chosen", lanes).view(np.int64)
-        count = _choose(chosen, (state, levels, earned), tuple(window), values, paths, self._log_gate)
+        count = _choose(chosen, (state, levels, earned), window[:], values, paths, self._log_gate)
         if count:
             self._sweep(state, levels, count, earned, predict=False)
             taken = levels[0, :count]
@@ -75,10 +74,9 @@ class Regression:
         _solve(coefficients, self._sums, ridge)
 
     def advantages(self, log_levels: Array) -> Array:
-        """The fit on one asset with any other state at its unit, but never less than the European's advantage."""
-        state = np.full(
-            (len(self._claim.dynamics.start), 1, log_levels.size), self._table[self._date, SECOND_UNIT]
-        )
+        """The fit on one asset, with any other state at its mean. Waiting is worth at least the European."""
+        shape = (len(self._claim.dynamics.start), 1, log_levels.size)
+        state = np.full(shape, self._table[self._date, SECOND_UNIT])
         state[0, 0], out = log_levels, np.empty(log_levels.size)
         self._sweep(state, state[0], out.size, out, predict=True)
         return out
@@ -167,12 +165,10 @@ def _sweep(
 ) -> None:
     """Add `values` to the normal equations, or else fill them with the fitted advantages."""
     (terms, sums), size, units = buffers, table.shape[1] - COEFFICIENTS, units_on(table, date)
-    target = terms[size]
+    target, row = terms[size], len(paths[1]) - 1  # a literal 0 would compile `fill_terms` again
     for first in range(0, count, BLOCK):
-        fill_terms(
-            terms, paths, (np.int64(0), first, np.int64(BLOCK)), europeans, claim, offsets, units, design
-        )
-        combine(target, 0, BLOCK, terms, table, date, COEFFICIENTS)
+        fill_terms(terms, paths, row, first, europeans, claim, offsets, units, design)
+        combine(target, terms, table, date, COEFFICIENTS)
         if predict:
             for lane in range(0, BLOCK, WIDTH):
                 store(values, first + lane, maximum(load(target, lane), -load(terms, (GAIN, lane))))

@@ -24,7 +24,7 @@ class Settlement:
         """A path that outlasts the window has only its hedge's gains."""
         rows = scratch.get("settled", FIRST_ASSET + assets, stops.size)
         stopped = scratch.get("stopped", 3, stops.size)
-        _settle(rows, stopped, tuple(window), stops, self._claim.terms, self._claim.reinvestment)
+        _settle(rows, stopped, window[:], stops, self._claim.terms, self._claim.reinvestment)
         if self._hedge:
             self._hedge.fill(rows[MARTINGALE], window, stops)
         elif self.europeans:

@@ -37,24 +37,18 @@ def train(claim: Claim, settings: ExerciseSettings, stream: Stream) -> tuple[Arr
     if basis is None:
         return header, np.empty(0)
     paths = _STILL_PATHS if claim.is_still else settings.training_paths
-    blank = np.concatenate([header, blank_table(claim, basis).ravel()])
-    values, intervals = blank, np.full((claim.steps, 2), np.nan)
+    policy = Policy(np.concatenate([header, blank_table(claim, basis).ravel()]), claim)
+    intervals = np.full((claim.steps, 2), np.nan)
     if claim.life > 0 and claim.may_exercise_early:
         induction, dates = Induction(claim, basis), fitting_dates(claim)
-        induction.run(
-            dates, walk_back(claim, _starts(claim, whole_tiles(paths), stream), dates, stream), paths
-        )
-        fitted = np.concatenate([header, induction.table.ravel()])
-        if paths >= _TRUSTED_PATHS * basis.size or _beats_holding(
-            Outcome(claim, Policy(fitted, claim)), stream
-        ):
-            values, intervals = fitted, induction.intervals
-        values[[AT_ONCE, EVER_EARLY]] = _try_from_spot(
-            Outcome(claim, Policy(values, claim)), 2 * paths, stream
-        )
+        induction.run(dates, walk_back(claim, _starts(claim, paths, stream), dates, stream), paths)
+        fitted = Policy(np.concatenate([header, induction.table.ravel()]), claim)
+        if paths >= _TRUSTED_PATHS * basis.size or _beats_holding(Outcome(claim, fitted), stream):
+            policy, intervals = fitted, induction.intervals
+        policy.values[[AT_ONCE, EVER_EARLY]] = _try_from_spot(Outcome(claim, policy), 2 * paths, stream)
     boundary = smooth_boundary(claim, intervals) if claim.assets == 1 else np.empty(0)
-    values[SPOT_ROOM] = spot_room(claim, boundary)
-    return values, boundary
+    policy.values[SPOT_ROOM] = spot_room(claim, boundary)
+    return policy.values, boundary
 
 
 def _starts(claim: Claim, paths: int, stream: Stream) -> Array:
@@ -62,14 +56,11 @@ def _starts(claim: Claim, paths: int, stream: Stream) -> Array:
 
     On one asset the rest meet the boundary instead, each at its own time, however far it is from the spot.
     """
-    model, starts, draws = (
-        claim.model,
-        aligned(len(claim.dynamics.start), paths),
-        aligned(claim.assets, 1, paths),
-    )
+    model, paths = claim.model, whole_tiles(paths)
+    starts, draws = aligned(len(claim.dynamics.start), paths), aligned(claim.assets, 1, paths)
     fill_normals(draws, stream._replace(purpose=Purpose.DISPERSION), 0)
     deviations = np.array(model.typical_volatilities(claim.life)) * math.sqrt(claim.life)
-    spreads, edge = np.minimum(deviations, 1.0), claim.to_logs(claim.gate)[int(claim.sign < 0)]
+    spreads, edge = np.minimum(deviations, 1.0), claim.to_logs(claim.gate)[claim.shallow]
     starts[:] = claim.dynamics.start
     starts[: claim.assets, ::2] += _NEAR_SPOT * spreads[:, None] * draws[:, 0, ::2]
     if claim.assets == 1 and not claim.is_still and math.isfinite(edge):
@@ -84,10 +75,8 @@ def _beats_holding(outcome: Outcome, stream: Stream) -> bool:
     claim, scratch, surplus = outcome.claim, Scratch(), 0.0
     for first in range(_FIRST_TRIAL_PATH - _TRIAL_BLOCK, _FIRST_TRIAL_PATH, TILE):
         window = claim.simulate_tile(stream._replace(purpose=Purpose.DISPERSION), first, scratch)
-        for weight, stops in (
-            (1, outcome.rule.stops(window, scratch)),
-            (-1, np.full(TILE, float(claim.steps))),
-        ):
+        held = np.full(TILE, float(claim.steps))
+        for weight, stops in (1, outcome.rule.stops(window, scratch)), (-1, held):
             rows = outcome.settlement.rows(window, stops, scratch)
             surplus += weight * (rows[CASH] - rows[MARTINGALE]).sum()
     return surplus >= 0

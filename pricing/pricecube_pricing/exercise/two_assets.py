@@ -4,8 +4,8 @@ With A and B the assets' values at maturity and C the strike's, all as of time z
 
     sign (A M(sign d_A, w e_A; sign w r_A) + B M(sign d_B, w e_B; sign w r_B) - C P(in the money)),
 
-where M is the bivariate normal, d_A is Black's d1 of A over C, e_A that of A over B, and r_A their correlation.
-It costs too much to evaluate on every fitting date, but little once a path.
+where M is the bivariate normal, d_A is Black's d1 of A over C, e_A that of A over B, and r_A is their
+correlation. It costs too much to evaluate on every fitting date, but little once a path.
 """
 
 import functools
@@ -60,7 +60,7 @@ class StoppedStulz:
 
 
 def _bivariate(first: Array, second: Array, correlation: float) -> Array:
-    """Phi(a) Phi(b) + the integral to asin(correlation) of exp((2 a b sin t - a^2 - b^2) / (2 cos^2 t)) / 2 pi."""
+    """M(a, b; r) = Phi(a) Phi(b) + int_0^asin(r) exp((2 a b sin t - a^2 - b^2) / (2 cos^2 t)) dt / 2 pi"""
     count = next(count for most, count in _NODES if abs(correlation) <= most)
     nodes, weights = _gauss_legendre(count)
     angle, out = math.asin(correlation), np.empty(first.size)

@@ -73,7 +73,7 @@ class American(ExercisableOption):
         )
 
     def controls(self, model: Model, conditional: bool) -> Controls:
-        """Martingales stopped at exercise. The European is one only if that is ever early: else it is the payoff."""
+        """Martingales stopped at exercise. If that is never early, the European is the payoff itself."""
         outcome = self._outcome(model)
         claim, controls = outcome.claim, {"terminal": list[Payoff]()}
         if model.has_finite_variance(self.life) and claim.spreads[0, 0] < _WIDEST_SPREAD:
