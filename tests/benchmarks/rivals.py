@@ -1,6 +1,6 @@
 """The same contracts in QuantLib and in blocked NumPy.
 
-QuantLib counts time in days, so each contract is rescaled to a life of one year of 252 days.
+QuantLib counts time in days, so each contract is rescaled to a life of 252 days.
 """
 
 import math
@@ -9,8 +9,9 @@ import numpy as np
 import QuantLib as ql
 
 TODAY = ql.Date(1, 1, 2030)
-DAYS = ql.Business252(ql.NullCalendar())
+DAYS = ql.Actual365Fixed()
 EXPIRY = TODAY + 252
+SPEED = 365 / 252
 ql.Settings.instance().evaluationDate = TODAY
 
 
@@ -19,7 +20,7 @@ def _curve(rate):
 
 
 def _process(option, model):
-    life = option["maturity"]
+    life = option["maturity"] * SPEED
     surface = ql.BlackConstantVol(TODAY, ql.NullCalendar(), model["volatility"] * math.sqrt(life), DAYS)
     curves = (_curve(model["dividend"] * life), _curve(model["rate"] * life))
     spot = ql.QuoteHandle(ql.SimpleQuote(model["spot"]))
@@ -52,8 +53,10 @@ def quantlib_price(option, model, paths, best=False, seed=1):
 def quantlib_heston(model, steps, paths):
     """A one-year call at the money, by QuantLib's default scheme: QE with the martingale correction."""
     spot = ql.QuoteHandle(ql.SimpleQuote(model.spot))
-    terms = (model.v0, model.kappa, model.theta, model.xi, model.rho)
-    process = ql.HestonProcess(_curve(model.rate), _curve(model.dividend), spot, *terms)
+    terms = (SPEED * value for value in (model.v0, model.kappa, model.theta, model.xi))
+    process = ql.HestonProcess(
+        _curve(SPEED * model.rate), _curve(SPEED * model.dividend), spot, *terms, model.rho
+    )
     contract = ql.VanillaOption(
         ql.PlainVanillaPayoff(ql.Option.Call, model.spot), ql.EuropeanExercise(EXPIRY)
     )

@@ -52,9 +52,8 @@ def main():
     print(f"--help                      {statistics.median(command('--help')[0] for _ in range(5)):6.2f} s")
     with tempfile.TemporaryDirectory() as cache:
         first, *later = (command("run", *SMALL_SWEEP, cache=cache)[0] for _ in range(6))
-    print(
-        f"small sweep, first time     {first:6.2f} s\nsmall sweep, once compiled  {statistics.median(later):6.2f} s"
-    )
+    print(f"small sweep, first time     {first:6.2f} s")
+    print(f"small sweep, once compiled  {statistics.median(later):6.2f} s")
     for paths in ("1e6", "1e9"):
         seconds, memory = command("run", f"paths={paths}")
         print(f"{paths} European paths          {seconds:6.2f} s, {memory:.0f} MB in the largest process")
@@ -66,9 +65,7 @@ def main():
     whole = {cores: command(*long_run, f"cluster.workers={cores}")[0] for cores in (2, 1)}
     for cores in (1, 2):
         over = whole[cores] / bare[cores] - 1
-        print(
-            f"{paths:,} Asian paths on {cores}: {whole[cores]:.1f} s, {over:.0%} over the kernels' {bare[cores]:.1f} s"
-        )
+        print(f"Asian on {cores}: {whole[cores]:.1f} s, {over:.0%} over the kernels' {bare[cores]:.1f} s")
     print(f"two cores over one: {whole[1] / whole[2]:.2f}x; the kernels alone: {bare[1] / bare[2]:.2f}x")
 
 

@@ -11,7 +11,7 @@ from pricecube_pricing.estimators.method import Method
 from pricecube_pricing.random.bridge import Bridge
 from pricecube_pricing.random.normals import TILE, fill_normals
 from pricecube_pricing.random.philox import Stream
-from pricecube_pricing.random.sobol import BITS, MAX_DIMENSIONS, fill_sobol
+from pricecube_pricing.random.sobol import BITS, MAX_DIMENSIONS, direction_numbers, fill_sobol
 from pricecube_pricing.simd.arrays import Array, Scratch
 
 _BLOCK_DRAWS = 2**16  # with the paths made from them, these fit in a core's own cache
@@ -52,6 +52,8 @@ class Source(NamedTuple):
 class Normals:
     def __init__(self, source: Source) -> None:
         self.source = source
+        if source.sobol_steps:
+            direction_numbers()  # read now, so that no cell is charged for it
         self._bridge = Bridge(np.array(source.step_lengths)) if source.sobol_steps else None
 
     def block(self, first_path: int, lanes: int, scratch: Scratch) -> Array:

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Mapping, Sequence
-from time import perf_counter, thread_time
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from pricecube_pricing.engine.stages import SourceStage, Stage
 from pricecube_pricing.estimators.recipe import Recipe
 from pricecube_pricing.random.normals import whole_tiles
 from pricecube_pricing.simd.arrays import Array, Scratch
+from pricecube_pricing.simd.clocks import cpu_clock, wall_clock
 
 BATCH = 16_384
 
@@ -51,13 +51,13 @@ class _Group:
     def run(self, first_path: int, counts: list[int], scratch: Scratch) -> list[Array]:
         """The moments of the first `count` paths of one batch, for each count."""
         results = [(count, np.zeros(self._layout.size)) for count in counts]
-        started = thread_time()
+        started = cpu_clock()
         self._source.run(first_path, whole_tiles(counts[-1]), scratch)
         for sampler in self.samplers.values():
-            clock = perf_counter()
+            clock = wall_clock()
             sampler.run(first_path, results, scratch)
-            sampler.seconds += perf_counter() - clock
-        seconds = self._charge(thread_time() - started)
+            sampler.seconds += wall_clock() - clock
+        seconds = self._charge(cpu_clock() - started)
         for count, moments in results:
             self._layout.seconds(moments)[:] = seconds * (count / counts[-1])
         return [moments for _, moments in results]

@@ -5,7 +5,6 @@ then run once a batch, which makes the Python between kernels negligible.
 """
 
 from collections.abc import Iterator
-from time import perf_counter
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from pricecube_pricing.models.paths import Paths
 from pricecube_pricing.options.payoff import Summary
 from pricecube_pricing.options.user_code import PayoffError
 from pricecube_pricing.simd.arrays import Array, Scratch, aligned
+from pricecube_pricing.simd.clocks import wall_clock
 
 # Rows are padded, so that kernels always see one kind of array, and rows do not share cache sets.
 _PADDING = 8
@@ -95,11 +95,11 @@ class SourceStage(Stage):
                 yield from market.summaries.values()
 
     def run(self, first_path: int, lanes: int, scratch: Scratch) -> None:
-        clock = perf_counter()
+        clock = wall_clock()
 
         def charge(stage: Stage) -> None:
             nonlocal clock
-            before, clock = clock, perf_counter()
+            before, clock = clock, wall_clock()
             stage.seconds += clock - before
 
         for start in range(0, lanes if self._views else 0, self._block):

@@ -1,7 +1,6 @@
 """The three pieces of work that a worker does: train a policy, set jobs up, run a chunk of paths."""
 
 from collections.abc import Mapping, Sequence
-from time import thread_time
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from pricecube_pricing.options.base import ExercisableOption
 from pricecube_pricing.options.user_code import PayoffError
 from pricecube_pricing.random.philox import Purpose
 from pricecube_pricing.simd.arrays import Array
+from pricecube_pricing.simd.clocks import cpu_clock
 
 _CELL_ERRORS = (ArithmeticError, ValueError, PayoffError)
 
@@ -62,14 +62,14 @@ def _reason(error: Exception) -> str:
 
 def train(job: Job) -> Policy:
     assert isinstance(job.option, ExercisableOption)
-    started = thread_time()
+    started = cpu_clock()
     try:
         training = job.option.train(
             job.model, job.settings.exercise, job.stream._replace(purpose=Purpose.TRAINING)
         )
     except _CELL_ERRORS as error:
-        return Policy(np.empty(0), np.empty(0), thread_time() - started, _reason(error))
-    return Policy(*training, thread_time() - started)
+        return Policy(np.empty(0), np.empty(0), cpu_clock() - started, _reason(error))
+    return Policy(*training, cpu_clock() - started)
 
 
 def _set_up(job: Job, policy: Policy | None) -> Setup:
@@ -78,9 +78,9 @@ def _set_up(job: Job, policy: Policy | None) -> Setup:
         return Setup(reason=policy.error, failed=True)
     values = policy.values if policy else None
     recipe = build_recipe(job, values, Tuning())
-    started = thread_time()
+    started = cpu_clock()
     tuning = tune(recipe)
-    seconds = thread_time() - started + (policy.seconds if policy else 0.0)
+    seconds = cpu_clock() - started + (policy.seconds if policy else 0.0)
     if tuning.coefficients:
         recipe = build_recipe(job, values, tuning)
     finite = option.is_bounded() or model.has_finite_variance(option.life)

@@ -1,3 +1,6 @@
+import time
+
+import numba
 import numpy as np
 import pytest
 
@@ -7,6 +10,7 @@ from pricecube_pricing.engine.ledger import Ledger
 from pricecube_pricing.engine.tasks import run_chunk, set_up
 from pricecube_pricing.job import Job
 from pricecube_pricing.settings import Settings
+from pricecube_pricing.simd.clocks import cpu_clock
 
 PATHS = [1, 77, 20_001, 2**17, 2**17 + 5]
 
@@ -41,3 +45,9 @@ def test_a_cell_has_the_same_bits_alone_and_among_others():
 def test_paths_are_nested():
     first, both = (pricecube.price({"name": "european", "strike": 0}, "gbm", paths=paths) for paths in (1, 2))
     assert both.stderr == pytest.approx(abs(both.price - first.price))
+
+
+def test_compiling_is_charged_to_no_cell():
+    ours, system = cpu_clock(), time.thread_time()
+    numba.njit(lambda: 1).compile(())
+    assert cpu_clock() - ours < (time.thread_time() - system) / 2
