@@ -25,9 +25,10 @@ _ONE_SIDED = {0: -1.5, 1: 2.0, 2: -0.5}
 
 
 class _Bumps:
-    def __init__(self, option: Option, model: Model) -> None:
+    def __init__(self, option: Option, model: Model, conditional: bool) -> None:
         self.option, self.model = option, model
-        self.base = Leg(option, model, option.smooth_payoff(model))
+        self._conditional = conditional and option.payoff(model).is_continuous
+        self.base = self._priced(option, model)
         self.is_continuous = self.base.payoff.is_continuous
         self.volatilities = model.typical_volatilities(option.life)
         self.leg = functools.cache(self._leg)
@@ -40,7 +41,11 @@ class _Bumps:
             option = option.aged(-amount)
         else:
             model = model.bumped(parameter, asset, amount)
-        return Leg(option, model, option.smooth_payoff(model))
+        return self._priced(option, model)
+
+    def _priced(self, option: Option, model: Model) -> Leg:
+        payoff = option.conditional_payoff(model) if self._conditional else option.smooth_payoff(model)
+        return Leg(option, model, payoff)
 
     def difference(
         self, parameter: str, asset: int, stencil: dict[int, float], bump: float, scale: float
@@ -73,11 +78,11 @@ class _Bumps:
         return self.slope("life", 0, min(self.option.dates(self.model)[0] / 4, self.option.life / 40), -1.0)
 
 
-def greek_outputs(option: Option, model: Model, names: tuple[str, ...]) -> list[Output]:
+def greek_outputs(option: Option, model: Model, names: tuple[str, ...], conditional: bool) -> list[Output]:
     """On several assets, those of PER_ASSET are named with the asset's index, as in `delta/0`."""
     if not names:
         return []
-    bumps = _Bumps(option, model)
+    bumps = _Bumps(option, model, conditional)
     rules: dict[str, Callable[[int], Column | None]] = {
         "delta": lambda asset: bumps.in_spot(asset, 1),
         "gamma": lambda asset: bumps.in_spot(asset, 2),

@@ -72,5 +72,8 @@ def build_recipe(job: Job, policy: Array | None, tuning: Tuning) -> Recipe:
             columns[0] += zip(tuning.coefficients, controls, strict=True)
         else:
             columns += [[(1.0, control)] for control in controls]
-    outputs = [Output("price", columns), *greek_outputs(option, model, job.settings.greeks)]
+    outputs = [
+        Output("price", columns),
+        *greek_outputs(option, model, job.settings.greeks, method.conditional),
+    ]
     return Recipe(job, option, method, job.stream, tuning.shift, outputs)

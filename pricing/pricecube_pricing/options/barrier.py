@@ -49,10 +49,10 @@ class Barrier(KnockingOption):
     def extra_factors(self, model: Model) -> int:
         return int(self.has_exact_bridge(model))
 
-    def crossing(self, model: Model) -> Summary:
+    def crossing(self, model: Model, timed: bool = False) -> Summary:
         if self.is_discrete:
             return FirstHit(self._log_barrier(model), self._side)
-        if market := model.lognormal():
+        if (timed or self.rebate) and (market := model.lognormal()):
             return TimedHit(self._log_barrier(model), self._side, market.rate)
         return BridgedHit(self._log_barrier(model), self._side)
 
@@ -78,7 +78,7 @@ class Barrier(KnockingOption):
                 vanilla.add_at_timed_hit(out, weight, hits, barrier)
 
         european = 0.0 if self.knocks_in else self.vanilla_price(model)
-        return Payoff((self.crossing(model),), evaluate, european, not self.is_discrete)
+        return Payoff((self.crossing(model, timed=True),), evaluate, european, not self.is_discrete)
 
     def _shifted(self, model: Model) -> ShiftedKnockOut | None:
         market = model.lognormal()

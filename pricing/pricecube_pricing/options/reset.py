@@ -75,9 +75,6 @@ class Reset(Option):
         after = (math.exp(-market.dividend * left), market.volatility * math.sqrt(left))
         return self._payoff(model, self._last_reset_date, *after, resets)
 
-    def smooth_payoff(self, model: Model) -> Payoff:
-        return self.conditional_payoff(model) if self.favours_conditional(model) else self.payoff(model)
-
     def favours_conditional(self, model: Model) -> bool:
         return model.lognormal() is not None and self._last_reset_date > 0
 

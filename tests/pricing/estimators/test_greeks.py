@@ -82,6 +82,15 @@ def test_theta_of_an_asian_brings_every_fixing_closer():
     assert_greeks(price(option, GBM, "sobol", greeks=True), truths)
 
 
+@pytest.mark.parametrize("strike_type", ["fixed", "floating"])
+def test_conditional_greeks_of_an_arithmetic_asian_agree_with_plain_ones(strike_type):
+    option = {"name": "asian", "steps": 30, "strike_type": strike_type}
+    smooth, plain = price(option, GBM, "auto", 4096, greeks=True), price(option, GBM, seed=1, greeks=True)
+    for name in GREEKS:
+        error = math.hypot(getattr(smooth, f"{name}_stderr"), getattr(plain, f"{name}_stderr"))
+        assert_within_error(getattr(smooth, name), error, getattr(plain, name), 1e-9)
+
+
 def test_greeks_of_a_discrete_barrier_are_usable():
     """On 252 dates the shifted-barrier formula is close enough to stand for the truth."""
 
