@@ -19,6 +19,6 @@ class InputWarning(UserWarning):
 def choices_hint(given: object, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, then all of them."""
     names = sorted(known)
-    nearest = difflib.get_close_matches(str(given), names, n=1, cutoff=0.6)
+    nearest = difflib.get_close_matches(str(given).lower(), names, n=1, cutoff=0.6)
     suggestion = f"did you mean {nearest[0]}? " if nearest else ""
     return f"{suggestion}Choose from: {', '.join(names)}"

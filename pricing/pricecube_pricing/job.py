@@ -77,7 +77,7 @@ class Job:
         training = self.settings.exercise.replace(upper_bound=False).identity
         return _hash(self.option.identity, self.model.identity, training, self.settings.seed, self.replicate)
 
-    @property
+    @functools.cached_property
     def method(self) -> Method:
         return choose(self.estimator, self.option, self.model)
 

@@ -4,10 +4,8 @@ The names here are the whole public surface. Each is imported on first use, for 
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from pricecube.pricing import price as price
+import sys
+from typing import Any
 
 _HOMES = {
     "run": "pricecube.sweeps",
@@ -33,6 +31,9 @@ _HOMES = {
     "MultiGBM": "pricecube_pricing.models.multi_gbm",
 }
 __all__ = list(_HOMES)
+
+if "xarray" in sys.modules:  # otherwise `run`, `resume` and `open` register `cube.pricecube`
+    importlib.import_module("pricecube.analysis.accessor")
 
 
 def __getattr__(name: str) -> Any:

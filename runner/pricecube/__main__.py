@@ -1,6 +1,6 @@
 """`python -m pricecube` is the `pricecube` command."""
 
-from pricecube.cli.main import main
+from pricecube.cli.main import console
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    console()

@@ -55,10 +55,12 @@ def canonical_name(estimator: object) -> str:
 
 
 def choose(estimator: str, option: Option, model: Model) -> Method:
-    """`auto` takes Sobol points, the conditional form if it is worth its cost, and then either a drift
-    shift, if payment is rare, or the controls. A shift gives controls heavy tails, so never both."""
+    """`auto` takes the conditional form if it is worth its cost, then a drift shift if payment is rare
+    and the controls if not. A shift gives controls heavy tails, so it never takes both."""
     if estimator != AUTO:
         return _parse(estimator)
     conditional = option.favours_conditional(model)
-    rare = option.pays_rarely(model, conditional)
-    return Method(sobol=True, importance=rare, conditional=conditional, control=not rare)
+    if option.pays_rarely(model, conditional):
+        return Method(sobol=True, importance=True, conditional=conditional)
+    sobol = option.favours_sobol(model)
+    return Method(sobol=sobol, antithetic=not sobol, conditional=conditional, control=True)

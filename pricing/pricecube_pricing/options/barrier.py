@@ -21,6 +21,8 @@ from pricecube_pricing.options.values_at_hit import ShiftedKnockOut, Vanilla
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.specification import key
 
+_FEW_DATES = 16
+
 
 class Barrier(KnockingOption):
     """Knocked in or out at a level. A knock-out pays its rebate at the hit, a knock-in at maturity."""
@@ -135,7 +137,13 @@ class Barrier(KnockingOption):
     def favours_conditional(self, model: Model) -> bool:
         # Under continuous monitoring the plain payoff is smooth already.
         is_live = self.is_discrete and model.lognormal() is not None and not self.starts_hit(model)
-        return is_live and (self.knocks_in or self.is_nearly_european(model))
+        is_rare = (
+            self.pays_rarely(model, conditional=True) if self.knocks_in else self.is_nearly_european(model)
+        )
+        return is_live and is_rare
+
+    def favours_sobol(self, model: Model) -> bool:
+        return self.steps <= _FEW_DATES or self._shifted(model) is None
 
     def pays_rarely(self, model: Model, conditional: bool) -> bool:
         return (conditional and self.is_nearly_european(model)) or super().pays_rarely(model, conditional)

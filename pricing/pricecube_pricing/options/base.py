@@ -112,6 +112,10 @@ class Option(Specification, abc.ABC):
         """Whether `auto` should use the conditional payoff."""
         return False
 
+    def favours_sobol(self, model: Model) -> bool:
+        """False if what the controls leave is spread over so many dates that Sobol points only add cost."""
+        return True
+
     # The pieces that most payoffs and controls are made of.
 
     def final_level(self, model: Model) -> Amount:

@@ -5,11 +5,14 @@ Each command is a module here with a one-line docstring, `add_arguments(parser)`
 """
 
 import argparse
+import gc
 import importlib
+import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import NoReturn
 
 from pricecube_pricing.errors import InputError
 
@@ -74,3 +77,16 @@ def main(words: Sequence[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 0
     return status
+
+
+def console() -> NoReturn:
+    """`main` as a process of its own, which may change settings that a library must leave alone."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin on cores the workers need
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # Imports and grids make many objects and little garbage: collecting it took a quarter of a small run.
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    raise SystemExit(status)

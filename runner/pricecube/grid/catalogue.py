@@ -46,7 +46,7 @@ class _Source(ConfigSource):
     def __init__(self, files: dict[str, Path]) -> None:
         super().__init__(ROOT, f"{ROOT}://")
         self.files = files
-        self.read = functools.cache(lambda name: read_yaml(files[name]) if name in files else ({}, ""))
+        self.read = functools.cache(lambda name: read_yaml(files[name]) if name in files else {})
 
     @staticmethod
     def scheme() -> str:
@@ -66,7 +66,7 @@ class _Source(ConfigSource):
         return sorted(name.partition("/")[2] for name in self.files if name.startswith(f"{config_path}/"))
 
     def load_config(self, config_path: str) -> ConfigResult:
-        content, _ = self.read(config_path.removesuffix(".yaml"))
+        content = self.read(config_path.removesuffix(".yaml"))
         defaults = OmegaConf.create({"defaults": content.get("defaults") or []})
         package = "_global_" if config_path.startswith("experiment/") else None
         return ConfigResult(self.provider, self.full_path(), defaults, {"package": package})
@@ -116,7 +116,7 @@ class Catalogue:
         """A file's keys, dotted. Paths in it are relative to the file."""
         config = config.removesuffix(".yaml")
         keys = flatten(
-            {name: value for name, value in self._source.read(config)[0].items() if name != "defaults"}
+            {name: value for name, value in self._source.read(config).items() if name != "defaults"}
         )
         if isinstance(keys.get("history"), str | list):
             keys["history.files"] = keys.pop("history")

@@ -73,8 +73,7 @@ def _check_values(path: Path, content: Any) -> None:
     raise InputError(f"{path}: holds more than {_MAX_VALUES:,} values, or refers to itself")
 
 
-def read_yaml(path: Path) -> tuple[dict[str, Any], str]:
-    """The file's keys, and its text."""
+def read_yaml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as stream:
             data = stream.read(MAX_BYTES + 1)
@@ -82,9 +81,9 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], str]:
         raise InputError(f"{path}: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: a configuration file must be at most {MAX_BYTES:,} bytes")
-    text = _decode(path, data)
+    text = _decode(path, data).replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     try:
-        content = yaml.load(re.sub(r"[ \t]+(?=\r?$)", "", text, flags=re.MULTILINE), _Loader)
+        content = yaml.load("\n".join(line.rstrip(" \t\r") for line in text.split("\n")), _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         hint = "; indent with spaces, not tabs" if "'\\t'" in str(error.problem) else ""
@@ -93,7 +92,8 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], str]:
         ) from None
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid YAML ({str(error).splitlines()[0]})") from None
-    if not isinstance(content, dict | None):
-        raise InputError(f"{path}: must hold `key: value` lines, with a space after each colon")
+    if not isinstance(content, dict):
+        found = "is empty; it " if content is None else ""
+        raise InputError(f"{path}: {found}must hold `key: value` lines, with a space after each colon")
     _check_values(path, content)
-    return content or {}, text
+    return content

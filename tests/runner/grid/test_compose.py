@@ -130,6 +130,7 @@ def test_a_users_files_beat_built_in_ones_inherit_and_join_globs(write):
         ("seed: !!python/object/apply:os.getpid []", "line 1"),
         ("seed: !!binary aGk=", "not allowed"),
         ("- a\n- b\n", "key: value"),
+        ("# nothing\n", "is empty"),
         ("a: &a [*a]\n", "refers to itself"),
         (
             "option: {include_spot: no}\ndefaults: [{override /option: asian}]",
