@@ -95,6 +95,11 @@ def _build(costs: tuple[tuple[int, bool], ...], shape: tuple[int, int, int], deg
     return Basis(slots[-1] + len(products), (shape, np.array(slots), pairs, _recurrence(shape[0], degree)))
 
 
+def default_degree(claim: Claim) -> int:
+    """The boundary bends sharply as a variance or a rate nears zero, and two coordinates make few terms."""
+    return 8 if claim.model.memory_component else 4
+
+
 def basis_for(claim: Claim, family: str, degree: int) -> Basis | None:
     """None if it would have more than MOST_TERMS terms."""
     gaps = min(claim.assets - 1, _MOST_GAPS) if claim.is_ranked else 0

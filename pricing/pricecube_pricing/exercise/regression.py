@@ -32,7 +32,7 @@ _FOCUS = 30.0  # per money unit
 _FARTHEST = 0.2  # in money units; a floor under the weights, or the fit runs wild where they vanish
 _DRIFT = 0.15  # how much a coefficient is likely to change from one fit to the next
 _PANEL = 3  # the products of 3 rows with 3 others fit in the registers
-_COLLINEAR = 1e-12
+_ROUNDING = 1e-11  # of the diagonal: added to it, so that collinear terms cannot break the factoring
 
 
 class Regression:
@@ -185,10 +185,7 @@ def _sweep(
 
 @kernel
 def _solve(coefficients: Array, sums: Array, ridge: float) -> float:
-    """Add the fit of the last row, by Cholesky's factors, and return the residual sum of squares.
-
-    A term that adds nothing is left as it is.
-    """
+    """Add the fit of the last row, by Cholesky's factors, and return the residual sum of squares."""
     size = len(coefficients)
     lower = np.empty((size + 1, size))
     for row in range(size + 1):
@@ -197,7 +194,8 @@ def _solve(coefficients: Array, sums: Array, ridge: float) -> float:
             for earlier in range(column):
                 rest -= lower[row, earlier] * lower[column, earlier]
             if column == row:  # the diagonal holds reciprocals
-                lower[row, row] = 1 / math.sqrt(rest + ridge) if rest + ridge > _COLLINEAR * whole else 0.0
+                rest += ridge + _ROUNDING * whole
+                lower[row, row] = 1 / math.sqrt(rest) if rest > 0 else 0.0
             else:
                 lower[row, column] = rest * lower[column, column]
     changes, squares = lower[size], total(load(sums, (size, size, 0)))

@@ -11,5 +11,5 @@ class ExerciseSettings(Specification):
 
     training_paths: int = key(100_000, checks.whole(1, 10**7))
     basis: str = key("rational", checks.one_of(*BASES))
-    degree: int = key(4, checks.whole(1, 12))
+    degree: int | None = key(None, checks.optional(checks.whole(1, 12)))
     upper_bound: bool = key(False, checks.flag)

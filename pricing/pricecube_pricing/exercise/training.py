@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pricecube_pricing.exercise.backward import walk_back
-from pricecube_pricing.exercise.basis import basis_for
+from pricecube_pricing.exercise.basis import basis_for, default_degree
 from pricecube_pricing.exercise.boundary import smooth_boundary
 from pricecube_pricing.exercise.bumps import spot_room
 from pricecube_pricing.exercise.claim import Claim
@@ -30,10 +30,10 @@ _FIRST_TRIAL_PATH = 2**32  # past those of the starts
 
 def train(claim: Claim, settings: ExerciseSettings, stream: Stream) -> tuple[Array, Array]:
     """The policy and the boundary. Too large a basis leaves a bare header, which `Policy` refuses."""
-    header = np.zeros(HEADER)
-    header[FAMILY], header[DEGREE] = BASES.index(settings.basis), settings.degree
+    header, degree = np.zeros(HEADER), settings.degree or default_degree(claim)
+    header[FAMILY], header[DEGREE] = BASES.index(settings.basis), degree
     header[AT_ONCE] = claim.life == 0
-    basis = basis_for(claim, settings.basis, settings.degree)
+    basis = basis_for(claim, settings.basis, degree)
     if basis is None:
         return header, np.empty(0)
     paths = _STILL_PATHS if claim.is_still else settings.training_paths
