@@ -61,6 +61,7 @@ class Ledger:
         self._rungs = [FIRST_RUNG << doubling for doubling in range(doublings)]
         self._marks = sorted({*paths, *self._rungs})
         self._kept = {*self._marks, *(span_start(mark, self.span) for mark in self._marks)}
+        self._drop_needless_pieces()
 
     def _missing(self) -> list[int]:
         last = self.ends.max()
@@ -117,9 +118,11 @@ class Ledger:
         self.errors = pieces.errors | self.errors
         self._hold(pieces.moments)
         for start in sorted(span_start(end, self.span) for end in pieces.moments):
-            if start in self._waiting_from and (start == 0 or start in self.totals):
-                self._merge_from(start)
-        if self.is_complete:
+            self._merge_from(start)
+        self._drop_needless_pieces()
+
+    def _drop_needless_pieces(self) -> None:
+        if self.waiting and self.is_complete:
             self.waiting, self._waiting_from = {}, {}
 
     def _merge_from(self, start: int) -> None:
@@ -159,5 +162,6 @@ class Ledger:
 
     def meets_tolerance(self, prices: Intervals) -> np.ndarray:
         absolute, relative = self._tolerances
-        close = prices.half_width <= np.maximum(absolute, relative * np.abs(prices.mean))
+        with np.errstate(invalid="ignore"):  # a job that overflowed
+            close = prices.half_width <= np.maximum(absolute, relative * np.abs(prices.mean))
         return np.asarray(close & prices.reliable & (absolute + relative > 0))

@@ -30,14 +30,14 @@ def local_site(settings: Local, work: Work) -> Iterator["Site"]:
             processes = WorkerProcesses(workers, settings.threads)
             stack.callback(processes.close)
         # Imported only now, while the processes start.
-        from pricecube.cluster.site import Site, own_scheduler, quiet_dask
+        from pricecube.cluster.site import Site, own_scheduler, quiet_dask, scheduler_address
 
         stack.enter_context(quiet_dask())
         work.threads = workers * settings.threads
         if processes:
             client = stack.enter_context(own_scheduler(n_workers=0, **_LOOPBACK))
             stack.callback(processes.close)  # before the scheduler, which would wait for them
-            processes.connect(client.scheduler.address)  # type: ignore[union-attr]
+            processes.connect(scheduler_address(client))
             yield Site(client, _ADVICE, lambda _: processes.keep_alive())
         else:
             from threadpoolctl import threadpool_limits

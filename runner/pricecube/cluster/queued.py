@@ -24,7 +24,14 @@ from distributed.utils import get_ip_interface
 
 from pricecube.cluster.errors import ClusterError, notify
 from pricecube.cluster.settings import Queued
-from pricecube.cluster.site import NO_DASHBOARD, Site, in_background, own_scheduler, quiet_dask
+from pricecube.cluster.site import (
+    NO_DASHBOARD,
+    Site,
+    in_background,
+    own_scheduler,
+    quiet_dask,
+    scheduler_address,
+)
 from pricecube_pricing.checks import refuse
 
 _SECONDS_A_CORE = 60.0  # an adaptive cluster has one core for this much work
@@ -81,7 +88,7 @@ class _Fleet:
 
     async def _resize(self, wanted: int) -> None:
         now = time.monotonic()
-        for worker in self._client.cluster.scheduler.workers.values():  # type: ignore[attr-defined]
+        for worker in self._client.cluster.scheduler.workers.values():  # type: ignore[union-attr]
             if own := self._jobs.get(str(worker.name).partition("-")[0]):
                 own.last_seen = now
         for name in [name for name, own in self._jobs.items() if now - own.last_seen > _RESTART_SECONDS]:
@@ -161,7 +168,7 @@ def queued_site(settings: Queued) -> Iterator[Site]:
 
         def make_job(name: str) -> Any:
             return kind(
-                client.scheduler.address,  # type: ignore[union-attr]
+                scheduler_address(client),
                 name=name,
                 job_name="pricecube",
                 cores=settings.cores,

@@ -64,7 +64,7 @@ def _cause(error: BaseException) -> str:
 def remote_site(settings: Remote, tick: Callable[[], None]) -> Iterator[Site]:
     security, address = _security(settings), str(settings.address)
     if "://" not in address:
-        address = f"{'tls' if security.tls_ca_file else 'tcp'}://{address}"
+        address = f"{'tls' if security.get_connection_args('client')['ssl_context'] else 'tcp'}://{address}"
     patience = min(settings.wait, SCHEDULER_SECONDS)
     connecting: Future[Client] = Future()
 

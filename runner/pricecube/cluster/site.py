@@ -32,6 +32,10 @@ class Site(NamedTuple):
     upkeep: Callable[[float], None] = lambda _: None
 
 
+def scheduler_address(client: Client) -> str:
+    return str(getattr(client.scheduler, "address", "an unknown address"))
+
+
 def in_background(client: Client, coroutine: Coroutine[Any, Any, Result]) -> Future[Result]:
     """A client's blocking calls can hang on a lost cluster, so the driver makes none."""
     return asyncio.run_coroutine_threadsafe(coroutine, client.loop.asyncio_loop)  # type: ignore[union-attr]

@@ -7,7 +7,8 @@ from concurrent.futures import Future
 
 from pricecube.cluster.errors import ClusterError, notify
 from pricecube.cluster.remote_call import code_fingerprint, packed_fingerprint_query
-from pricecube.cluster.site import Site, in_background
+from pricecube.cluster.site import Site, in_background, scheduler_address
+from pricecube.store.location import redacted
 from pricecube_pricing.checks import shown
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.specification import warn
@@ -21,7 +22,7 @@ _REMINDER_SECONDS = 60.0
 class Watch:
     def __init__(self, site: Site, patience: float) -> None:
         self._site, self._client, self._patience = site, site.client, patience
-        self._address = site.client.scheduler.address  # type: ignore[union-attr]
+        self._address = redacted(scheduler_address(site.client))
         self.workers: dict[str, int] = {}  # the threads of each that may have tasks, by address
         self.refused: dict[str, str] = {}  # why, by address
         self._accepted: set[str] = set()

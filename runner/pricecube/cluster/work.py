@@ -15,7 +15,7 @@ from pricecube_pricing.engine.tasks import Policy, Setup
 from pricecube_pricing.job import Job
 
 _CHUNK_SECONDS = 0.5
-_CLIENT_SECONDS_A_CHUNK = 0.008  # on a large cluster, chunks grow so that the client keeps up
+_MOST_CHUNKS_A_SECOND = 125
 _TRAINING_SECONDS_A_DRAW = 1e-8
 _SET_UP_PATHS = 10_000
 _PARTS = 8  # of a bundle that fails
@@ -28,6 +28,11 @@ class Task(NamedTuple):
     own: bytes
     bundle: Bundle
     accept: Callable[[Any], None]
+
+
+def chunk_seconds(threads: int) -> float:
+    """On a large cluster, chunks grow so that the client keeps up."""
+    return max(_CHUNK_SECONDS, threads / _MOST_CHUNKS_A_SECOND)
 
 
 def _is_users(job: Job) -> bool:
@@ -90,10 +95,7 @@ class Work:
         return pricing + training * _TRAINING_SECONDS_A_DRAW
 
     def _spans_a_chunk(self, bundle: Bundle) -> int:
-        seconds = min(
-            max(_CHUNK_SECONDS, _CLIENT_SECONDS_A_CHUNK * self.threads),
-            self.total_seconds / (8 * self.threads),
-        )
+        seconds = min(chunk_seconds(self.threads), self.total_seconds / (8 * self.threads))
         return max(1, math.floor(seconds / max(self._seconds_a_path(bundle) * bundle.span, 1e-3)))
 
     def tasks(self, bundle: Bundle, is_awaited: Callable[[Bundle], bool]) -> Iterator[Task | None]:

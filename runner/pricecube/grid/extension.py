@@ -94,6 +94,7 @@ def extend(grid: Grid, given: Assignments, catalogue: Catalogue) -> Grid:
     keys = Keys(options, models)
     values = {key: checked_values(keys, key, assignment) for key, assignment in given.items()}
     axes = [_grown_axis(axis, values) for axis in grid.axes]
+    grown = [group for group in ("option", "model") if keys.members[group].keys() - getattr(grid, group)]
     sweeps, assigned = {}, dict(grid.assigned)
     for key, asked in values.items():
         stored = _stored_values(grid, key)
@@ -101,8 +102,10 @@ def extend(grid: Grid, given: Assignments, catalogue: Catalogue) -> Grid:
             raise _changed(key, stored, asked, can_sweep=key != "greeks")
         if given[key].is_sweep:
             sweeps[key] = asked
-        elif split(key)[0] != "settings":  # a key of an added member, or a user's file that has moved
-            assigned[key] = os.path.abspath(asked[0]) if key == "option.file" else asked[0]
+        elif key == "option.file":  # it has moved
+            assigned[key] = os.path.abspath(asked[0])
+        elif split(key)[0] in grown:
+            assigned[key] = asked[0]
     settle("option", options, assigned)
     settle("model", models, assigned)
     pairs = [group for group in pairs if group not in [axis.keys for axis in axes]]

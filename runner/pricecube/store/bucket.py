@@ -72,12 +72,14 @@ class Bucket(Files):
                 self._confirm_lease()
                 list(pool.map(self._put, batch, batch.values()))
 
+    def _delete(self, name: str) -> None:
+        with contextlib.suppress(FileNotFoundError):
+            self._system.rm(self._path(name), recursive=True)
+
     def remove(self, names: Iterable[str]) -> None:
-        with self._failing_as(StoreError, "written"):
-            for name in names:
-                self._confirm_lease()
-                with contextlib.suppress(FileNotFoundError):
-                    self._system.rm(self._path(name), recursive=True)
+        with self._failing_as(StoreError, "written"), self._pool() as pool:
+            self._confirm_lease()
+            list(pool.map(self._delete, names))
 
     def names(self, folder: str = "") -> list[str]:
         path = self._path(folder) if folder else self._root

@@ -8,6 +8,7 @@ write that replaces it.
 import json
 import re
 import zlib
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import xarray
@@ -73,12 +74,9 @@ def _stored_layout(files: Files) -> tuple[Metadata | None, dict[str, list[int]]]
         return None, {}
 
 
-def _remove_chunks(files: Files, arrays: set[str], scheme: Metadata) -> None:
+def _chunks_under(files: Files, arrays: Iterable[str], scheme: Metadata) -> list[str]:
     pattern = re.compile(r"0(\.0)*" if scheme == _DOTTED else "c")
-    folders = arrays.intersection(files.names())
-    files.remove(
-        [f"{array}/{name}" for array in folders for name in filter(pattern.fullmatch, files.names(array))]
-    )
+    return [f"{array}/{name}" for array in arrays for name in filter(pattern.fullmatch, files.names(array))]
 
 
 def _other(scheme: Metadata | None) -> Metadata:
@@ -90,7 +88,7 @@ def write_cube(files: Files, cube: xarray.Dataset) -> None:
     scheme, shapes = _stored_layout(files)
     if scheme is None or shapes != {name: array["shape"] for name, array in arrays.items()}:
         scheme = _other(scheme)
-        _remove_chunks(files, set(arrays), scheme)
+        files.remove(_chunks_under(files, arrays.keys() & files.names(), scheme))
     arrays = {name: array | {"chunk_key_encoding": scheme} for name, array in arrays.items()}
     values = {_chunk_name(name, arrays[name]): chunk for name, chunk in chunks.items()}
     descriptions = {f"{name}/{ROOT_METADATA}": json.dumps(array).encode() for name, array in arrays.items()}
@@ -110,7 +108,9 @@ def write_cube(files: Files, cube: xarray.Dataset) -> None:
 def remove_former_chunks(files: Files) -> None:
     """Those of the shape before an extension. They are left until now for readers who were part way."""
     scheme, shapes = _stored_layout(files)
-    _remove_chunks(files, set(shapes), _other(scheme))
+    if last := _chunks_under(files, ["status"], _other(scheme)):
+        files.remove(_chunks_under(files, shapes.keys() - {"status"}, _other(scheme)))
+        files.remove(last)
 
 
 def read_cube(files: Files) -> Stored | None:

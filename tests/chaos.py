@@ -1,0 +1,129 @@
+"""Kills clients, workers and schedulers at random, and checks that each cube ends with the undisturbed bits.
+
+python -m tests.chaos [--kills 200] [--seed 0]
+"""
+
+import argparse
+import collections
+import contextlib
+import random
+import signal
+import subprocess
+import tempfile
+from pathlib import Path
+
+import psutil
+
+import pricecube
+from tests.runner.cluster import harness
+
+_CONTRACTS = ("option=european,asian,barrier", "option.steps=252", "estimator=plain,antithetic+control")
+_LONGEST_CALM = 3.0  # seconds; start-up takes about half of it
+_MOST_KILLS_A_CUBE = 12
+_SIGNALS = (signal.SIGKILL, signal.SIGKILL, signal.SIGTERM, signal.SIGINT)
+
+
+class Trial:
+    """One cube, run and then extended. Each new client picks a local cluster or a remote one."""
+
+    def __init__(self, dice, path, stages, expected, stack):
+        self._dice, self._path, self._expected, self._stack = dice, path, expected, stack
+        first, extension = stages
+        self._commands = collections.deque([["run", *first, "--out", path], ["resume", path, *extension]])
+        self._client = self._scheduler = self._port = None
+        self._workers, self._is_remote, self._may_fail = [], False, False
+
+    def _start(self, child):
+        return self._stack.enter_context(child)
+
+    def _mend_remote_cluster(self):
+        if self._scheduler is None or self._scheduler.poll() is not None:
+            for worker in self._workers:
+                worker.kill()
+                worker.wait()
+            self._port = self._port or harness.free_port()
+            self._scheduler = self._start(harness.dask_scheduler(self._port))
+        self._workers = [worker for worker in self._workers if worker.poll() is None]
+        while len(self._workers) < 2:
+            self._workers.append(self._start(harness.dask_worker(f"tcp://127.0.0.1:{self._port}")))
+
+    def _start_client(self):
+        self._is_remote, self._may_fail = self._dice.random() < 0.4, False
+        cluster = ["cluster.workers=2", f"cluster.processes={self._dice.random() < 0.8}"]
+        if self._is_remote:
+            self._mend_remote_cluster()
+            cluster = ["cluster=remote", f"cluster.address=tcp://127.0.0.1:{self._port}"]
+        self._client = self._start(harness.command(*self._commands[0], *cluster))
+
+    def runs_on_after(self, seconds):
+        """False once the cube is finished."""
+        while self._commands:
+            if self._client is None:
+                self._start_client()
+            try:
+                status = self._client.wait(seconds)
+            except subprocess.TimeoutExpired:
+                return True
+            output, self._client = self._client.output, None
+            assert status == 0 or (self._may_fail and "scheduler" in output), output
+            assert "Traceback" not in output, output
+            if status == 0:
+                self._commands.popleft()
+        return False
+
+    def _kill_client(self):
+        number, workers = self._dice.choice(_SIGNALS), self._client.descendants()
+        self._client.send_signal(number)
+        assert self._client.finish() in (0, 130, -number) or self._may_fail, self._client.output
+        self._client = None
+        harness.until(lambda: not any(map(harness.is_alive, workers)))
+        if (self._path / "journal/manifest").exists():
+            harness.assert_done_cells_right(pricecube.open(self._path), self._expected)
+        if (self._path / "zarr.json").exists():
+            harness.assert_done_cells_right(harness.plain_read(self._path), self._expected)
+        return f"client by {number.name}"
+
+    def kill(self):
+        """Returns what was killed."""
+        roll, local_workers = self._dice.random(), self._client.descendants()
+        if self._is_remote and roll < 0.7:
+            victim = self._scheduler if roll < 0.3 else self._dice.choice(self._workers)
+            victim.kill()
+            victim.wait()
+            self._may_fail |= roll < 0.3
+            self._mend_remote_cluster()
+            return "scheduler" if roll < 0.3 else "remote worker"
+        if local_workers and roll < 0.6:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                self._dice.choice(local_workers).kill()
+                return "local worker"
+        return self._kill_client()
+
+
+def wreak(kills, seed, paths):
+    """Returns the count of each kind of kill."""
+    dice, tally = random.Random(seed), collections.Counter()
+    extension = ("model.volatility=0.1,0.2,0.3", f"paths=1e3,{paths // 7},{paths // 2},{paths}")
+    stages = ((*_CONTRACTS, "model.volatility=0.1,0.2", f"paths=1e3,{paths // 2}"), extension)
+    expected = harness.undisturbed(*_CONTRACTS, *extension)
+    while tally.total() < kills:
+        with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
+            path = Path(folder, "cube.zarr")
+            trial = Trial(dice, path, stages, expected, stack)
+            for _ in range(min(_MOST_KILLS_A_CUBE, kills - tally.total())):
+                if trial.runs_on_after(dice.uniform(0.1, _LONGEST_CALM)):
+                    tally[trial.kill()] += 1
+            assert not trial.runs_on_after(harness.PATIENCE), "the run hangs"
+            harness.assert_same_bits(pricecube.open(path), expected)
+            harness.assert_done_cells_right(harness.plain_read(path), expected)
+        print(f"the undisturbed bits, after {tally.total()} kills", flush=True)
+    return tally
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--kills", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    for kind, count in wreak(arguments.kills, arguments.seed, paths=2_000_000).most_common():
+        print(f"{count:4} {kind}")

@@ -1,0 +1,93 @@
+import shutil
+
+import pytest
+import xarray
+
+import pricecube
+from tests.runner.cluster import harness
+from tests.runner.cluster.harness import assert_same_bits, snapshot, undisturbed
+
+BASE = ("option=barrier", "option.strike=95,105", "paths=1e3,1e5")
+PAIRED = ("option.strike=90,100", "model.volatility=0.3,0.2", "pair=[option.strike,model.volatility]")
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    return pricecube.run(BASE, tmp_path_factory.mktemp("original") / "cube")
+
+
+@pytest.fixture
+def store(original, tmp_path):
+    return shutil.copytree(original.encoding["source"], tmp_path / "cube")
+
+
+@pytest.mark.parametrize(
+    ("extension", "whole", "new_paths"),
+    [
+        # The last span of 65,536 paths was not whole, so it is run again.
+        (["paths=3e5"], ["paths=1e3,1e5,3e5"], 2 * (300_000 - 65_536)),
+        (["paths=10,7e4"], ["paths=10,1e3,7e4,1e5"], 2 * (10 + 70_000 - 65_536)),
+        (["option.strike=100"], ["option.strike=95,105,100"], 100_000),
+        (["model.volatility=0.1,0.2"], None, 200_000),
+        (["option=barrier,european"], None, 200_000),
+        (["estimator=plain,antithetic"], None, 200_000),
+        (["replicates=2"], None, 200_000),
+        (["seed=0,1"], None, 200_000),
+        (["model=gbm,merton"], None, 200_000),
+    ],
+)
+def test_an_extension_computes_only_what_is_new_and_matches_a_fresh_run(store, extension, whole, new_paths):
+    with harness.counted_paths() as paths:
+        cube = pricecube.resume(store, extension)
+    assert sum(paths) == new_paths
+    keys = dict(override.split("=") for override in (*BASE, *(whole or extension)))
+    assert_same_bits(cube, undisturbed(*map("=".join, keys.items())))
+    xarray.testing.assert_equal(harness.plain_read(store), cube)
+
+
+def test_an_interrupted_extension_loses_nothing_and_is_remembered(store, original):
+    harness.stopped_run(lambda: pricecube.resume(store, ["paths=4e5", "model.rate=0,0.05"]), merges=1)
+    for cube in (pricecube.open(store), harness.plain_read(store)):
+        kept = cube.sel(rate=0.05, paths=original.paths, drop=True)
+        xarray.testing.assert_equal(kept, original)
+    cube = pricecube.run(BASE, store)
+    assert cube.sizes["rate"] == 2
+    assert (cube.status == harness.DONE).all()
+
+
+@pytest.mark.parametrize(
+    ("override", "difference"),
+    [
+        ("seed=1", "stored: seed=0\n  asked:  seed=1"),
+        ("model.volatility=0.1,0.3", "stored: model.volatility=0.2"),
+        ("option.maturity=2", "asked:  option.maturity=2"),
+        ("model=heston", "stored: model=gbm"),
+        ("greeks=true", "greeks would change"),
+        ("tolerance=0.1", "stored: tolerance=null"),
+        ("experiment=asian_convergence", "stored: experiment=sweep"),
+        ("option.strke=3", "did you mean strike"),
+        ("option.strike=1,1", "repeats 1"),
+    ],
+)
+def test_a_change_of_meaning_is_refused_with_the_difference(store, override, difference):
+    before = snapshot(store)
+    with pytest.raises(pricecube.InputError) as refusal:
+        pricecube.resume(store, [override])
+    assert difference in str(refusal.value)
+    assert snapshot(store) == before
+
+
+def test_restating_stored_values_changes_nothing(store):
+    before = snapshot(store)
+    pricecube.resume(store, ["option.strike=95", "paths=1e3", "seed=0", "model.spot=100", "option=barrier"])
+    assert snapshot(store) == before
+
+
+def test_paired_keys_grow_together(tmp_path):
+    pricecube.run([*PAIRED, "paths=1e3"], tmp_path / "cube")
+    with pytest.raises(pricecube.InputError, match="paired"):
+        pricecube.resume(tmp_path / "cube", ["option.strike=110"])
+    with pytest.raises(pricecube.InputError, match=r"stored: model\.volatility=0\.2"):
+        pricecube.resume(tmp_path / "cube", ["option.strike=100", "model.volatility=0.4"])
+    cube = pricecube.resume(tmp_path / "cube", ["option.strike=110", "model.volatility=0.25"])
+    assert cube.volatility.values.tolist() == [0.3, 0.2, 0.25]
