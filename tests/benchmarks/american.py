@@ -56,7 +56,8 @@ def study_cell(entry):
 
 def study():
     print("Study 4: degree 3, 100,000 paths to fit and to price, each cell in a new process")
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+    context = multiprocessing.get_context("forkserver")  # a spawned process inherits its parent's peak
+    with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
         for entry in named("american-", "two-asset-"):
             seconds, found, megabytes = pool.submit(study_cell, entry).result()
             figures = f"{found.price:9.4f} ± {found.stderr:.4f}, true {entry['value']:7.4f}"

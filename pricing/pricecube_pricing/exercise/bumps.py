@@ -1,7 +1,7 @@
 """What the Greeks need from a policy: how it moves with the model, and how far the spot may be bumped.
 
 A small error in the boundary costs the price its square, but costs vega and rho its first power if the
-boundary stays put while the true one moves. So under gbm it moves as Barone-Adesi and Whaley's does:
+boundary stays put while the true one moves. So on one price it moves as Barone-Adesi and Whaley's does:
 
     F(S) = sign (S - K) - European(S) - sign (1 - exp(-dividend t) Phi(sign d1)) S / power = 0,
     volatility^2 power (power - 1) / 2 + (rate - dividend) power = rate / (1 - exp(-rate t)).
@@ -13,7 +13,7 @@ import numpy as np
 
 from pricecube_pricing.exercise.claim import Claim
 from pricecube_pricing.exercise.policy import LOW, Policy
-from pricecube_pricing.models.base import Lognormal
+from pricecube_pricing.models.base import Lognormal, Model
 from pricecube_pricing.simd.arrays import Array
 
 _STEP = 1e-4
@@ -34,13 +34,16 @@ def _mismatch(claim: Claim, market: Lognormal, levels: Array) -> Array:
     return mismatch
 
 
-def moved(policy: Policy, claim: Claim, bumped: Lognormal | None) -> Policy:
-    """The policy trained on `claim`, for a market with a slightly different rate or volatility."""
-    market = claim.model.lognormal()
-    if (
-        not (market and bumped and market.volatility and claim.life and claim.strike)
-        or market[1:] == bumped[1:]
-    ):
+def _market(model: Model, life: float) -> Lognormal | None:
+    """Jumps count as volatility."""
+    found, volatility = model.jump_diffusion(), model.typical_volatilities(life)[0]
+    return found[0]._replace(volatility=volatility) if found and volatility else None
+
+
+def moved(policy: Policy, claim: Claim, model: Model) -> Policy:
+    """The policy trained on `claim`, for a model with a slightly different rate or volatility."""
+    market, bumped = _market(claim.model, claim.life), _market(model, claim.life)
+    if not (market and bumped and claim.life and claim.strike) or market[1:] == bumped[1:]:
         return policy
     side = LOW + claim.shallow
     nudged = Lognormal(*(old + _STEP * (new - old) for old, new in zip(market, bumped, strict=True)))

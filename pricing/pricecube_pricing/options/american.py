@@ -48,7 +48,7 @@ class American(ExercisableOption):
     def _outcome(self, model: Model) -> Outcome:
         assert self._policy is not None
         assert self._trained_on is not None
-        return Outcome(self._claim(model), bumps.moved(self._policy, self._trained_on, model.lognormal()))
+        return Outcome(self._claim(model), bumps.moved(self._policy, self._trained_on, model))
 
     def train(self, model: Model, settings: ExerciseSettings, stream: Stream) -> Training:
         return Training(*training.train(self._claim(model), settings, stream))

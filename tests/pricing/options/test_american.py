@@ -30,9 +30,13 @@ def check(entry, estimator, paths, **exercise):
     assert_lower_bound(estimate, entry["value"], shortfall, entry["tolerance"])
 
 
-@pytest.mark.parametrize("name", [*QUICK, *EDGES, "two-asset-115"])
+@pytest.mark.parametrize("name", [*QUICK, *EDGES])
 def test_reference_case(name):
     check(case(name), "auto", 2**15)
+
+
+def test_the_put_on_the_max_is_exercised_where_the_assets_meet():
+    check(case("two-asset-115"), "auto", 2**14, training_paths=40_000)
 
 
 @pytest.mark.slow
