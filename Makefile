@@ -24,6 +24,7 @@ benchmark: $(VENV)/.installed-benchmark
 	$(BIN)/python -m tests.benchmarks.kernels
 	$(BIN)/python -m tests.benchmarks.accuracy
 	$(BIN)/python -m tests.benchmarks.american
+	$(BIN)/python -m tests.benchmarks.bias
 	$(BIN)/python -m tests.benchmarks.runner
 	$(BIN)/python -m tests.benchmarks.scale
 

@@ -1,7 +1,7 @@
 name: cir
 spot: 100
 dividend: 0
-steps_per_year: null  # null is 64, with at least 32 steps in all
+steps_per_year: null  # null chooses by the model and the contract
 volatility: 0.2
 r0: 0.05
 kappa: 0.5

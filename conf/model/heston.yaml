@@ -1,7 +1,7 @@
 name: heston
 spot: 100
 dividend: 0
-steps_per_year: null  # null is 64, with at least 32 steps in all
+steps_per_year: null  # null chooses by the model and the contract
 rate: 0.05
 v0: 0.04
 kappa: 2

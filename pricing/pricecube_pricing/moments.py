@@ -21,6 +21,7 @@ from pricecube_pricing.simd.vector import WIDTH, Vector, counting_floats, floats
 
 COUNT, PAID, POWERS, MEANS = 0, 1, 2, 5
 _COLLINEAR = 1e-10
+_IMPLAUSIBLE = 7.0  # standard errors
 
 
 def moments_size(width: int, scrambled: bool) -> int:
@@ -31,6 +32,9 @@ def moments_size(width: int, scrambled: bool) -> int:
 def regress(moments: Array, width: int, weights: Array) -> tuple[float, float, int]:
     """Least squares of the value on the controls, leaving out any that add nothing.
 
+    A control whose sample mean is implausibly far from zero is left out too: its tail has gone unseen, or
+    its spread is only rounding, and the regression would extrapolate.
+
     Fills `weights` so that weights . columns is the residual. Returns its sum of squares, the leverage
     of the controls' true means, and the number of controls used.
     """
@@ -39,18 +43,17 @@ def regress(moments: Array, width: int, weights: Array) -> tuple[float, float, i
         transform[row, row], matrix[row, width] = 1.0, moments[MEANS + row]
         for column in range(width):
             matrix[row, column] = moments[MEANS + width * (row + 1) + column]
-    leverage, used = 0.0, 0
+    count, leverage, used = moments[COUNT], 0.0, 0
     for control in range(1, width):
-        pivot = matrix[control, control]
-        if (
-            moments[COUNT] > used + 2
-            and pivot > _COLLINEAR * moments[MEANS + width * (control + 1) + control]
-        ):
-            leverage, used = leverage + matrix[control, width] ** 2 / pivot, used + 1
+        pivot, mean = matrix[control, control], matrix[control, width]
+        is_new = pivot > _COLLINEAR * moments[MEANS + width * (control + 1) + control]
+        is_plausible = mean**2 < _IMPLAUSIBLE**2 * pivot / count * (1 / count + leverage)
+        if count > used + 2 and is_new and is_plausible:
+            leverage, used = leverage + mean**2 / pivot, used + 1
             for row in range(width):
                 if row == 0 or row > control:
                     slope = matrix[row, control] / pivot
-                    matrix[row, width] -= slope * matrix[control, width]
+                    matrix[row, width] -= slope * mean
                     for column in range(width):
                         matrix[row, column] -= slope * matrix[control, column]
                         transform[row, column] -= slope * transform[control, column]
@@ -79,31 +82,30 @@ def _count_paid(samples: Array, count: int) -> float:
 def describe(out: Array, samples: Array, count: int, constants: Array) -> None:
     """The moments of samples[column, :count] + constants[column], for independent paths."""
     width = len(samples)
+    centres, weights = np.empty(width), np.empty(width)
     out[COUNT], out[PAID] = count, _count_paid(samples, count)
     for row in range(width):
         first, sums = samples[row, 0], floats(0.0)  # summing about a sample keeps a constant exact
         for lane in range(0, count, WIDTH):
             sums += _centred(samples, row, lane, first, count)
-        mean = out[MEANS + row] = first + total(sums) / count
+        mean = centres[row] = first + total(sums) / count
+        out[MEANS + row] = mean + constants[row]
         for column in range(row + 1):
-            sums, other = floats(0.0), out[MEANS + column]
+            sums, other = floats(0.0), centres[column]
             for lane in range(0, count, WIDTH):
                 sums += _centred(samples, row, lane, mean, count) * _centred(
                     samples, column, lane, other, count
                 )
             out[MEANS + width * (row + 1) + column] = out[MEANS + width * (column + 1) + row] = total(sums)
-    weights = np.empty(width)
     regress(out, width, weights)
     second = third = fourth = floats(0.0)
     for lane in range(0, count, WIDTH):
-        residual = _centred(samples, 0, lane, out[MEANS], count)
+        residual = _centred(samples, 0, lane, centres[0], count)
         for column in range(1, width):
-            residual += weights[column] * _centred(samples, column, lane, out[MEANS + column], count)
+            residual += weights[column] * _centred(samples, column, lane, centres[column], count)
         square = residual * residual
         second, third, fourth = second + square, third + square * residual, fourth + square * square
     out[POWERS], out[POWERS + 1], out[POWERS + 2] = total(second), total(third), total(fourth)
-    for column in range(width):
-        out[MEANS + column] += constants[column]
 
 
 @kernel

@@ -51,6 +51,12 @@ class Specification:
         return cls._declared[name].metadata["check"](cls.prefix + name, value)
 
     @classmethod
+    def elements(cls, keys: Mapping[str, Any], name: str) -> list[Any]:
+        """A list key's elements, so that one of them can be set."""
+        value = () if keys[name] is None else keys[name]
+        return list(value) if is_list(value) else [value]
+
+    @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> Self:
         known = cls._declared
         for name in values:

@@ -73,6 +73,12 @@ def test_controls_on_scrambles_take_the_jackknife_error_when_it_is_larger():
     assert intervals(*merged(samples, scrambled=True)).standard_error[0] == pytest.approx(jackknife)
 
 
+def test_a_control_far_from_its_mean_is_left_out():
+    samples = controlled(500)
+    samples[2] += 1
+    assert intervals(*merged(samples)).mean[0] == pytest.approx(intercept(samples[:2])[0])
+
+
 def test_a_constant_has_no_rounding_error():
     result = intervals(*merged(np.full((1, 1001), 0.1), [7, 500]))
     assert (result.mean[0], result.standard_error[0]) == (0.1, 0.0)

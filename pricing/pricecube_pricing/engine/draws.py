@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricecube_pricing.estimators.importance import apply_shift, segments
+from pricecube_pricing.estimators.importance import Shifts, apply_shift, segments
 from pricecube_pricing.estimators.legs import Market
 from pricecube_pricing.estimators.method import Method
 from pricecube_pricing.random.bridge import Bridge
@@ -71,20 +71,23 @@ class View(NamedTuple):
 
     sign: float = 1.0
     widening: float = 1.0
-    shift: tuple[float, ...] = ()
-    dates: tuple[float, ...] = ()  # where the shift's segments lie
+    shifts: Shifts = ()
+    own_shift: int = 0
+    dates: tuple[float, ...] = ()  # where the shifts' segments lie
 
     @property
     def is_weighted(self) -> bool:
-        return bool(self.shift) or self.widening != 1
+        return bool(self.shifts) or self.widening != 1
 
 
 class Transform:
     def __init__(self, view: View, market: Market, source: Source) -> None:
         self._view, factors = view, source.factors
-        self._drifts = np.zeros((factors, source.steps))
-        if view.shift:
-            self._drifts = np.reshape(view.shift, (factors, -1)) @ segments(step_lengths(market), factors)
+        self._drifts = np.zeros((1, factors, source.steps))
+        if view.shifts:
+            self._drifts = np.reshape(view.shifts, (len(view.shifts), factors, -1)) @ segments(
+                step_lengths(market), factors
+            )
 
     def apply(self, draws: Array, scratch: Scratch, likelihoods: Array | None) -> Array:
         """`likelihoods` is given, and filled, if the view is weighted."""
@@ -93,5 +96,7 @@ class Transform:
         out = scratch.get("transformed", *draws.shape)
         if likelihoods is None:
             return np.negative(draws, out=out)
-        apply_shift(out, likelihoods, draws, self._view.sign, self._view.widening, self._drifts)
+        apply_shift(
+            out, likelihoods, draws, self._view.sign, self._view.widening, self._drifts, self._view.own_shift
+        )
         return out

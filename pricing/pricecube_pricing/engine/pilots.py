@@ -8,7 +8,7 @@ from pricecube_pricing.engine.draws import block_lanes, step_lengths
 from pricecube_pricing.engine.layout import Layout
 from pricecube_pricing.engine.sampler import runs_of
 from pricecube_pricing.engine.simulation import simulate, thread_scratch
-from pricecube_pricing.estimators.importance import PILOT_PATHS, find_shift, segments
+from pricecube_pricing.estimators.importance import PILOT_PATHS, Shifts, find_shifts, segments
 from pricecube_pricing.estimators.recipe import Recipe, Tuning
 from pricecube_pricing.moments import regress
 from pricecube_pricing.options.user_code import PayoffError
@@ -20,12 +20,11 @@ from pricecube_pricing.simd.arrays import Array, aligned
 def tune(recipe: Recipe) -> Tuning:
     if recipe.is_certain:
         return Tuning()
-    shift = _drift_shift(recipe) if recipe.method.importance else ()
-    if recipe.job.settings.control.pilot is None or len(recipe.outputs[0].columns) == 1:
-        return Tuning(shift)
-    return Tuning(
-        shift, _control_coefficients(recipe._replace(shift=shift), recipe.job.settings.control.pilot)
-    )
+    shifts = _drift_shifts(recipe) if recipe.method.importance else ()
+    paths = recipe.job.settings.control.pilot
+    if paths is None or len(recipe.outputs[0].columns) == 1:
+        return Tuning(shifts)
+    return Tuning(shifts, _control_coefficients(recipe._replace(shifts=shifts), paths))
 
 
 def _control_coefficients(recipe: Recipe, paths: int) -> tuple[float, ...]:
@@ -43,14 +42,12 @@ def _control_coefficients(recipe: Recipe, paths: int) -> tuple[float, ...]:
     return tuple(weights[1:].tolist())
 
 
-def _drift_shift(recipe: Recipe) -> tuple[float, ...]:
+def _drift_shifts(recipe: Recipe) -> Shifts:
     payoff, market = recipe.price_leg.payoff, recipe.price_leg.market
     (factors, steps), scratch = recipe.job.shape, thread_scratch()
     dynamics = market.model.dynamics(market.timeline, market.underlying)
-    basis, stream = (
-        segments(step_lengths(market), factors),
-        recipe.stream._replace(purpose=Purpose.IMPORTANCE),
-    )
+    basis = segments(step_lengths(market), factors)
+    stream = recipe.stream._replace(purpose=Purpose.IMPORTANCE)
     lanes = min(block_lanes(factors * steps), PILOT_PATHS)
     buffers = [aligned(summary.rows, lanes + 8)[:, :lanes] for summary in payoff.summaries]
 
@@ -68,4 +65,4 @@ def _drift_shift(recipe: Recipe) -> tuple[float, ...]:
             payoff.evaluate(payoffs[start : start + lanes], *buffers)
         return payoffs, shocks.reshape(-1, PILOT_PATHS)
 
-    return find_shift(pilot, math.prod((factors, len(basis))))
+    return find_shifts(pilot, math.prod((factors, len(basis))))

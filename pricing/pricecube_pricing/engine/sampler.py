@@ -26,9 +26,10 @@ class Sampler(Stage):
         self.users.add(user)
         self._recipe, self._offsets = recipe, offsets
         self._describe = describe_scrambles if recipe.method.is_scrambled else describe
-        dates = recipe.price_leg.market.timeline.dates if recipe.shift else ()
+        dates = recipe.price_leg.market.timeline.dates if recipe.shifts else ()
         views = [
-            View(sign, recipe.widening, recipe.shift, dates)
+            View(sign, recipe.widening, recipe.shifts, own, dates)
+            for own in range(len(recipe.shifts) or 1)
             for sign in ((1.0, -1.0) if recipe.method.antithetic else (1.0,))
         ]
         columns = [column for output in recipe.outputs for column in output.columns]
@@ -47,7 +48,7 @@ class Sampler(Stage):
         self._constants = np.array([sum(weight * leg.payoff.constant for weight, leg in c) for c in columns])
         # Most often each column is one payoff, and there is nothing to add up.
         self._sums: tuple[Integers, Array] | None = None
-        if len(terms) > len(columns):
+        if len(terms) > len(columns) or any(weight != 1 for *_, weight in terms):
             ends = np.cumsum([len(column) * len(views) for column in columns])
             self._sums = (
                 np.array([*ends, *(term[1] for term in terms)]),

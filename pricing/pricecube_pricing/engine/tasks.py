@@ -46,8 +46,9 @@ class Setup(NamedTuple):
 
     @classmethod
     def from_json(cls, values: Sequence[Any]) -> "Setup":
-        runs, *rest, tuning = values
-        return cls._make([tuple(Run(*run) for run in runs), *rest, Tuning(*map(tuple, tuning))])
+        runs, *rest, (shifts, coefficients) = values
+        tuning = Tuning(tuple(map(tuple, shifts)), tuple(coefficients))
+        return cls._make([tuple(Run(*run) for run in runs), *rest, tuning])
 
 
 class Chunk(NamedTuple):

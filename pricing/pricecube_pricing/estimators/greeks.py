@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable
 
 from pricecube_pricing.errors import InputError
+from pricecube_pricing.estimators import stencils
 from pricecube_pricing.estimators.legs import Column, Leg, Output
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.base import Option
@@ -17,8 +18,7 @@ from pricecube_pricing.options.base import Option
 PER_ASSET = ("delta", "gamma", "vega")
 
 _TINY_BUMP = 2.0**-23
-_DELTA = {-2: 1 / 12, -1: -8 / 12, 1: 8 / 12, 2: -1 / 12}
-_GAMMA = {-2: -1 / 12, -1: 16 / 12, 0: -30 / 12, 1: 16 / 12, 2: -1 / 12}
+_SMALLEST_SPOT_BUMP = 1e-5
 _FORWARD = {0: -1.0, 1: 1.0}
 _CENTRAL = {-1: -0.5, 1: 0.5}
 _ONE_SIDED = {0: -1.5, 1: 2.0, 2: -0.5}
@@ -30,7 +30,7 @@ class _Bumps:
         self._conditional = conditional and option.payoff(model).is_continuous
         self.base = self._priced(option, model)
         self.is_continuous = self.base.payoff.is_continuous
-        self.volatilities = model.typical_volatilities(option.life)
+        self.volatilities = model.diffusion_volatilities(option.life)
         self.leg = functools.cache(self._leg)
 
     def _leg(self, parameter: str, asset: int, amount: float) -> Leg:
@@ -53,14 +53,17 @@ class _Bumps:
         return [(weight * scale, self.leg(parameter, asset, step * bump)) for step, weight in stencil.items()]
 
     def in_spot(self, asset: int, order: int) -> Column | None:
-        spread = max(self.volatilities[asset] * math.sqrt(self.option.life), 1e-3)
-        relative = min(
-            (0.06 if self.is_continuous else 0.15) * spread, 0.05, self.option.spot_room(self.model) / 3
-        )
-        if relative < 1e-7:
-            return None  # on a corner there is no derivative
-        bump = relative * self.model.asset_spots[asset]
-        return self.difference("spot", asset, _DELTA if order == 1 else _GAMMA, bump, bump**-order)
+        option, volatility = self.option, self.volatilities[asset]
+        spread = (0.06 if self.is_continuous else 0.15) * volatility * math.sqrt(option.life)
+        bump = min(max(spread, _SMALLEST_SPOT_BUMP), 0.05, option.spot_room(self.model) / 3)
+        # Beside a corner the price bends on the scale of the first step, which a lopsided stencil feels.
+        first_step = volatility * math.sqrt(option.dates(self.model)[0])
+        lopsided = max(min(spread / 2, 0.3 * first_step), _SMALLEST_SPOT_BUMP)
+        lowest, bump = stencils.place(bump, lopsided, option.spot_corners(self.model, asset))
+        if bump < 1e-7:
+            return None  # hemmed in between corners
+        bump *= self.model.asset_spots[asset]
+        return self.difference("spot", asset, stencils.weights(lowest, order), bump, bump**-order)
 
     def slope(self, parameter: str, asset: int, wide_bump: float, sign: float = 1.0) -> Column:
         if (self.is_continuous and self.model.is_smooth) or wide_bump == 0:
@@ -75,6 +78,8 @@ class _Bumps:
         return self.slope("rate", 0, min(0.04 * max(self.volatilities) / math.sqrt(life), 0.01 / life))
 
     def theta(self) -> Column:
+        if self.option.life == 0:
+            return [(0.0, self.base)]  # no time is left to pass
         return self.slope("life", 0, min(self.option.dates(self.model)[0] / 4, self.option.life / 40), -1.0)
 
 

@@ -1,10 +1,14 @@
-"""Importance sampling: a drift for the normals, constant over each of a few segments of the life.
+"""Importance sampling: drifts for the normals, constant over each of a few segments of the life.
 
-The drift t minimises the estimator's second moment, E[Y^2 exp(-t.u + |t|^2 / 2)], where u are the
-segments' normalised shocks. That is convex in t, and no shift is a candidate, so the result is never
-much worse than plain sampling. Pilot rounds widen the shocks until some paths pay, then close in.
+A drift t minimises the estimator's second moment, E[Y^2 exp(-t.u + |t|^2 / 2)], where u are the
+segments' normalised shocks. Pilot rounds widen the shocks until some paths pay, then close in.
+
+One drift finds one way to pay, and would all but hide another, such as a second asset's. So the search
+goes on among the paths that no drift reaches yet. With several drifts each path is priced under each,
+weighted by the likelihood of their mixture.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 
@@ -16,9 +20,12 @@ from pricecube_pricing.simd.functions import exp
 from pricecube_pricing.simd.vector import WIDTH, floats, load, store
 
 PILOT_PATHS = 2048
-_MOST_SEGMENTS, _MOST_PARAMETERS, _MOST_ROUNDS = 4, 12, 16
-_FEW, _PLENTY = 24, 150  # effective paying paths
+_MOST_SEGMENTS, _MOST_PARAMETERS, _MOST_ROUNDS, _MOST_SEARCHES = 4, 12, 8, 12
+_FEW, _PLENTY = 24, 100  # effective paying paths
+_NEAR = 1.5  # drifts closer than this sample much the same paths
+_NEGLIGIBLE, _SMALL = math.log(1e-6), math.log(1e-2)  # shares of the price
 
+Shifts = tuple[tuple[float, ...], ...]
 # Given a round, a drift and a widening: each pilot path's payoff, and its shocks before both.
 Pilot = Callable[[int, Array, float], tuple[Array, Array]]
 
@@ -40,7 +47,7 @@ def _normalised(log_weights: Array) -> tuple[Array, float]:
 
 
 def _minimise(shift: Array, shocks: Array, log_squares: Array) -> Array:
-    """Newton's method on the log of the second moment."""
+    """Newton's method on the log of the second moment, which is convex."""
     for _ in range(20):
         weights, _ = _normalised(log_squares - shift @ shocks)
         mean = shocks @ weights
@@ -52,47 +59,85 @@ def _minimise(shift: Array, shocks: Array, log_squares: Array) -> Array:
     return shift
 
 
-def find_shift(pilot: Pilot, parameters: int) -> tuple[float, ...]:
-    """Empty if no pilot path pays."""
-    shift, widening = np.zeros(parameters), 1.0
-    for round_number in range(_MOST_ROUNDS):
-        payoffs, raw = pilot(round_number, shift, widening)
-        paid = (payoffs != 0) & np.isfinite(payoffs)
-        if paid.sum() < _FEW:
-            widening *= 2
-            if widening > 16:
-                return ()
-            continue
-        raw = raw[:, paid]
+class _Search:
+    def __init__(self, pilot: Pilot, parameters: int) -> None:
+        self._pilot, self._parameters, self._rounds = pilot, parameters, itertools.count()
+        self.explored: list[Array] = []
+
+    def _paying_paths(self, shift: Array, widening: float) -> tuple[Array, Array, Array]:
+        """Of those in no explored direction: the shocks, the log payoffs, and the log likelihood ratios."""
+        payoffs, raw = self._pilot(next(self._rounds), shift, widening)
         shocks = shift[:, None] + widening * raw
-        log_sizes = np.log(np.abs(payoffs[paid]))
-        log_weights = log_sizes + ((raw**2).sum(axis=0) - (shocks**2).sum(axis=0)) / 2
-        weights, effective = _normalised(log_weights)
-        if widening == 1 and effective >= _PLENTY:
-            shift = _minimise(shocks @ weights, shocks, log_weights + log_sizes)
-            break
-        while effective < _FEW / 2:  # a few paths hold all the weight, so go only part of the way
-            log_weights = log_weights / 2
+        paid = (payoffs != 0) & np.isfinite(payoffs)
+        for drift in self.explored:
+            paid &= drift @ shocks < 0.6 * drift @ drift
+        log_ratios = ((raw**2).sum(axis=0) - (shocks**2).sum(axis=0)) / 2 + len(shift) * math.log(widening)
+        return shocks[:, paid], np.log(np.abs(payoffs[paid])), log_ratios[paid]
+
+    def next_drift(self) -> tuple[Array, float] | None:
+        """A drift, and the log of the value that it reaches. None if nothing else pays."""
+        shift, widening, found = np.zeros(self._parameters), 2.0 if self.explored else 1.0, None
+        for _ in range(_MOST_ROUNDS):
+            shocks, log_sizes, log_ratios = self._paying_paths(shift, widening)
+            if len(log_sizes) < _FEW:
+                widening *= 2
+                if widening > 8:
+                    break
+                continue
+            log_weights = log_sizes + log_ratios
+            log_value = float(np.logaddexp.reduce(log_weights)) - math.log(PILOT_PATHS)
             weights, effective = _normalised(log_weights)
-        shift, widening = shocks @ weights, 1.0
+            if widening == 1 and effective >= _PLENTY:
+                return _minimise(shocks @ weights, shocks, log_weights + log_sizes), log_value
+            while effective < _FEW / 2:  # a few paths hold all the weight, so go only part of the way
+                log_weights = log_weights / 2
+                weights, effective = _normalised(log_weights)
+            if widening > 1:  # the mean of two ways to pay lies in neither, so follow the likelier
+                weights = weights * (shocks[:, weights.argmax()] @ shocks >= 0)
+            shift, widening = shocks @ weights / weights.sum(), 1.0
+            found = shift, log_value
+        return found
+
+
+def find_shifts(pilot: Pilot, parameters: int) -> Shifts:
+    """Empty if no pilot path pays, or if there are too many ways to pay."""
+    search, kept, largest, log_value = _Search(pilot, parameters), list[Array](), -math.inf, -math.inf
+    while found := search.next_drift():
+        shift, log_value = found
+        largest = max(largest, log_value)
+        if log_value < largest + _NEGLIGIBLE:
+            break
+        if all(np.linalg.norm(shift - other) > _NEAR for other in kept):
+            kept.append(shift)
+        if np.linalg.norm(shift) < _NEAR:
+            break  # these paths go wherever plain ones do
+        search.explored.append(shift)
+        if len(search.explored) == _MOST_SEARCHES:
+            kept = [] if log_value > largest + _SMALL else kept
+            break
     # Rounded, so that the last bits of a linear-algebra library do not reach the prices.
-    return tuple(np.round(shift, 3).tolist())
+    return tuple(tuple(np.round(shift, 3).tolist()) for shift in kept)
 
 
 @kernel
 def apply_shift(
-    out: Array, likelihoods: Array, draws: Array, sign: float, widening: float, drifts: Array
+    out: Array, likelihoods: Array, draws: Array, sign: float, widening: float, drifts: Array, own: int
 ) -> None:
-    """out = sign draws + drifts[factor, step], with factor 0 widened, and each path's likelihood ratio."""
+    """out = sign draws + drifts[own, factor, step], with factor 0 widened.
+
+    Each path's likelihood ratio is against the even mixture of all the drifts.
+    """
     factors, steps, lanes = draws.shape
-    log_volume = steps * math.log(widening)
     for lane in range(0, lanes, WIDTH):
-        squares = floats(0.0)
-        for factor in range(factors):
-            scale = sign * (widening if factor == 0 else 1.0)
-            for step in range(steps):
-                draw = load(draws, (factor, step, lane))
-                moved = scale * draw + drifts[factor, step]
-                store(out, (factor, step, lane), moved)
-                squares += (draw - moved) * (draw + moved)
-        store(likelihoods, lane, exp(0.5 * squares + log_volume))
+        mixture = floats(0.0)
+        for other in range(len(drifts)):
+            squares = floats(0.0)
+            for factor in range(factors):
+                scale = widening if factor == 0 else 1.0
+                for step in range(steps):
+                    moved = sign * scale * load(draws, (factor, step, lane)) + drifts[own, factor, step]
+                    store(out, (factor, step, lane), moved)
+                    unmoved = (moved - drifts[other, factor, step]) * (1 / scale)
+                    squares += (moved - unmoved) * (moved + unmoved)
+            mixture += exp(0.5 * squares)
+        store(likelihoods, lane, len(drifts) * widening**steps / mixture)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from pricecube_pricing.errors import NotApplicableError
 from pricecube_pricing.estimators.greeks import greek_outputs
+from pricecube_pricing.estimators.importance import Shifts
 from pricecube_pricing.estimators.legs import Leg, Output
 from pricecube_pricing.estimators.method import Method
 from pricecube_pricing.job import Job
@@ -17,7 +18,7 @@ _WIDENING = 1.5
 class Tuning(NamedTuple):
     """What was fitted on pilot paths before pricing began."""
 
-    shift: tuple[float, ...] = ()  # the drift of importance sampling
+    shifts: Shifts = ()  # the drifts of importance sampling
     coefficients: tuple[float, ...] = ()  # of the controls; empty if they come from the pricing paths
 
 
@@ -26,7 +27,7 @@ class Recipe(NamedTuple):
     option: Option  # the job's, with its exercise policy if it has one
     method: Method
     stream: Stream
-    shift: tuple[float, ...]
+    shifts: Shifts
     outputs: list[Output]
 
     @property
@@ -76,4 +77,4 @@ def build_recipe(job: Job, policy: Array | None, tuning: Tuning) -> Recipe:
         Output("price", columns),
         *greek_outputs(option, model, job.settings.greeks, method.conditional),
     ]
-    return Recipe(job, option, method, job.stream, tuning.shift, outputs)
+    return Recipe(job, option, method, job.stream, tuning.shifts, outputs)

@@ -151,6 +151,15 @@ class Model(Specification, abc.ABC):
         """Steps from each date to the next."""
         return 1
 
+    @property
+    def matches_formulas(self) -> bool:
+        """Whether the scheme is close enough to the model for its formulas to be the means of controls."""
+        return True
+
+    def diffusion_volatilities(self, maturity: float) -> tuple[float, ...]:
+        """The part of each asset's movement that smooths a payoff."""
+        return self.typical_volatilities(maturity)
+
     def has_finite_variance(self, maturity: float) -> bool:
         return True
 
@@ -183,18 +192,27 @@ def _with_unit_spot(model: OneAssetModel) -> OneAssetModel:
 
 
 class SteppedModel(OneAssetModel):
-    """A model with no exact step. By default it takes 64 steps a year, and at least 32 in all."""
+    """A model with no exact step. By default it takes at least 64 steps a year, and 32 in all."""
 
     is_smooth = False
     steps_per_year: int | None = key(None, checks.optional(checks.whole(1, 10**6)))
+
+    @property
+    def usual_steps_per_year(self) -> float:
+        """It must not depend on a parameter that Greeks bump, since their legs share draws."""
+        return 64
 
     def substeps(self, timeline: Timeline) -> int:
         dates = timeline.dates
         if dates[-1] == 0:
             return 1
         longest = max(later - earlier for earlier, later in zip((0.0, *dates), dates, strict=False))
-        per_year = self.steps_per_year or max(64, 32 / dates[-1])
-        return max(1, math.ceil(longest * per_year - 1e-9))
+        steps = (
+            longest * self.steps_per_year
+            if self.steps_per_year
+            else max(longest * self.usual_steps_per_year, 32 * (longest / dates[-1]))
+        )
+        return max(1, math.ceil(steps - 1e-9))
 
     def bias_note(self) -> str:
         return f"{self.name} is simulated in finite steps; model.steps_per_year sets the bias"

@@ -63,6 +63,10 @@ class CIR(SteppedModel):
         from_rate = self.rate_volatility * math.sqrt(max(self.r0, self.theta if self.kappa else 0)) * memory
         return (math.hypot(self.volatility, from_rate),)
 
+    @property
+    def matches_formulas(self) -> bool:
+        return self.scheme == "qe"
+
     def bond(self, maturity: float) -> float:
         return cir_bond_price(maturity, **self._rate_terms)
 

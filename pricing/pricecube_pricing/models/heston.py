@@ -4,7 +4,8 @@
 
 with correlation rho between W and B. Given the surprise u in v and the step's integrated variance I,
 the log return is  (rate - dividend) dt + A u - log E[exp(A u)] + sqrt((1 - rho^2) I) z - (1 - rho^2) I / 2,
-so the discounted asset is a martingale at any step length.
+so the discounted asset is a martingale at any step length. Under fast mean reversion u carries only part
+of the correlated shock, and the rest of its variance is added to (1 - rho^2) I.
 """
 
 import math
@@ -62,6 +63,11 @@ class Heston(SteppedModel):
         memory = 1 / (1 + self.kappa * maturity / 2)
         return (math.sqrt(memory * self.v0 + (1 - memory) * self.theta),)
 
+    @property
+    def usual_steps_per_year(self) -> float:
+        """Enough that one step neither forgets the variance nor moves it by many times its level."""
+        return min(max(64, 4 * self.kappa, 2 * self.xi**2 / max(self.theta, TINY)), 512)
+
     def bond(self, maturity: float) -> float:
         return math.exp(-self.rate * maturity)
 
@@ -96,10 +102,14 @@ class _Dynamics(ConstantRateDynamics):
         weights = self._coefficients[:, END_WEIGHT]
         self._leverages = model.rho * (1 + model.kappa * weights) / xi - model.rho**2 * weights / 2
         self._drifts = (model.rate - model.dividend) * self.step_lengths
+        # The variance of the correlated shock that the surprise in v does not carry, linear in v.
+        gains = ((1 + model.kappa * weights) / xi)[:, None] ** 2
+        integrals, variances = (self._coefficients[:, column : column + 2] for column in (INTEGRAL, VARIANCE))
+        self._unexplained = model.rho**2 * (integrals - gains * variances)
         self._own_share = 1 - model.rho**2
 
     def advance(self, state: Array, draws: Array, first_date: int) -> None:
-        steps = (self._coefficients, self._leverages, self._drifts)
+        steps = (self._coefficients, self._unexplained, self._leverages, self._drifts)
         _advance(state, draws, *steps, self._own_share, self.substeps, first_date)
 
     def step_variances(self, state: Array, scratch: Scratch) -> Array:
@@ -111,6 +121,7 @@ def _advance(
     state: Array,
     draws: Array,
     coefficients: Array,
+    unexplained: Array,
     leverages: Array,
     drifts: Array,
     own_share: float,
@@ -143,7 +154,7 @@ def _advance(
                 correction = term + 0.5 * log_of_normal(maximum(argument, TINY))
                 correction = where(margin > 0.0, correction, 0.5 * leverage * leverage * variance)
                 integral = maximum(linear(coefficients, date, INTEGRAL, level) + end_weight * surprise, 0.0)
-                own = own_share * integral
+                own = own_share * integral + maximum(linear(unexplained, date, 0, level), 0.0)
                 move = leverage * surprise - correction + sqrt(own) * load(draws, (0, step, lane)) - 0.5 * own
                 before = load(state, (LOG_RETURN, source, lane))
                 store(state, (LOG_RETURN, row + 1, lane), before + (drifts[date] + move))

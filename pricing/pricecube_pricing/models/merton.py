@@ -46,6 +46,9 @@ class Merton(OneAssetModel):
         from_jumps = self.jump_intensity * (self.jump_mean**2 + self.jump_volatility**2)
         return (math.sqrt(self.volatility**2 + from_jumps),)
 
+    def diffusion_volatilities(self, maturity: float) -> tuple[float, ...]:
+        return (self.volatility,)
+
     def bond(self, maturity: float) -> float:
         return math.exp(-self.rate * maturity)
 

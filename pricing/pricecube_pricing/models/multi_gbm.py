@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -50,6 +51,12 @@ class MultiGBM(Model):
                     )
                 self.__dict__[name] = values[:1] * assets
         correlations.loadings(self.correlation, assets)
+
+    @classmethod
+    def elements(cls, keys: Mapping[str, Any], name: str) -> list[Any]:
+        values = super().elements(keys, name)
+        stands_for_all = name in ("dividends", "volatilities") and len(set(values)) == 1
+        return values[:1] * len(keys["spots"]) if stands_for_all else values
 
     @property
     def factors(self) -> int:

@@ -70,9 +70,9 @@ class Asian(Option):
         controls = super().controls(model, conditional)
         if self.steps == 1:
             controls.pop("european", None)  # it may be the contract itself
-        if len(model.asset_spots) == 1 and model.has_constant_rate and model.has_finite_variance(self.life):
+        if len(model.asset_spots) == 1 and model.has_constant_rate and self.has_tame_tails(model):
             controls["average"] = [paying(self._average(model, False)).less(self._average_price(model))]
-        if market and self.average == "arithmetic":
+        if market and self.average == "arithmetic" and (self.is_bounded() or self.has_tame_tails(model)):
             controls["geometric"] = [self._payoff_on(model, True).less(self._geometric_price(market))]
         return controls
 
@@ -85,6 +85,9 @@ class Asian(Option):
     def exact(self, model: Model) -> float:
         market = model.lognormal()
         return self._geometric_price(market) if market and self.average == "geometric" else math.nan
+
+    def spot_corners(self, model: Model, asset: int) -> list[float]:
+        return self.ties(model, asset) if self.include_spot else []
 
     def is_bounded(self) -> bool:
         return self.kind == "put" and self.strike_type == "fixed"

@@ -20,6 +20,7 @@ Controls = dict[str, list[Payoff]]
 
 RARE = 2.0  # standard deviations
 _MOST_ASSET_CONTROLS = 8
+_WIDEST_TAME_VARIANCE = 4.0
 
 
 class Option(Specification, abc.ABC):
@@ -89,8 +90,21 @@ class Option(Specification, abc.ABC):
         return self.kind == "put"
 
     def spot_room(self, model: Model) -> float:
-        """How far the log spot can move before the price has a corner."""
+        """How far Greeks may move the log spot, either way."""
         return math.inf
+
+    def spot_corners(self, model: Model, asset: int) -> list[float]:
+        """The moves of one asset's log spot at which the price has a corner or a jump."""
+        return []
+
+    def ties(self, model: Model, asset: int) -> list[float]:
+        """Corners of an option that looks at time zero: where this asset overtakes another."""
+        spots = model.asset_spots
+        others = [] if self.underlying == "mean" else [*spots[:asset], *spots[asset + 1 :]]
+        return [math.log(other / spots[asset]) for other in others]
+
+    def strike_corner(self, model: Model) -> list[float]:
+        return [math.log(self.strike / model.level(self.underlying))] if self.strike else []
 
     def in_deviations(self, model: Model, distance: float) -> float:
         """A move of the log underlying, in its standard deviations over the life."""
@@ -136,11 +150,16 @@ class Option(Specification, abc.ABC):
             raise NotApplicableError(f"the conditional form of {self.name} needs one asset under gbm")
         return market
 
+    def has_tame_tails(self, model: Model) -> bool:
+        """Whether a sample sees enough of the underlying's tail for it to serve as a control."""
+        variance = max(model.typical_volatilities(self.life)) ** 2 * self.life
+        return variance <= _WIDEST_TAME_VARIANCE and model.has_finite_variance(self.life)
+
     def terminal_controls(self, model: Model) -> Controls:
         """The discounted assets at maturity, the bond, and an option on a basket's geometric mean."""
         controls: Controls = {}
         dividends = model.asset_dividends[:_MOST_ASSET_CONTROLS]
-        if model.has_finite_variance(self.life):
+        if self.has_tame_tails(model):
             alone = len(dividends) == 1
             controls["terminal"] = [
                 paying(
@@ -148,9 +167,9 @@ class Option(Specification, abc.ABC):
                 ).less(math.exp(-dividend * self.life))
                 for asset, dividend in enumerate(dividends)
             ]
-        if not model.has_constant_rate:
+        if not model.has_constant_rate and model.matches_formulas:
             controls["bond"] = [paying(Amount(Snapshot(), DISCOUNT, 1.0)).less(model.bond(self.life))]
-        if basket := model.geometric_basket():
+        if (basket := model.geometric_basket()) and basket.volatility > 1e-4 and "terminal" in controls:
             payoff = exchange(self.sign, Amount(AssetGrowth(None), 0, basket.spot), self.fixed_strike())
             controls["geometric"] = [
                 payoff.less(european_price(self.sign, *basket.terms(self.strike, self.life)))
@@ -158,9 +177,9 @@ class Option(Specification, abc.ABC):
         return controls
 
     def european_controls(self, model: Model) -> Controls:
-        """The European at the same strike, or the put where the call's variance is infinite."""
-        twin = self if model.has_finite_variance(self.life) else self.replace(kind="put")
-        mean = twin.vanilla_price(model)
+        """The European at the same strike, or the put where the call's tail is too heavy."""
+        twin = self if self.has_tame_tails(model) else self.replace(kind="put")
+        mean = twin.vanilla_price(model) if model.matches_formulas else math.nan
         return {} if math.isnan(mean) else {"european": [twin.vanilla(model).less(mean)]}
 
 

@@ -23,7 +23,7 @@ class European(Option):
         return True  # wherever it matters, the payoff above is the put's
 
     def controls(self, model: Model, conditional: bool) -> Controls:
-        return self.terminal_controls(model)
+        return self.terminal_controls(model) if self.strike else {}  # struck at zero, it is the asset itself
 
     def exact(self, model: Model) -> float:
         return self.vanilla_price(model)

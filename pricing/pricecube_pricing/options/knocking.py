@@ -46,11 +46,18 @@ class KnockingOption(MonitoredOption):
     def payoff(self, model: Model) -> Payoff:
         if self.starts_hit(model):
             return self.vanilla(model) if self.knocks_in else certain(self.cash_rebate)
+        if not self.knocks_in and self.cash_rebate == 0 and self._pays_only_past_a_barrier(model):
+            return certain(0.0)
         return self.knocked(model, self.knocks_in, self.cash_rebate)
+
+    def _pays_only_past_a_barrier(self, model: Model) -> bool:
+        barrier = self.log_barriers(model)[self.kind == "call"]
+        return any(self.sign * (strike - barrier) >= 0 for strike in self.strike_corner(model))
 
     def controls(self, model: Model, conditional: bool) -> Controls:
         # If the European is the contract on nearly every path, the rest is too rare to have an error bar.
-        is_european = self.knocks_in if self.starts_hit(model) else self.is_nearly_european(model)
+        always_in = self.starts_hit(model) or self._pays_only_past_a_barrier(model)
+        is_european = always_in if self.knocks_in else self.is_nearly_european(model)
         return self.terminal_controls(model) if is_european else super().controls(model, conditional)
 
     def exact(self, model: Model) -> float:
@@ -61,8 +68,11 @@ class KnockingOption(MonitoredOption):
             return math.nan
         return self.continuous_price(market.terms(self.strike, self.life))
 
-    def spot_room(self, model: Model) -> float:
-        return min(map(abs, self.log_barriers(model)))
+    def spot_corners(self, model: Model, asset: int) -> list[float]:
+        lower, upper = self.log_barriers(model)
+        # On a barrier the option has been hit, so that corner lies on the living side of the spot.
+        barriers = [barrier for barrier in (lower or 0.0, upper or -0.0) if math.isfinite(barrier)]
+        return barriers
 
     def _distance_to_knock_in(self, model: Model) -> float:
         """To a barrier, and from there into the money."""

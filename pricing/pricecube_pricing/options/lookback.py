@@ -12,6 +12,7 @@ from pricecube_pricing import checks
 from pricecube_pricing.formulas.lookback import fixed_lookback_price, floating_lookback_price
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.paths import Paths, load_shared
+from pricecube_pricing.options.base import Controls
 from pricecube_pricing.options.monitored import MonitoredOption
 from pricecube_pricing.options.payoff import Amount, Payoff, Summary, exchange
 from pricecube_pricing.options.summaries import DISCOUNTED_LEVEL, LOG_LEVEL, Extreme, discount_from_maturity
@@ -49,6 +50,13 @@ class Lookback(MonitoredOption):
         if self.strike_type == "fixed":
             return fixed_lookback_price(self.sign, *market.terms(self.strike, self.life))
         return floating_lookback_price(self.sign, market.spot, self.life, *market[1:])
+
+    def controls(self, model: Model, conditional: bool) -> Controls:
+        is_european = self.is_discrete and self.steps == 1
+        return self.terminal_controls(model) if is_european else super().controls(model, conditional)
+
+    def spot_corners(self, model: Model, asset: int) -> list[float]:
+        return self.ties(model, asset) + (self.strike_corner(model) if self.strike_type == "fixed" else [])
 
     def is_bounded(self) -> bool:
         return self.kind == "put" and self.strike_type == "fixed"

@@ -79,8 +79,12 @@ class Reset(Option):
         return model.lognormal() is not None and self._last_reset_date > 0
 
     def controls(self, model: Model, conditional: bool) -> Controls:
+        if len(self.dates(model)) == 1:  # with no reset inside the life, the contract is a European
+            return self.terminal_controls(model)
         if not conditional:
             return super().controls(model, conditional)
+        if not self.has_tame_tails(model):
+            return {}
         asset = paying(Amount(Snapshot(self._last_reset_date), DISCOUNTED_LEVEL, 1.0))
         return {
             "terminal": [asset.less(math.exp(-model.asset_dividends[0] * self._resets[-1]))],
@@ -92,6 +96,9 @@ class Reset(Option):
         if market is None or len(self._resets) > 1:
             return math.nan
         return reset_price(self.sign, *market.terms(self.strike, self.life), reset_time=self._resets[0])
+
+    def spot_corners(self, model: Model, asset: int) -> list[float]:
+        return self.ties(model, asset) + self.strike_corner(model) if self._resets[0] == 0 else []
 
     def is_bounded(self) -> bool:
         return False

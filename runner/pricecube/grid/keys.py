@@ -40,7 +40,7 @@ def default_settings() -> dict[str, Any]:
 def split(key: str) -> tuple[str, str, int | None]:
     """Group, name and list index. Top-level keys are in the group "settings"."""
     stem, _, last = key.rpartition(".")
-    stem, index = (stem, int(last)) if stem and last.isascii() and last.isdigit() else (key, None)
+    stem, index = (stem, int(last)) if stem and re.fullmatch(r"[0-9]{1,6}", last) else (key, None)
     group, _, name = stem.partition(".")
     return (group, name, index) if group in BASES else ("settings", stem, index)
 
@@ -63,11 +63,11 @@ def complete(group: str, member: dict[str, Any]) -> dict[str, Any]:
 
 def assign(keys: dict[str, Any], key: str, value: Any) -> None:
     """Set a key, or one element of a list, if these keys have it."""
-    _, name, index = split(key)
+    group, name, index = split(key)
     if name not in keys:
         return
     if index is not None:
-        items = list(keys[name] or ()) if checks.is_list(keys[name] or ()) else [keys[name]]
+        items = (kind_of(group, keys) if group in BASES else Settings).elements(keys, name)
         if index > len(items):
             raise InputError(f"{key}: {key.rpartition('.')[0]} has {len(items)} elements, counted from 0")
         value = (*items[:index], value, *items[index + 1 :])
@@ -106,6 +106,8 @@ class Keys:
             return value
         if isinstance(value, str) and "${" in value:
             raise checks.refuse(key, value, "may only be a value, or another key as in ${model.spot}")
+        if name == QUOTE and index is not None:
+            raise checks.refuse(key, value, "quote is one number, not a list")
         if key == QUOTE:
             return checks.optional(checks.non_negative)(key, value)
         if group in BASES:

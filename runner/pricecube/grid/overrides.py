@@ -57,7 +57,7 @@ def _unquoted(value: Any) -> Any:
 def _expand_range(key: str, text: str, sweep: RangeSweep) -> list[Any]:
     """In decimal arithmetic: in binary, range(0.1,0.4,0.1) would hold 0.30000000000000004 and 0.4."""
     bounds: tuple[Any, ...] = (sweep.start, sweep.stop, sweep.step)
-    if sweep.step == 0 or not all(map(math.isfinite, bounds)):
+    if sweep.step == 0 or not all(abs(bound) < 1e300 for bound in bounds):
         raise refuse(key, text, "a range needs finite bounds and a step that is not 0")
     start, stop, step = (Decimal(str(bound)) for bound in bounds)
     count = math.ceil((stop - start) / step)
@@ -74,7 +74,7 @@ def parse_value(key: str, text: str, choices: Choices) -> Assignment:
         return Assignment([text])  # a file's name needs no quotes
     try:
         override = hydra_override(f"key={text.strip()}")
-    except (HydraException, RecursionError):
+    except (HydraException, RecursionError, ValueError, OverflowError):
         fix = "cannot be read; write a value, a,b,c, range(start,stop,step) or [a,b], and quote other text"
         raise refuse(key, text, fix) from None
     value: Any = override._value

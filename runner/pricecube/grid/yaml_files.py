@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import yaml
 
+from pricecube_pricing.checks import shown
 from pricecube_pricing.errors import InputError
 
 MAX_BYTES = 1_000_000
@@ -90,8 +91,8 @@ def read_yaml(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path}{line}: {' '.join(filter(None, (error.context, error.problem)))}{hint}"
         ) from None
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid YAML ({str(error).splitlines()[0]})") from None
+    except (yaml.YAMLError, ValueError, LookupError, AttributeError, TypeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid YAML ({shown(' '.join(str(error).split()))})") from None
     if not isinstance(content, dict):
         found = "is empty; it " if content is None else ""
         raise InputError(f"{path}: {found}must hold `key: value` lines, with a space after each colon")

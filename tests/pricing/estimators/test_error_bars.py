@@ -116,3 +116,62 @@ def test_sobol_takes_more_dates_than_it_has_dimensions():
 def test_a_control_that_the_option_lacks_is_not_applicable():
     with pytest.raises(NotApplicableError, match="offers terminal"):
         price("european", "gbm", "control", control={"variates": ["european"]})
+
+
+@pytest.mark.parametrize(
+    ("option", "model"),
+    [
+        ({"name": "european", "strike": 300}, "multi_gbm"),
+        ({"name": "european", "kind": "put", "strike": 40, "underlying": "min"}, "multi_gbm"),
+        (
+            {
+                "name": "double_barrier",
+                "lower": 40,
+                "upper": 270,
+                "knock": "in",
+                "strike": 10,
+                "monitoring": "continuous",
+            },
+            "gbm",
+        ),
+        (
+            {"name": "european", "kind": "put", "strike": 60},
+            {"name": "merton", "jump_intensity": 1e-5, "jump_mean": -1},
+        ),
+    ],
+)
+def test_importance_sampling_finds_every_way_to_pay(option, model):
+    for seed in range(5):
+        estimate = price(option, model, "auto", 2**14, seed)
+        assert_price(estimate, estimate.exact)
+        assert estimate.stderr < 0.01 * estimate.exact
+
+
+@pytest.mark.parametrize(
+    ("option", "model"),
+    [
+        ({"name": "european", "strike": 90}, {"name": "multi_gbm", "spots": [100] * 3, "correlation": -0.5}),
+        ({"name": "european", "kind": "put", "maturity": 10}, {"name": "gbm", "volatility": 2}),
+        ({"name": "asian"}, {"name": "cir", "scheme": "euler", "r0": 0.02, "rate_volatility": 1e-6}),
+    ],
+    ids=["constant", "tail unseen", "mean of another scheme"],
+)
+def test_a_misleading_control_is_not_used(option, model):
+    plain, controlled = price(option, model, paths=2**14, seed=1), price(option, model, "control", 2**14)
+    assert_agree(controlled, plain)
+    assert controlled.stderr < 1.5 * plain.stderr
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"name": "european", "strike": 0},
+        {"name": "barrier", "direction": "up", "knock": "in", "barrier": 110, "strike": 120, "steps": 4},
+        {"name": "reset", "reset_times": [1]},
+        {"name": "lookback", "steps": 1},
+    ],
+)
+def test_a_contract_is_never_its_own_control(option):
+    estimate = price(option, "gbm", "control", 4096)
+    assert estimate.interval_reliable
+    assert estimate.stderr > 0.01

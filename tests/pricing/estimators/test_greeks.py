@@ -40,7 +40,7 @@ def by_formula(option, model, asset=0):
     def value(parameter, amount):
         if parameter != "time":
             return option.exact(model.bumped(parameter, asset, amount))
-        moved = {"reset_times": [option.reset_times[0] - amount]} if option.name == "reset" else {}
+        moved = {"reset_times": [max(option.reset_times[0] - amount, 0)]} if option.name == "reset" else {}
         return option.replace(maturity=option.maturity - amount, **moved).exact(model)
 
     return differences(value)
@@ -130,4 +130,33 @@ def test_greeks_at_the_edges():
         [1, 0, cash, -0.05 * cash], abs=1e-4
     )
     assert_within_error(still.vega, still.vega_stderr, 0)
-    assert math.isnan(price({"name": "barrier", "barrier": 100}, "gbm", paths=10, greeks=True).delta)
+    assert price({"name": "barrier", "barrier": 100}, "gbm", paths=10, greeks=True).delta == 0
+    for name, delta in (("asian", 1), ("digital", 0)):
+        expired = price({"name": name, "maturity": 0, "strike": 99.99}, "gbm", "auto", 10, greeks=True)
+        assert [expired.delta, expired.gamma, expired.theta] == pytest.approx([delta, 0, 0], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("option", "model"),
+    [
+        ({"name": "lookback", "strike": 100.5, **CONTINUOUS}, GBM),
+        ({"name": "reset", "reset_times": [0], "strike": 100.5}, GBM),
+        ({"name": "barrier", "barrier": 99.7, **CONTINUOUS}, GBM),
+        (
+            {"name": "digital", "strike": 118},
+            {"name": "merton", "volatility": 0.02, "jump_mean": -0.3, "jump_intensity": 0.5},
+        ),
+    ],
+)
+def test_bumps_do_not_span_a_corner(option, model):
+    estimate, truths = price(option, model, "auto", greeks=["delta", "gamma"]), by_formula(option, model)
+    assert_within_error(estimate.delta, estimate.delta_stderr, truths["delta"], 1e-6)
+    assert_within_error(estimate.gamma, estimate.gamma_stderr, truths["gamma"], 1e-6)
+
+
+def test_delta_a_hair_from_a_discrete_barrier():
+    option = {"name": "barrier", "steps": 12}
+    near, further = (price(option, {"name": "gbm", "spot": spot}, "auto", 2**20) for spot in (90.0001, 90.5))
+    estimate = price(option, {"name": "gbm", "spot": 90.0001}, greeks=["delta", "gamma"])
+    secant = (further.price - near.price) / 0.5
+    assert_within_error(estimate.delta + estimate.gamma / 4, estimate.delta_stderr + near.stderr * 2, secant)

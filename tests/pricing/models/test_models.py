@@ -117,3 +117,8 @@ def test_infinite_variance_is_priced_through_the_put_or_marked():
     asian = price(wild["option"] | {"name": "asian"}, wild["model"], paths=4096)
     assert not asian.interval_reliable
     assert "infinite" in asian.note
+
+
+def test_heston_keeps_its_variance_under_fast_mean_reversion():
+    estimate = price("european", {"name": "heston", "kappa": 200, "steps_per_year": 16}, "sobol", 2**15)
+    assert_price(estimate, estimate.exact, 1e-3 * estimate.exact)

@@ -56,6 +56,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
         ("option.strike=range(0,1e12,1)", "at most 1,000,000 values"),
         ("option.strike=range(1,2000) model.spot=range(1,2000)", "past the limit of 2,000,000"),
         ("option.strike=(", "cannot be read"),
+        ("quote.0=1", "not a list"),
         ("paths", "KEY=VALUE"),
         ("option.strike=1,2 model.spot=1,2,3 pair=[option.strike,model.spot]", "equally many"),
         ("--config-dir nowhere", "no such folder"),

@@ -80,6 +80,13 @@ def test_dimension_names():
     assert grid_of("option=reset", "option.reset_times.0=1/4,1/2").coordinates["reset_times_0"] == [0.25, 0.5]
 
 
+def test_one_element_of_a_value_that_stands_for_all_assets():
+    grid = grid_of(
+        "model=multi_gbm", "model.volatilities.0=0.1", "model.spots=[1,2,3]", "model.volatilities=0.3"
+    )
+    assert grid.jobs[0].model.volatilities == (0.1, 0.3, 0.3)
+
+
 def test_a_key_may_follow_another():
     grid = grid_of("model.spot=50,60", "option.strike=${model.spot}")
     assert [job.option.strike for job in grid.jobs] == [50, 60]
@@ -130,6 +137,7 @@ def test_a_users_files_beat_built_in_ones_inherit_and_join_globs(write):
         ("seed: !!python/object/apply:os.getpid []", "line 1"),
         ("seed: !!binary aGk=", "not allowed"),
         ("- a\n- b\n", "key: value"),
+        ("seed: !!bool x", "not valid YAML"),
         ("# nothing\n", "is empty"),
         ("a: &a [*a]\n", "refers to itself"),
         (
