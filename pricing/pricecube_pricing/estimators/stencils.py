@@ -19,10 +19,8 @@ def weights(lowest: int, order: int) -> Stencil:
     for point in points:
         terms = [Fraction(1)]  # of the Lagrange polynomial, lowest power first
         for other in set(points) - {point}:
-            terms = [
-                (low - other * high) / (point - other)
-                for low, high in zip([0, *terms], [*terms, 0], strict=True)
-            ]
+            pairs = zip([Fraction(0), *terms], [*terms, Fraction(0)], strict=True)
+            terms = [(low - other * high) / (point - other) for low, high in pairs]
         if terms[order]:
             stencil[point] = float(terms[order] * math.factorial(order))
     return stencil
