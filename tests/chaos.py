@@ -18,8 +18,8 @@ import pricecube
 from tests.runner.cluster import harness
 
 _CONTRACTS = ("option=european,asian,barrier", "option.steps=252", "estimator=plain,antithetic+control")
-_LONGEST_CALM = 3.0  # seconds; start-up takes about half of it
-_MOST_KILLS_A_CUBE = 12
+_LONGEST_CALM = 1.5  # seconds
+_MOST_KILLS_A_CUBE = 20
 _SIGNALS = (signal.SIGKILL, signal.SIGKILL, signal.SIGTERM, signal.SIGINT)
 
 
@@ -48,7 +48,7 @@ class Trial:
             self._workers.append(self._start(harness.dask_worker(f"tcp://127.0.0.1:{self._port}")))
 
     def _start_client(self):
-        self._is_remote, self._may_fail = self._dice.random() < 0.4, False
+        self._is_remote, self._may_fail = self._dice.random() < 0.3, False
         cluster = ["cluster.workers=2", f"cluster.processes={self._dice.random() < 0.8}"]
         if self._is_remote:
             self._mend_remote_cluster()
@@ -60,6 +60,8 @@ class Trial:
         while self._commands:
             if self._client is None:
                 self._start_client()
+                if self._dice.random() < 0.75:  # the rest are struck while they start
+                    harness.until(lambda: "pricing" in self._client.output or self._client.poll() is not None)
             try:
                 status = self._client.wait(seconds)
             except subprocess.TimeoutExpired:
@@ -93,7 +95,7 @@ class Trial:
             self._may_fail |= roll < 0.3
             self._mend_remote_cluster()
             return "scheduler" if roll < 0.3 else "remote worker"
-        if local_workers and roll < 0.6:
+        if local_workers and roll < 0.7:
             with contextlib.suppress(psutil.NoSuchProcess):
                 self._dice.choice(local_workers).kill()
                 return "local worker"

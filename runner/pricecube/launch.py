@@ -9,7 +9,7 @@ import shlex
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pricecube.cluster.errors import ClusterError
+from pricecube.cluster.errors import ORDERLY_STOPS, ClusterError
 from pricecube.cluster.execution import Hooks, check_cluster, execute
 from pricecube.cluster.interrupts import deferred_interrupts
 from pricecube.cluster.settings import Cluster, cluster_settings
@@ -217,7 +217,7 @@ def _write(launch: Launch, client: Any, stored: "Stored | None") -> "xarray.Data
             if work.unfinished:
                 hooks = Hooks(check_interrupt, contents.publish, lambda seconds: write_pace(files, seconds))
                 execute(work, cluster, client, grid.cells, hooks)
-        except (KeyboardInterrupt, ClusterError, InputError):
+        except ORDERLY_STOPS:
             with contextlib.suppress(StoreError):
                 contents.finish()
             raise

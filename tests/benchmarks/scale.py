@@ -55,7 +55,7 @@ def client_seconds(chunks, spans):
     overrides = [f"paths={chunks * spans * TINY_SPAN}", "cluster.workers=2", "cluster.processes=true"]
     with (
         mock.patch.object(Job, "span", TINY_SPAN),
-        mock.patch.object(work.Work, "_spans_a_chunk", lambda *_: spans),
+        mock.patch.object(work.Work, "_spans_a_chunk", return_value=spans),
         tempfile.TemporaryDirectory() as folder,
         contextlib.redirect_stderr(io.StringIO()),
     ):

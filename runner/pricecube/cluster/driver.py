@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from distributed import KilledWorker
 
-from pricecube.cluster.errors import ClusterError
+from pricecube.cluster.errors import ORDERLY_STOPS, ClusterError
 from pricecube.cluster.remote_call import DifferentCodeError, packed_task
 from pricecube.cluster.site import Site, in_background
 from pricecube.cluster.watch import Watch
@@ -75,10 +75,13 @@ class Driver:
                     tick()
                     next_tick = time.monotonic() + _TICK_SECONDS
                 self._collect()
+        except ORDERLY_STOPS:
+            self._work.checkpoint()
+            raise
         finally:
             for flight in self._flying:
                 flight.cancel()
-            self._work.checkpoint()
+        self._work.checkpoint()
 
     def _look_around(self) -> None:
         self._watch.update()

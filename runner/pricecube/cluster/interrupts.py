@@ -18,9 +18,13 @@ def on_interrupt(action: Callable[[], None]) -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
+class _Abort(BaseException):
+    """Unlike the KeyboardInterrupt of a check, it may come mid-merge, so nothing is saved on its way out."""
+
+
 @contextlib.contextmanager
 def deferred_interrupts() -> Iterator[Callable[[], None]]:
-    """Gives a function that raises KeyboardInterrupt if one has come. A second one is raised at once."""
+    """Gives a function that raises KeyboardInterrupt if one has come. A second one does not wait for it."""
     asked = False
 
     def check() -> None:
@@ -29,9 +33,10 @@ def deferred_interrupts() -> Iterator[Callable[[], None]]:
 
     def note() -> None:
         nonlocal asked
-        check()
+        if asked:
+            raise _Abort
         asked = True
 
-    with on_interrupt(note):
+    with contextlib.suppress(_Abort), on_interrupt(note):
         yield check
     check()

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pricecube.cluster.site import Site
 
 _PROCESSES_FROM_SECONDS = 6.0  # below this, starting them costs more than sharing one interpreter
+_NOTICE_SECONDS = 60.0  # a first start compiles
 _LOOPBACK: dict[str, Any] = {"host": "127.0.0.1", "protocol": "tcp://"}
 _ADVICE = "the machine may be overloaded, or short of memory"
 
@@ -38,7 +39,7 @@ def local_site(settings: Local, work: Work) -> Iterator["Site"]:
             client = stack.enter_context(own_scheduler(n_workers=0, **_LOOPBACK))
             stack.callback(processes.close)  # before the scheduler, which would wait for them
             processes.connect(scheduler_address(client))
-            yield Site(client, _ADVICE, lambda _: processes.keep_alive())
+            yield Site(client, _ADVICE, lambda _: processes.keep_alive(), _NOTICE_SECONDS)
         else:
             from threadpoolctl import threadpool_limits
 
@@ -46,4 +47,5 @@ def local_site(settings: Local, work: Work) -> Iterator["Site"]:
             stack.callback(threads.shutdown)
             stack.enter_context(threadpool_limits(1))
             options = {"n_workers": 1, "threads_per_worker": work.threads, "executor": threads}
-            yield Site(stack.enter_context(own_scheduler(**options, **_LOOPBACK)), _ADVICE)
+            client = stack.enter_context(own_scheduler(**options, **_LOOPBACK))
+            yield Site(client, _ADVICE, notice_seconds=_NOTICE_SECONDS)

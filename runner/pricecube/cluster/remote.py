@@ -11,8 +11,8 @@ from distributed import Client, Security
 
 from pricecube.cluster.errors import ClusterError, notify
 from pricecube.cluster.settings import Remote
-from pricecube.cluster.site import Site, quiet_dask
-from pricecube.cluster.watch import NOTICE_SECONDS, SCHEDULER_SECONDS
+from pricecube.cluster.site import NOTICE_SECONDS, Site, quiet_dask
+from pricecube.cluster.watch import SCHEDULER_SECONDS
 from pricecube_pricing.errors import InputError
 
 _CLOSING_SECONDS = 2
@@ -87,6 +87,8 @@ def remote_site(settings: Remote, tick: Callable[[], None]) -> Iterator[Site]:
                     f"cannot connect to a scheduler at {address} ({_cause(error)}); check cluster.address, "
                     "and that both sides use TLS with the same authority, or neither does"
                 )
-            yield Site(connecting.result(), f"start some with `dask worker {address}`")
+            yield Site(
+                connecting.result(), f"start some with `dask worker {address}`", notice_seconds=NOTICE_SECONDS
+            )
         finally:
             connecting.add_done_callback(_close)

@@ -15,9 +15,12 @@ from pricecube.cluster.errors import ClusterError
 
 Result = TypeVar("Result")
 
+NOTICE_SECONDS = 5.0
 _LOGGERS = ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio", "dask_jobqueue")
-# No web pages and no profiler: they cost start-up time and CPU, and nobody is given the address.
+# No web pages and no profiler: they cost start-up time and CPU, and nobody is given the address. No log of
+# recent messages, which would hold the arguments of a thousand tasks for each worker.
 LEAN = {
+    "distributed.admin.low-level-log-length": 0,
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
@@ -30,6 +33,7 @@ class Site(NamedTuple):
     advice: str  # for when it has no workers
     # Called often, with the seconds of work left for one core. It raises if workers cannot be had.
     upkeep: Callable[[float], None] = lambda _: None
+    notice_seconds: float = NOTICE_SECONDS  # how long it may go without workers before the user is told
 
 
 def scheduler_address(client: Client) -> str:
@@ -45,7 +49,7 @@ def in_background(client: Client, coroutine: Coroutine[Any, Any, Result]) -> Fut
 def quiet_dask() -> Iterator[None]:
     """What matters reaches users in our own words."""
     levels = {logger: logger.level for logger in map(logging.getLogger, _LOGGERS)}
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), dask.config.set(LEAN):
         warnings.filterwarnings("ignore", module="distributed|dask|tornado")
         warnings.filterwarnings("ignore", message="coroutine .* was never awaited")
         for logger in levels:
@@ -62,17 +66,16 @@ def own_scheduler(**options: Any) -> Iterator[Client]:
     """A scheduler in this process, with a client of it. `options` are LocalCluster's."""
     with contextlib.ExitStack() as stack:
         try:
-            with dask.config.set(LEAN):
-                cluster = LocalCluster(
-                    processes=False,
-                    memory_limit=0,
-                    silence_logs=False,
-                    dashboard_address=str(NO_DASHBOARD["dashboard_address"]),
-                    worker_dashboard_address=None,
-                    # A task that has lost two workers comes back, to be tried alone.
-                    scheduler_kwargs={"dashboard": False, "allowed_failures": 1},
-                    **options,
-                )
+            cluster = LocalCluster(
+                processes=False,
+                memory_limit=0,
+                silence_logs=False,
+                dashboard_address=str(NO_DASHBOARD["dashboard_address"]),
+                worker_dashboard_address=None,
+                # A task that has lost two workers comes back, to be tried alone.
+                scheduler_kwargs={"dashboard": False, "allowed_failures": 1},
+                **options,
+            )
             stack.enter_context(cluster)
             client = stack.enter_context(Client(cluster, set_as_default=False))
         except (OSError, RuntimeError) as error:

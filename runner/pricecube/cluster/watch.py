@@ -13,9 +13,9 @@ from pricecube_pricing.checks import shown
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.specification import warn
 
-NOTICE_SECONDS = 5.0
 SCHEDULER_SECONDS = 20.0  # workers do not outlive their scheduler, so there is little to wait for
 _POLL_SECONDS = 0.25
+_SILENCE_SECONDS = 5.0
 _REMINDER_SECONDS = 60.0
 
 
@@ -92,7 +92,7 @@ class Watch:
             return
         if self._poll is None and now >= self._next_poll:
             self._poll, self._next_poll = in_background(self._client, self._threads()), now + _POLL_SECONDS
-        if now - self._polled_at > NOTICE_SECONDS:
+        if now - self._polled_at > _SILENCE_SECONDS:
             self._endure(
                 f"the scheduler at {self._address} does not answer", "check that it runs", self._patience
             )
@@ -104,7 +104,11 @@ class Watch:
     def _endure(self, trouble: str, advice: str, patience: float) -> None:
         now = time.monotonic()
         if trouble != self._trouble:
-            self._trouble, self._trouble_since, self._next_notice = trouble, now, now + NOTICE_SECONDS
+            self._trouble, self._trouble_since, self._next_notice = (
+                trouble,
+                now,
+                now + self._site.notice_seconds,
+            )
         elif now - self._trouble_since >= patience:
             raise ClusterError(f"{trouble}, and gave up after {now - self._trouble_since:.0f} s; {advice}")
         elif now >= self._next_notice:

@@ -100,13 +100,7 @@ class Work:
 
     def tasks(self, bundle: Bundle, is_awaited: Callable[[Bundle], bool]) -> Iterator[Task | None]:
         """None means that the bundle waits for a result."""
-        for key, job in self._untrained(bundle).items():
-            yield from self._training(bundle, key, job)
-        while untrained := self._untrained(bundle):
-            if orphans := untrained.keys() - self._trainers.keys():
-                yield from self._training(bundle, min(orphans), untrained[min(orphans)])
-            else:
-                yield None
+        yield from self._training(bundle)
         jobs = self._jobs_of(bundle)
         policies = {job.policy_key: self._journal.policies[job.policy_key] for job in jobs if job.policy_key}
         if bundle.ledger is None:
@@ -122,12 +116,15 @@ class Work:
             while len(ledger.waiting) > 4 * self.threads * spans() + len(self._paths) and is_awaited(bundle):
                 yield None
 
-    def _training(self, bundle: Bundle, key: str, job: Job) -> Iterator[Task]:
-        if key not in self._trainers:
-            self._trainers[key] = bundle
-            yield Task(
-                "train", _NO_ARGUMENTS, pickle.dumps((job,)), bundle, functools.partial(self._trained, key)
-            )
+    def _training(self, bundle: Bundle) -> Iterator[Task | None]:
+        """Of the bundles that share a policy, the first to ask trains it."""
+        while untrained := self._untrained(bundle):
+            if untrained.keys() <= self._trainers.keys():
+                yield None
+            for key, job in untrained.items():
+                if key not in self._trainers:
+                    self._trainers[key], accept = bundle, functools.partial(self._trained, key)
+                    yield Task("train", _NO_ARGUMENTS, pickle.dumps((job,)), bundle, accept)
 
     def _trained(self, key: str, policy: Policy) -> None:
         self._journal.save_policy(key, policy)

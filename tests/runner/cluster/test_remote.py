@@ -9,7 +9,7 @@ from distributed import Client, Security
 
 import pricecube
 import pricecube_pricing
-from pricecube.cluster import remote, watch
+from pricecube.cluster import remote
 from pricecube.cluster.work import Work
 from tests.runner.cluster import harness
 from tests.runner.cluster.harness import SWEEP, assert_same_bits, dask_scheduler, dask_worker, undisturbed
@@ -51,7 +51,7 @@ def test_a_worker_needs_neither_the_store_nor_the_payoff_file(scheduler, tmp_pat
 
 
 def test_without_workers_it_says_so_then_stops_and_can_resume(scheduler, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(watch, "NOTICE_SECONDS", 0.5)
+    monkeypatch.setattr(remote, "NOTICE_SECONDS", 0.5)
     with pytest.raises(ConnectionError, match=r"(?s)gave up.*pricecube resume"):
         pricecube.run([*SWEEP, *at(scheduler, "cluster.wait=2")], tmp_path / "cube")
     assert "no workers" in capsys.readouterr().err
