@@ -5,7 +5,7 @@ import pytest
 import xarray
 
 import pricecube
-from pricecube.cli.launching import launching
+from pricecube.cli.launching import exit_on_interrupt
 from tests.runner.cluster import harness
 from tests.runner.cluster.harness import DONE, FAILED, SWEEP, assert_same_bits, snapshot, undisturbed
 
@@ -87,6 +87,6 @@ def test_a_users_payoff_may_move_but_not_change(failed_payoff, tmp_path):
 def test_a_signal_during_start_up_exits_with_130(monkeypatch, capfd, number):
     statuses = []
     monkeypatch.setattr("os._exit", statuses.append)
-    with launching():
+    with exit_on_interrupt():
         signal.raise_signal(number)
     assert (statuses, capfd.readouterr().err) == ([130], "interrupted.\n")

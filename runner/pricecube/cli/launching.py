@@ -1,9 +1,7 @@
 """What `run` and `resume` share."""
 
 import argparse
-import atexit
 import contextlib
-import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -16,7 +14,6 @@ if TYPE_CHECKING:
 
 UNFINISHED = 1  # some cells failed, or the cluster or the disk did
 _INTERRUPTED = 130
-_ALLOCATIONS_A_COLLECTION = 200_000
 
 
 def add_grid_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,23 +55,13 @@ def _exit_interrupted(advice: object = "") -> NoReturn:
 
 
 @contextlib.contextmanager
-def launching() -> Iterator[None]:
-    """Around all of `run` and `resume`, imports included.
-
-    Until the run itself takes the signals over there is nothing to save, so they end the process at once.
-    The garbage collector is held back, as it would take a fifth of a small run and find nothing.
-    """
-    thresholds = gc.get_threshold()
-    gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
-    atexit.register(gc.freeze)
-    try:
-        with on_interrupt(_exit_interrupted):
-            yield
-    finally:
-        gc.set_threshold(*thresholds)
+def exit_on_interrupt() -> Iterator[None]:
+    """Until a run takes the signals over there is nothing to save, so they end the process at once."""
+    with on_interrupt(_exit_interrupted):
+        yield
 
 
-@launching()
+@exit_on_interrupt()
 def finish(launch: "Launch", dry_run: bool) -> int:
     if dry_run:
         _describe(launch)

@@ -2,7 +2,7 @@
 
 import argparse
 
-from pricecube.cli.launching import add_grid_arguments, finish, launching
+from pricecube.cli.launching import add_grid_arguments, exit_on_interrupt, finish
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -10,7 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_grid_arguments(parser)
 
 
-@launching()
+@exit_on_interrupt()
 def execute(arguments: argparse.Namespace) -> int:
     from pricecube.launch import prepare_resume
 
