@@ -3,7 +3,7 @@ description: Workers as SLURM jobs. Needs pricecube[jobqueue].
 jobs: 1
 max_jobs: null  # if set, the count adapts to the work left, from jobs up to this
 cores: 1  # in each job, with one worker for each
-memory: null  # for each job; null is 1 GiB a core
+memory: null  # for each job; null is 2 GiB a core
 walltime: "01:00:00"  # a job that ends is replaced
 queue: null
 account: null

@@ -6,6 +6,7 @@ import xarray
 
 import pricecube
 from pricecube.cli.launching import exit_on_interrupt
+from pricecube.cluster.work import Work
 from tests.runner.cluster import harness
 from tests.runner.cluster.harness import DONE, FAILED, SWEEP, assert_same_bits, snapshot, undisturbed
 
@@ -90,3 +91,20 @@ def test_a_signal_during_start_up_exits_with_130(monkeypatch, capfd, number):
     with exit_on_interrupt():
         signal.raise_signal(number)
     assert (statuses, capfd.readouterr().err) == ([130], "interrupted.\n")
+
+
+@pytest.mark.parametrize(("signals", "is_saved"), [(1, True), (2, False)])
+def test_a_signal_waits_for_the_merge_and_a_second_saves_nothing_of_it(
+    tmp_path, monkeypatch, signals, is_saved
+):
+    merge = Work._merge
+
+    def interrupted(*arguments):
+        merge(*arguments)
+        for _ in range(signals):
+            signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(Work, "_merge", interrupted)
+    with pytest.raises(KeyboardInterrupt, match="Continue with"):
+        pricecube.run(["paths=1e3"], tmp_path / "cube")
+    assert pricecube.open(tmp_path / "cube").paths_done.any() == is_saved

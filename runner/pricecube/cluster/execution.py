@@ -30,10 +30,15 @@ def check_cluster(settings: Cluster, client: Any) -> None:
         from pricecube.cluster.remote import check_client
 
         check_client(client)
+    elif isinstance(settings, Remote):
+        from pricecube.cluster.remote import tls_keys
+
+        tls_keys(settings)
     elif isinstance(settings, Queued):
-        from pricecube.cluster.queued import job_class
+        from pricecube.cluster.queued import job_class, scheduler_host
 
         job_class(settings)
+        scheduler_host(settings)
 
 
 def _site(

@@ -25,7 +25,7 @@ from distributed.utils import get_ip_interface
 from pricecube.cluster.errors import ClusterError, notify
 from pricecube.cluster.settings import Queued
 from pricecube.cluster.site import (
-    NO_DASHBOARD,
+    DASHBOARD_ADDRESS,
     Site,
     in_background,
     own_scheduler,
@@ -39,6 +39,9 @@ _REVIEW_SECONDS = 1.0
 _RESTART_SECONDS = 10.0  # a job that has no workers for this long is gone
 _RESUBMIT_SECONDS = 60.0
 _CLOSING_SECONDS = 60.0
+_GIB_A_CORE = 2
+# The batch system limits memory. Dask would pause a worker near the limit, for ever and in silence.
+_WORKER_FLAGS = ("--memory-limit", "0", "--no-dashboard", "--dashboard-address", DASHBOARD_ADDRESS)
 
 
 def job_class(settings: Queued) -> Any:
@@ -136,7 +139,7 @@ def _temporary_keys(folder: str) -> Iterator[Security]:
         yield Security(require_encryption=True, tls_ca_file=str(certificate), **files)
 
 
-def _scheduler_host(settings: Queued) -> str:
+def scheduler_host(settings: Queued) -> str:
     options = _configured(settings, "scheduler-options") or {}
     if "host" in options and not settings.interface:
         return str(options["host"])
@@ -160,11 +163,10 @@ def queued_site(settings: Queued) -> Iterator[Site]:
             raise ClusterError(
                 f"the workers' TLS keys cannot be written in {shared} ({error.strerror})"
             ) from None
-        host = _scheduler_host(settings)
+        host = scheduler_host(settings)
         client = stack.enter_context(
             own_scheduler(n_workers=0, host=host, protocol=protocol, security=security)
         )
-        no_dashboard = ["--no-dashboard", "--dashboard-address", NO_DASHBOARD["dashboard_address"]]
 
         def make_job(name: str) -> Any:
             return kind(
@@ -173,7 +175,7 @@ def queued_site(settings: Queued) -> Iterator[Site]:
                 job_name="pricecube",
                 cores=settings.cores,
                 processes=settings.cores,
-                memory=settings.memory or f"{settings.cores}GiB",
+                memory=settings.memory or f"{_GIB_A_CORE * settings.cores}GiB",
                 walltime=settings.walltime,
                 queue=settings.queue,
                 account=settings.account,
@@ -182,7 +184,7 @@ def queued_site(settings: Queued) -> Iterator[Site]:
                 interface=settings.interface,
                 protocol=protocol,
                 security=security,
-                worker_extra_args=[*(_configured(settings, "worker-extra-args") or []), *no_dashboard],
+                worker_extra_args=[*(_configured(settings, "worker-extra-args") or []), *_WORKER_FLAGS],
             )
 
         fleet = _Fleet(client, settings, make_job)

@@ -31,7 +31,7 @@ def client_site(client: Client) -> Site:
     return Site(client, "scale the client's cluster up")
 
 
-def _security(settings: Remote) -> Security:
+def tls_keys(settings: Remote) -> Security:
     """Keys that are not set come from Dask's own configuration."""
     files = {
         "tls_ca_file": settings.tls_ca_file,
@@ -62,7 +62,7 @@ def _cause(error: BaseException) -> str:
 
 @contextlib.contextmanager
 def remote_site(settings: Remote, tick: Callable[[], None]) -> Iterator[Site]:
-    security, address = _security(settings), str(settings.address)
+    security, address = tls_keys(settings), str(settings.address)
     if "://" not in address:
         address = f"{'tls' if security.get_connection_args('client')['ssl_context'] else 'tcp'}://{address}"
     patience = min(settings.wait, SCHEDULER_SECONDS)

@@ -25,7 +25,7 @@ LEAN = {
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
 }
-NO_DASHBOARD = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+DASHBOARD_ADDRESS = "127.0.0.1:0"  # Dask opens this port even with no dashboard
 
 
 class Site(NamedTuple):
@@ -70,7 +70,7 @@ def own_scheduler(**options: Any) -> Iterator[Client]:
                 processes=False,
                 memory_limit=0,
                 silence_logs=False,
-                dashboard_address=str(NO_DASHBOARD["dashboard_address"]),
+                dashboard_address=DASHBOARD_ADDRESS,
                 worker_dashboard_address=None,
                 # A task that has lost two workers comes back, to be tried alone.
                 scheduler_kwargs={"dashboard": False, "allowed_failures": 1},

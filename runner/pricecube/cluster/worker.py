@@ -46,14 +46,20 @@ def _exit_with_client(lifeline: int) -> None:
 def _work(address: str, threads: int, lifeline: int) -> NoReturn:
     from distributed import Worker
 
-    from pricecube.cluster.site import NO_DASHBOARD
+    from pricecube.cluster.site import DASHBOARD_ADDRESS
 
     status = _NEVER_STARTED
 
     async def serve() -> None:
         nonlocal status
-        options = {"host": "127.0.0.1", "memory_limit": 0, "death_timeout": 60, **NO_DASHBOARD}
-        worker = await Worker(address, nthreads=threads, **options)  # type: ignore[arg-type]
+        worker = await Worker(
+            address,
+            nthreads=threads,
+            host="127.0.0.1",
+            dashboard_address=DASHBOARD_ADDRESS,
+            memory_limit=0,
+            death_timeout=60,
+        )
         status = 0
         os.dup2(1, 2)  # from here on it is a user's payoff that prints, for the user to see
         await worker.finished()

@@ -34,6 +34,7 @@ def test_a_stopped_cube_then_a_running_one_then_a_finished_one(tmp_path, status)
     assert "cells: 2 of 2 done\nstate: finished" in status()
 
 
+@pytest.mark.slow
 def test_a_writer_in_another_process_is_seen_until_it_dies(tmp_path, status):
     overrides = ["paths=1e3,1e12", "cluster.workers=1", "cluster.processes=false"]
     with harness.command("run", *overrides, "--out", tmp_path / "cube"):

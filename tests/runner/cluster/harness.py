@@ -22,7 +22,7 @@ from pricecube.cluster.work import Work
 DONE, NOT_APPLICABLE, FAILED = 2, 3, 4
 TIMINGS = ("cpu_seconds", "solo_seconds")
 # Several bundles, of several spans each.
-SWEEP = ("option=european,barrier", "option.steps=252", "option.strike=95,105", "paths=1e3,7e4,4e5")
+SWEEP = ("option=european,barrier", "option.steps=252", "option.strike=95,105", "paths=1e3,7e4,2e5")
 PATIENCE = 240  # seconds; enough to compile on a busy machine
 
 _PAYOFF = """

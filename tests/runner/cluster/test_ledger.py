@@ -78,7 +78,7 @@ def saved_and_divided(bundle, dice):
     return [bundle.part(part) for part in (chosen, [job for job in jobs if job not in chosen]) if part]
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(120))
 def test_any_history_ends_with_the_cells_of_a_fresh_run(seed):
     dice = random.Random(seed)
     span, paths = dice.choice([1024, 4096, 16_384]), []

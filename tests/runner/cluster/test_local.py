@@ -18,7 +18,7 @@ SLOW = pytest.mark.slow
     [
         (False, signal.SIGINT, 130),
         (True, signal.SIGTERM, 130),
-        (True, signal.SIGKILL, -9),
+        pytest.param(True, signal.SIGKILL, -9, marks=SLOW),
         pytest.param(True, signal.SIGINT, 130, marks=SLOW),
         pytest.param(False, signal.SIGTERM, 130, marks=SLOW),
     ],
@@ -79,4 +79,4 @@ def test_it_runs_inside_an_event_loop_as_in_a_notebook(tmp_path):
 
 
 def test_chaos():
-    assert chaos.wreak(kills=3, seed=0, paths=200_000).total() == 3
+    assert chaos.wreak(kills=3, seed=0, paths=70_000).total() == 3

@@ -71,6 +71,7 @@ def test_the_script_and_the_count_of_jobs_follow_the_keys(batch, tmp_path, kind,
     script = (batch / "script").read_text()
     assert {*lines, "module load python"} <= set(script.splitlines())
     assert "--nworkers 4" in script
+    assert script.rpartition("--memory-limit")[2].split()[0] == "0"
     assert len(job_ids(batch, "submitted")) == 3
     assert job_ids(batch, "cancelled") == job_ids(batch, "submitted")
 

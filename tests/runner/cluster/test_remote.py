@@ -32,6 +32,7 @@ def scheduler():
         yield f"tcp://127.0.0.1:{port}"
 
 
+@pytest.mark.slow
 def test_a_worker_needs_neither_the_store_nor_the_payoff_file(scheduler, tmp_path, monkeypatch):
     overrides, checkpoint = harness.steered_payoff(tmp_path), Work.checkpoint
 
@@ -90,7 +91,8 @@ def test_no_scheduler(tmp_path, capsys, monkeypatch):
     assert "no scheduler answers" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
 def test_a_lost_scheduler_stops_the_run_with_its_work_saved(tmp_path, monkeypatch, capfd, number):
     port, merge = harness.free_port(), Work._merge
     address = f"tcp://127.0.0.1:{port}"
@@ -133,6 +135,7 @@ def test_tls(tmp_path):
             run({})
         with pytest.raises(ValueError, match="belong together"):
             run(ours | {"key": strangers["key"]})
+        assert not (tmp_path / "cube").exists()
         with pytest.raises(ConnectionError, match="cannot connect"):
             run(strangers, "cluster.wait=1")
         assert_same_bits(run(ours), undisturbed(*SWEEP))

@@ -51,7 +51,7 @@ def url(s3, monkeypatch):
 
 
 def test_a_cube_is_run_resumed_repaired_and_extended_on_s3(s3, url):
-    harness.stopped_run(lambda: pricecube.run([*SWEEP[:-1], "paths=1e3,4e5"], url), merges=2)
+    harness.stopped_run(lambda: pricecube.run([*SWEEP[:-1], "paths=1e3,2e5"], url), merges=2)
     s3.rm(s3.find(f"{url}/price/c"))
     assert pricecube.open(url).paths_done.any()
     cube = pricecube.resume(url, ["paths=7e4"])

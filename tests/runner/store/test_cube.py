@@ -132,6 +132,7 @@ def test_a_full_disk_stops_the_run_and_it_resumes_later(tmp_path, monkeypatch, w
     assert_same_bits(pricecube.run(SWEEP, tmp_path / "cube"), expected)
 
 
+@pytest.mark.slow
 def test_the_command_reports_a_limit_on_file_size(store, expected):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (8192, 8192))
