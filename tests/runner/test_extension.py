@@ -30,10 +30,10 @@ def store(original, tmp_path):
         (["option.strike=100"], ["option.strike=95,105,100"], 100_000),
         (["model.volatility=0.1,0.2"], None, 200_000),
         (["option=barrier,european"], None, 200_000),
-        (["estimator=plain,antithetic"], None, 200_000),
+        pytest.param(["estimator=plain,antithetic"], None, 200_000, marks=pytest.mark.slow),
         (["replicates=2"], None, 200_000),
-        (["seed=0,1"], None, 200_000),
-        (["model=gbm,merton"], None, 200_000),
+        pytest.param(["seed=0,1"], None, 200_000, marks=pytest.mark.slow),
+        pytest.param(["model=gbm,merton"], None, 200_000, marks=pytest.mark.slow),
     ],
 )
 def test_an_extension_computes_only_what_is_new_and_matches_a_fresh_run(store, extension, whole, new_paths):

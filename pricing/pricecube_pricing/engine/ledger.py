@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -10,10 +10,21 @@ from pricecube_pricing.engine.layout import Layout
 from pricecube_pricing.engine.simulation import Pieces, span_start
 from pricecube_pricing.engine.tasks import Chunk, Setup
 from pricecube_pricing.estimators.intervals import Intervals, intervals
-from pricecube_pricing.simd.arrays import Array
+from pricecube_pricing.moments import merge
+from pricecube_pricing.simd.arrays import Array, Integers
+from pricecube_pricing.simd.compiler import kernel
 
 FIRST_RUNG = 4096
 _OVERFLOW = "a payoff overflowed or was not a number; check that the inputs are decimals and years"
+
+
+@kernel
+def _merge_rows(total: Array, pieces: Array, table: Integers, timings: int) -> None:
+    """`Layout.add` of each piece in turn."""
+    for row in range(len(pieces)):
+        merge(total, pieces[row], table)
+        for slot in range(total.size - timings, total.size):
+            total[slot] += pieces[row, slot]
 
 
 class Ledger:
@@ -28,7 +39,6 @@ class Ledger:
         self.layout = Layout([setup.runs for setup in setups])
         self.totals: dict[int, Array] = {}  # by end: the moments of all the paths before it
         self.waiting: dict[int, Array] = {}  # pieces that came before their turn
-        self._waiting_from: dict[int, set[int]] = {}  # their ends, by the start of their span
         self.errors: dict[int, str] = {}
         # The count at which each job met its tolerance or failed; 0 if it needs no paths at all.
         self.ends = np.array([math.inf if setup.runs else 0.0 for setup in setups])
@@ -37,10 +47,6 @@ class Ledger:
         self._rungs: list[int] = []
         self._marks: list[int] = []
         self._kept: set[int] = set()
-
-    def restore(self, totals: dict[int, Array], pieces: Mapping[int, Array]) -> None:
-        self.totals = totals
-        self._hold(pieces)
 
     def part(self, jobs: Sequence[int]) -> "Ledger":
         """A ledger of some of the jobs, in ascending order. No job's bits depend on the others."""
@@ -51,8 +57,9 @@ class Ledger:
         sizes = np.diff([*layout.table[:, 0], layout.size - 2 * layout.jobs])
         owners = np.concatenate([np.repeat(layout.owners, sizes), np.tile(np.arange(layout.jobs), 2)])
         slots = np.isin(owners, jobs)
-        totals, pieces = ({end: held[end][slots] for end in held} for held in (self.totals, self.waiting))
-        part.restore(totals, pieces)
+        part.totals, part.waiting = (
+            {end: held[end][slots] for end in held} for held in (self.totals, self.waiting)
+        )
         return part
 
     def want(self, paths: Sequence[int]) -> None:
@@ -61,7 +68,7 @@ class Ledger:
         self._rungs = [FIRST_RUNG << doubling for doubling in range(doublings)]
         self._marks = sorted({*paths, *self._rungs})
         self._kept = {*self._marks, *(span_start(mark, self.span) for mark in self._marks)}
-        self._drop_needless_pieces()
+        self._merge_waiting()
 
     def _missing(self) -> list[int]:
         last = self.ends.max()
@@ -109,36 +116,57 @@ class Ledger:
                 yield Chunk(start, tuple(end for end in ends if start < end <= absent[-1]), active)
             first = span_start(stop, span) + span
 
-    def _hold(self, pieces: Mapping[int, Array]) -> None:
-        self.waiting.update(pieces)
-        for end in pieces:
-            self._waiting_from.setdefault(span_start(end, self.span), set()).add(end)
-
     def add(self, pieces: Pieces) -> None:
         self.errors = pieces.errors | self.errors
-        self._hold(pieces.moments)
-        for start in sorted(span_start(end, self.span) for end in pieces.moments):
-            self._merge_from(start)
-        self._drop_needless_pieces()
+        self.waiting.update(pieces.moments)
+        self._merge_waiting()
 
-    def _drop_needless_pieces(self) -> None:
+    def _merge_waiting(self) -> None:
+        for start in self._anchors() if self.waiting else ():
+            self._merge_from(start)
         if self.waiting and self.is_complete:
-            self.waiting, self._waiting_from = {}, {}
+            self.waiting.clear()
 
     def _merge_from(self, start: int) -> None:
         """Span after span, for as long as their pieces are here."""
-        while start in self._waiting_from and (start == 0 or start in self.totals):
-            before = self.totals[start] if start else np.zeros(self.layout.size)
-            for end in sorted(self._waiting_from.pop(start)):
-                piece, is_whole = self.waiting.pop(end), end == start + self.span
-                if is_whole and start not in self._kept:
-                    self.totals.pop(start, None)
-                if end not in self.totals:
-                    total = self.totals[end] = before.copy()
-                    self.layout.add(total, piece)
-                    if end in self._kept or end not in self._waiting_from:  # a NaN stays, so it can wait
-                        self._end_jobs(end)
-            start += self.span
+        while start == 0 or start in self.totals:
+            end = start + self.span
+            if start in self._kept:
+                for mark in self._marks[
+                    bisect.bisect(self._marks, start) : bisect.bisect_left(self._marks, end)
+                ]:
+                    self._merge_piece(start, mark)
+            if not self._merge_piece(start, end):
+                return
+            start = self._merge_stretch(end)
+
+    def _merge_stretch(self, start: int) -> int:
+        """Whole spans whose totals nobody wants, in one call: a large cluster sends thousands a second."""
+        end, pieces = start, []
+        while end not in self._kept and end + self.span in self.waiting:
+            if end + self.span in self._kept or end + self.span in self.totals:
+                break
+            end += self.span
+            pieces.append(self.waiting.pop(end))
+        if pieces:
+            total = self.totals[end] = self.totals.pop(start)
+            rows = np.frombuffer(b"".join(pieces)).reshape(len(pieces), -1).copy()  # type: ignore[arg-type]
+            _merge_rows(total, rows, self.layout.table, 2 * self.layout.jobs)
+            self._end_jobs(end)
+        return end
+
+    def _merge_piece(self, start: int, end: int) -> bool:
+        if (piece := self.waiting.pop(end, None)) is None:
+            return False
+        if start == 0:
+            total = np.zeros(self.layout.size)
+        else:
+            total = self.totals[start].copy() if start in self._kept else self.totals.pop(start)
+        if end not in self.totals:
+            self.layout.add(total, piece)
+            self.totals[end] = total
+            self._end_jobs(end)
+        return True
 
     def _end_jobs(self, end: int) -> None:
         for job in self.layout.broken_jobs(self.totals[end]):

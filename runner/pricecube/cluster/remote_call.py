@@ -12,6 +12,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import pricecube_pricing
 
 _TASKS = "pricecube_pricing.engine.tasks"
@@ -22,6 +24,8 @@ class DifferentCodeError(RuntimeError):
 
 
 class _Call:
+    """Unpickles as the result of the call."""
+
     def __init__(self, function: Callable[..., object], *arguments: object) -> None:
         self._reduced = function, arguments
 
@@ -43,7 +47,11 @@ def call(fingerprint: str, task: str, shared: bytes, own: bytes) -> bytes:
     if fingerprint != code_fingerprint():
         raise DifferentCodeError
     function = getattr(importlib.import_module(_TASKS), task)
-    return pickle.dumps(function(*pickle.loads(shared), *pickle.loads(own)))
+    result = function(*pickle.loads(shared), *pickle.loads(own))
+    if task == "run_chunk":  # as one array, which the client loads far faster than many
+        rows = _Call(zip, list(result.moments), np.stack(list(result.moments.values())))
+        result = result._replace(moments=_Call(dict, rows))
+    return pickle.dumps(result)
 
 
 def packed_task(task: str, shared: bytes, own: bytes) -> bytes:

@@ -15,7 +15,7 @@ from pricecube_pricing.engine.tasks import Policy, Setup
 from pricecube_pricing.job import Job
 
 _CHUNK_SECONDS = 0.5
-_MOST_CHUNKS_A_SECOND = 125
+_MOST_CHUNKS_A_SECOND = 60
 _TRAINING_SECONDS_A_DRAW = 1e-8
 _SET_UP_PATHS = 10_000
 _PARTS = 8  # of a bundle that fails

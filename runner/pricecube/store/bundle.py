@@ -3,13 +3,19 @@
 import dataclasses
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from pricecube.store.records import Arrays, Fields
 from pricecube_pricing.engine.ledger import Ledger
 from pricecube_pricing.engine.tasks import Setup
+from pricecube_pricing.simd.arrays import Array
+
+
+def _joined(rows: Iterable[Array]) -> Array:
+    """For many short rows, this is over twice as fast as concatenating."""
+    return np.frombuffer(b"".join(rows))  # type: ignore[arg-type]
 
 
 @dataclasses.dataclass(eq=False)
@@ -46,7 +52,7 @@ class Bundle:
             "errors": list(ledger.errors.items()),
             **{name: list(by_end) for name, by_end in moments.items()},
         }
-        return fields, {name: np.concatenate([(), *by_end.values()]) for name, by_end in moments.items()}
+        return fields, {name: _joined(by_end.values()) for name, by_end in moments.items()}
 
     @classmethod
     def from_record(cls, fields: Fields, arrays: Arrays) -> "Bundle":
@@ -65,9 +71,8 @@ class Bundle:
         ledger.ends[:] = [math.inf if end is None else end for end in fields["ends"]]
         ledger.failed[fields["failed"]] = True
         ledger.errors = {range(len(setups))[job]: str(error) for job, error in fields["errors"]}
-        totals, pieces = (
+        ledger.totals, ledger.waiting = (
             dict(zip(map(int, fields[name]), arrays[name].reshape(-1, ledger.layout.size), strict=True))
             for name in ("totals", "pieces")
         )
-        ledger.restore(totals, pieces)
         return bundle

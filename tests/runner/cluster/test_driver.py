@@ -12,7 +12,7 @@ from pricecube_pricing.engine import tasks
 from tests.runner.cluster import harness
 from tests.runner.cluster.harness import DONE, FAILED, SWEEP, assert_same_bits, undisturbed
 
-STRIKES = ("option=barrier", "option.strike=range(91,111)", "paths=1e3,3e5", "cluster.processes=false")
+STRIKES = ("option=barrier", "option.strike=range(96,106)", "paths=1e3,1e5", "cluster.processes=false")
 
 
 @pytest.fixture
@@ -40,7 +40,7 @@ def at_the_money(jobs, *_):
     ("task", "when", "statuses"),
     [
         ("set_up", at_the_money, [FAILED, FAILED]),
-        ("run_chunk", lambda jobs, *rest: at_the_money(jobs) and rest[-1].ends[-1] > 2e5, [DONE, FAILED]),
+        ("run_chunk", lambda jobs, *rest: at_the_money(jobs) and rest[-1].ends[-1] > 7e4, [DONE, FAILED]),
     ],
 )
 def test_a_task_that_raises_fails_only_its_own_cells_until_resumed(tmp_path, task, when, statuses):

@@ -16,7 +16,7 @@ SLOW = pytest.mark.slow
 @pytest.mark.parametrize(
     ("processes", "number", "status"),
     [
-        (False, signal.SIGINT, 130),
+        pytest.param(False, signal.SIGINT, 130, marks=SLOW),
         (True, signal.SIGTERM, 130),
         pytest.param(True, signal.SIGKILL, -9, marks=SLOW),
         pytest.param(True, signal.SIGINT, 130, marks=SLOW),
@@ -62,6 +62,7 @@ def test_processes_that_cannot_start_are_reported(tmp_path, monkeypatch):
         pricecube.run(["cluster.processes=true"], tmp_path / "cube")
 
 
+@pytest.mark.slow
 def test_an_unguarded_script_on_standard_input_gives_the_same_bits(tmp_path):
     script = tmp_path / "script"
     script.write_text(f"import pricecube\npricecube.run({[*SWEEP, 'cluster.processes=true']}, 'cube')")

@@ -50,6 +50,12 @@ def url(s3, monkeypatch):
     return f"s3://cubes/{uuid.uuid4().hex}.zarr"
 
 
+def test_a_cube_on_s3_has_the_bits_of_a_local_one(url):
+    pricecube.run(SWEEP, url)
+    assert_same_bits(pricecube.open(url), undisturbed(*SWEEP))
+
+
+@pytest.mark.slow
 def test_a_cube_is_run_resumed_repaired_and_extended_on_s3(s3, url):
     harness.stopped_run(lambda: pricecube.run([*SWEEP[:-1], "paths=1e3,2e5"], url), merges=2)
     s3.rm(s3.find(f"{url}/price/c"))
