@@ -102,12 +102,12 @@ class Trial:
         return self._kill_client()
 
 
-def wreak(kills, seed, paths):
+def wreak(kills, seed, paths, contracts=_CONTRACTS):
     """Returns the count of each kind of kill."""
     dice, tally = random.Random(seed), collections.Counter()
     extension = ("model.volatility=0.1,0.2,0.3", f"paths=1e3,{paths // 7},{paths // 2},{paths}")
-    stages = ((*_CONTRACTS, "model.volatility=0.1,0.2", f"paths=1e3,{paths // 2}"), extension)
-    expected = harness.undisturbed(*_CONTRACTS, *extension)
+    stages = ((*contracts, "model.volatility=0.1,0.2", f"paths=1e3,{paths // 2}"), extension)
+    expected = harness.undisturbed(*contracts, *extension)
     while tally.total() < kills:
         with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
             path = Path(folder, "cube.zarr")

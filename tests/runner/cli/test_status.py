@@ -39,6 +39,7 @@ def test_a_writer_in_another_process_is_seen_until_it_dies(tmp_path, status):
     overrides = ["paths=1e3,1e12", "cluster.workers=1", "cluster.processes=false"]
     with harness.command("run", *overrides, "--out", tmp_path / "cube"):
         harness.until((tmp_path / "cube/journal/pace").exists)
+        harness.until(lambda: pricecube.open(tmp_path / "cube").paths_done.all())
         text = status()
         assert "cells: 1 of 2 done, 1 partial\nstate: running" in text
         assert "on one core" not in text

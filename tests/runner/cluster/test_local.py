@@ -80,4 +80,4 @@ def test_it_runs_inside_an_event_loop_as_in_a_notebook(tmp_path):
 
 
 def test_chaos():
-    assert chaos.wreak(kills=3, seed=0, paths=70_000).total() == 3
+    assert chaos.wreak(kills=3, seed=0, paths=70_000, contracts=["option=barrier"]).total() == 3

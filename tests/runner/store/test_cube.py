@@ -49,6 +49,7 @@ def test_a_cube_is_the_same_whether_returned_read_or_derived(tmp_path, overrides
         assert form(cube) == form(returned)
 
 
+@pytest.mark.slow
 def test_a_finished_cube_opens_without_numba_or_dask_distributed(store):
     script = (
         "import sys, pricecube; pricecube.open(sys.argv[1]); print({'numba', 'distributed'} & {*sys.modules})"
