@@ -39,16 +39,10 @@ class Paths:
         self.times = dynamics.times
         self.draws = draws  # [factor, step, path]: the model's factors, then the contract's own
         self.state = state  # [component, date, path]: each asset's log return, then the model's own
-
-    @functools.cached_property
-    def log_returns(self) -> Array:
-        """[date, path]: the log of the underlying over its level at time zero."""
-        return self.dynamics.log_returns(self.state, self.scratch)
-
-    @functools.cached_property
-    def discounts(self) -> Array:
-        """[date, path or shared]: the discount factor from each date to time zero."""
-        return self.dynamics.discounts(self.state, self.scratch)
+        # [date, path]: the log of the underlying over its level at time zero.
+        self.log_returns = dynamics.log_returns(state, scratch)
+        # [date, path or shared]: the discount factor from each date to time zero.
+        self.discounts = dynamics.discounts(state, scratch)
 
     @functools.cached_property
     def step_variances(self) -> Array:

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import re
 import sys
 import tempfile
@@ -12,12 +13,30 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.sigutils import normalize_signature
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE_FOLDER = Path(__file__).parents[1]
 _OWN_IMPORT = re.compile(rb"^from pricecube_pricing\.([\w.]+) import", re.MULTILINE)
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache, but a full disk, a damaged entry or a race between workers only costs a compilation."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            loaded = super().load_overload(signature, context)
+        except Exception:
+            return None
+        # Two processes that save at once can file one signature's code under another's.
+        return loaded if loaded and loaded.signature.args == normalize_signature(signature)[0] else None
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(signature, data)
 
 
 def inline(function: Function) -> Function:
@@ -34,7 +53,7 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = str(root / _source_hash(Path(function.__code__.co_filename)))
         try:
             with contextlib.suppress(RuntimeError):
-                compiled.enable_caching()
+                compiled._cache = _Cache(function)
         finally:
             numba.config.CACHE_DIR = users_folder
     return cast(Function, compiled)

@@ -2,7 +2,7 @@
 
 import argparse
 
-from pricecube.cli.launching import add_grid_arguments, finish
+from pricecube.cli.launching import add_grid_arguments, exit_on_interrupt, finish
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+@exit_on_interrupt()
 def execute(arguments: argparse.Namespace) -> int:
     from hydra.core.override_parser.types import Quote, QuotedString
 

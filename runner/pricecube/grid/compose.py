@@ -3,7 +3,6 @@
 Later beats earlier: a group's file, the experiment, a fitted history, the command line.
 """
 
-import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +11,8 @@ from pricecube.grid.catalogue import Catalogue
 from pricecube.grid.experiments import file_assignments
 from pricecube.grid.grid import MAX_CELLS, Grid
 from pricecube.grid.history import check_history, fitted_keys
-from pricecube.grid.keys import Keys, Members, assign, complete, default_settings, kind_of, split
+from pricecube.grid.keys import Keys, assign, default_settings, split
+from pricecube.grid.members import load_estimators, load_members, settle
 from pricecube.grid.overrides import (
     Assignment,
     Assignments,
@@ -20,9 +20,6 @@ from pricecube.grid.overrides import (
     take_section,
 )
 from pricecube_pricing import checks
-from pricecube_pricing.errors import InputError
-from pricecube_pricing.estimators.method import canonical_name
-from pricecube_pricing.options import user_code
 from pricecube_pricing.settings import path_count
 
 _UNSWEPT = ("greeks", "option.file", "option.sha256")
@@ -33,44 +30,6 @@ def take_cluster(assignments: Assignments, catalogue: Catalogue) -> dict[str, An
     label = assignments.pop("cluster", Assignment(["local"])).only("cluster")
     keys = catalogue.member("cluster", label) | take_section(assignments, "cluster")
     return {name: value for name, value in keys.items() if name != "description"}
-
-
-def load_members(group: str, labels: Sequence[Any], catalogue: Catalogue) -> Members:
-    members = {label: complete(group, keys) for label in labels for keys in [catalogue.member(group, label)]}
-    refuse_repeats(group, labels)
-    for label, member in members.items():
-        keys = Keys(**{"options": {}, "models": {}, f"{group}s": {label: member}})
-        if group == "option" and member["name"] == "custom":
-            continue  # its own keys are its function's parameters
-        for name in member.keys() - kind_of(group, member).defaults().keys() - {"name"}:
-            del member[name]
-            raise keys.unknown(f"{group}.{name}")
-    return members
-
-
-def settle(group: str, members: Members, assigned: dict[str, Any]) -> None:
-    """Apply the keys that were set, check each value, and pin a user's file by its hash."""
-    for label, member in members.items():
-        keys = Keys(**{"options": {}, "models": {}, f"{group}s": {label: member}})
-        for name in list(member)[1:]:
-            member[name] = keys.checked(f"{group}.{name}", member[name])
-        for key, value in assigned.items():
-            if split(key)[0] == group:
-                assign(member, key, value)
-        if member.get("sha256") == "":
-            member["sha256"] = user_code.digest(user_code.read(member["file"]))
-            member["file"] = os.path.abspath(member["file"])
-
-
-def load_estimators(labels: Sequence[Any], catalogue: Catalogue) -> dict[str, str]:
-    estimators = {}
-    for label in labels:
-        keys = catalogue.member("estimator", label)
-        for name in keys.keys() - {"name", "description"}:
-            raise InputError(f"estimator={label}: its file may hold only name and description, not {name}")
-        estimators[label] = canonical_name(keys["name"])
-    refuse_repeats("estimator", labels)
-    return estimators
 
 
 def path_counts(assignment: Assignment) -> list[int]:

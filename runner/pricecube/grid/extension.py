@@ -6,16 +6,10 @@ from typing import Any
 
 from pricecube.grid.axes import Axis, build_axes, pairings, refuse_repeats
 from pricecube.grid.catalogue import Catalogue
-from pricecube.grid.compose import (
-    checked_values,
-    load_estimators,
-    load_members,
-    path_counts,
-    replicate_count,
-    settle,
-)
+from pricecube.grid.compose import checked_values, path_counts, replicate_count
 from pricecube.grid.grid import Grid
 from pricecube.grid.keys import Keys, Members, split
+from pricecube.grid.members import load_estimators, load_members, settle
 from pricecube.grid.overrides import Assignment, Assignments
 from pricecube_pricing.checks import shown
 from pricecube_pricing.errors import InputError

@@ -17,14 +17,24 @@ def test_an_edit_in_an_imported_file_changes_the_cache_folder(tmp_path, monkeypa
     assert len(hashes) == 2
 
 
-def test_kernels_run_with_no_writable_cache(tmp_path):
-    (tmp_path / "file").touch()
-    blocked = dict.fromkeys(("XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "file" / "cache"))
+def run_kernel(cache):
+    """Its result, and how often it came from the cache."""
     script = (
         "import numpy; from pricecube_pricing.options.payoff import _positive_part as part\n"
-        "out, ones = numpy.zeros(128), numpy.ones(128); part(out, ones, 3.0, ones, -1.0); print(out.sum())"
+        "out, ones = numpy.zeros(128), numpy.ones(128); part(out, ones, 3.0, ones, -1.0)\n"
+        "print(out.sum(), len(part.stats.cache_hits))"
     )
-    result = subprocess.run(
-        [sys.executable, "-c", script], env=os.environ | blocked, capture_output=True, text=True
-    )
-    assert result.stdout == "256.0\n", result.stderr
+    environment = os.environ | dict.fromkeys(("XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(cache))
+    return subprocess.check_output([sys.executable, "-c", script], env=environment, text=True).strip()
+
+
+def test_kernels_run_with_no_writable_cache(tmp_path):
+    (tmp_path / "file").touch()
+    assert run_kernel(tmp_path / "file" / "cache") == "256.0 0"
+
+
+def test_a_damaged_cache_only_costs_a_compilation(tmp_path):
+    assert [run_kernel(tmp_path), run_kernel(tmp_path)] == ["256.0 0", "256.0 1"]
+    for file in tmp_path.rglob("*.nb?"):
+        file.write_bytes(file.read_bytes()[:20])
+    assert run_kernel(tmp_path) == "256.0 0"
