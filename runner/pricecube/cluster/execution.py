@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _PUBLISH_SECONDS = 3.0
 _PACE_SECONDS = 2.0
-_UPKEEP_SHARE = 0.02  # the most of the client's time that goes to the cube, and to the progress bar
+_UPKEEP_SHARE = 0.005  # the most of the client's time that goes to the cube, and to the progress bar
 
 
 class Hooks(NamedTuple):

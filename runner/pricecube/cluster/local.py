@@ -14,7 +14,7 @@ from pricecube.cluster.work import Work
 if TYPE_CHECKING:
     from pricecube.cluster.site import Site
 
-_PROCESSES_FROM_SECONDS = 6.0  # below this, starting them costs more than sharing one interpreter
+_PROCESSES_FROM_SECONDS = 0.8  # below this, starting them costs more than they save
 _NOTICE_SECONDS = 60.0  # a first start compiles
 _LOOPBACK: dict[str, Any] = {"host": "127.0.0.1", "protocol": "tcp://"}
 _ADVICE = "the machine may be overloaded, or short of memory"
@@ -43,6 +43,8 @@ def local_site(settings: Local, work: Work) -> Iterator["Site"]:
         else:
             from threadpoolctl import threadpool_limits
 
+            if settings.processes is None:
+                work.threads = 1  # between short kernels, threads spend longer passing the GIL than working
             threads = DaemonThreads(work.threads)
             stack.callback(threads.shutdown)
             stack.enter_context(threadpool_limits(1))

@@ -21,6 +21,8 @@ _LOGGERS = ("distributed", "distributed.client", "tornado", "tornado.application
 # recent messages, which would hold the arguments of a thousand tasks for each worker.
 LEAN = {
     "distributed.admin.low-level-log-length": 0,
+    "distributed.admin.tick.interval": "1s",  # each tick takes the GIL from a kernel's thread
+    "distributed.admin.system-monitor.interval": "5s",
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
