@@ -103,9 +103,13 @@ def main():
         "Asian, 252 dates": LONG_ASIAN,
         "American put, 50 dates": case("ls01-01"),
     }
-    for (label, contract), axes in zip(races.items(), figure.subplots(2, 2).flat, strict=True):
+    for (label, contract), axes in zip(
+        races.items(), figure.subplots(2, 2, sharex=True, sharey=True).flat, strict=True
+    ):
         race(label, contract, axes)
     figure.axes[0].legend()
+    for axes in figure.axes:
+        axes.label_outer()
     figure.suptitle("Time to one basis point (grey line); dotted lines are extrapolated")
     figure.savefig(sys.argv[1] if sys.argv[1:] else "outputs/time-to-accuracy.png", dpi=100)
 

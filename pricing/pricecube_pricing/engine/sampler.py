@@ -12,7 +12,9 @@ from pricecube_pricing.options.base import ExercisableOption
 from pricecube_pricing.random.normals import whole_tiles
 from pricecube_pricing.simd.arrays import Array, Integers, Scratch
 from pricecube_pricing.simd.compiler import kernel
-from pricecube_pricing.simd.vector import WIDTH, floats, load, store
+from pricecube_pricing.simd.vector import WIDTH, floats, load, store, where
+
+_ROUNDING = 1e-13
 
 
 def runs_of(recipe: Recipe) -> list[Run]:
@@ -102,7 +104,9 @@ def _weighted_sums(out: Array, values: Array, indices: Integers, weights: Array)
     columns = len(out)
     for column in range(columns):
         for lane in range(0, out.shape[1], WIDTH):
-            sums = floats(0.0)
+            sums, size = floats(0.0), floats(0.0)
             for term in range(indices[column - 1] if column else 0, indices[column]):
-                sums += weights[term] * load(values, (indices[columns + term], lane))
-            store(out, (column, lane), sums)
+                part = weights[term] * load(values, (indices[columns + term], lane))
+                sums, size = sums + part, size + abs(part)
+            # Where the terms cancel, what is left is rounding, which would pass for a small, precise Greek.
+            store(out, (column, lane), where(abs(sums) < _ROUNDING * size, 0.0, sums))

@@ -62,7 +62,16 @@ def exit_on_interrupt() -> Iterator[None]:
 
 
 @exit_on_interrupt()
+def _print_fitted(values: dict[str, object]) -> None:
+    from pricecube_pricing.checks import shown
+
+    fitted = " ".join(f"model.{name}={shown(value)}" for name, value in values.items())
+    print(f"the history gives {fitted}", file=sys.stderr)
+
+
 def finish(launch: "Launch", dry_run: bool) -> int:
+    if launch.grid.history:
+        _print_fitted(launch.grid.history["values"])
     if dry_run:
         _describe(launch)
         return 0

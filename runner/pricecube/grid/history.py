@@ -26,15 +26,9 @@ def fitted_keys(stored: Assignments, given: Assignments) -> tuple[Assignments, d
     values = {f"model.{name}": value for name, value in fitted.values.items()}
     if stored["model"].values == ["gbm"]:
         values["model"] = fitted.model
-    # What an experiment sets beside its own history is meant to stand.
-    kept = {
-        key
-        for key in values
-        if key in stored and key != "model" and (stored[key].is_sweep or not from_command)
-    }
-    return {
-        key: Assignment([value], from_file=True) for key, value in values.items() if key not in kept
-    }, fitted.record
+    if not from_command.keys() & {"files", "rates"}:  # what an experiment sets beside its own history stands
+        values = {key: value for key, value in values.items() if key == "model" or key not in stored}
+    return {key: Assignment([value], from_file=True) for key, value in values.items()}, fitted.record
 
 
 def check_history(grid: Grid, fitted: Iterable[str], keys: Keys) -> None:

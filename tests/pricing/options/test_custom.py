@@ -27,7 +27,9 @@ def test_the_shipped_cliquet():
     total = (prices[:, 1:] / prices[:, :-1] - 1).clip(-0.02, 0.03).sum(axis=1)
     option = {"name": "custom", "file": str(CLIQUET), "notional": 100}
     option |= {"local_floor": -0.02, "local_cap": 0.03, "global_floor": 0}
-    assert_matches_samples(price(option, GBM, "auto"), 100 * math.exp(-0.05) * total.clip(0))
+    estimate = price(option, GBM, "auto", greeks=["delta", "gamma"])
+    assert_matches_samples(estimate, 100 * math.exp(-0.05) * total.clip(0))
+    assert [estimate.delta, estimate.gamma] == pytest.approx([0, 0], abs=1e-18)  # returns ignore the spot
 
 
 @pytest.mark.parametrize("model", ["gbm", "cir", "multi_gbm"])

@@ -172,6 +172,16 @@ def test_a_sweep_on_a_price_history_resumes_without_the_file():
     assert "sha256" in json.dumps(json.loads(cube.attrs["configuration"])["history"])
 
 
+def test_a_history_on_the_command_line_beats_the_experiments_sweep(capsys):
+    assert (
+        main(["run", "experiment=american_put", "--history", str(EXAMPLES / "prices.csv"), "--dry-run"]) == 0
+    )
+    printed = capsys.readouterr()
+    assert "model.volatility=0.229" in printed.err
+    assert "with quote" in printed.out
+    assert "with volatility" not in printed.out
+
+
 def test_an_experiment_names_its_history_beside_itself():
     shutil.copytree(EXAMPLES, "mine")
     Path("mine/fitted.yaml").write_text(
