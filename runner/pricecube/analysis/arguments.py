@@ -40,14 +40,14 @@ def add_accuracy_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def selected_cube(
-    arguments: argparse.Namespace, *annotations: Callable[["xr.Dataset"], "xr.Dataset"]
+    arguments: argparse.Namespace, *annotations: Callable[["xr.Dataset"], "xr.Dataset"], quickly: bool = False
 ) -> "xr.Dataset":
     """The cells chosen. `annotations` see the whole cube, so that they can draw on cells left out."""
     from pricecube.analysis.axes import with_all_axes
     from pricecube.analysis.selection import select
     from pricecube.store.reading import open_cube
 
-    cube = with_all_axes(open_cube(arguments.path))
+    cube = with_all_axes(open_cube(arguments.path, quickly))
     for annotate in annotations:
         cube = annotate(cube)
     return select(cube, arguments.selection)

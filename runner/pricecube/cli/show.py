@@ -13,5 +13,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from pricecube.analysis.terminal import print_cube
 
-    print_cube(selected_cube(arguments), everything=arguments.all)
+    print_cube(selected_cube(arguments, quickly=True), everything=arguments.all)
     return 0

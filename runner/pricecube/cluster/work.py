@@ -18,6 +18,7 @@ _CHUNK_SECONDS = 0.5
 _MOST_CHUNKS_A_SECOND = 60
 _TRAINING_SECONDS_A_DRAW = 1e-8
 _SET_UP_PATHS = 10_000
+_SECONDS_A_JOB = 2e-4  # of Python, whatever its paths
 _PARTS = 8  # of a bundle that fails
 _NO_ARGUMENTS = pickle.dumps(())
 
@@ -92,7 +93,8 @@ class Work:
             * (bundle.ledger.paths_left() if bundle.ledger else self._paths[-1] + _SET_UP_PATHS)
             for bundle, cost in self._costs.items()
         )
-        return pricing + training * _TRAINING_SECONDS_A_DRAW
+        new_jobs = sum(len(bundle.keys) for bundle in self._costs if bundle.ledger is None)
+        return pricing + training * _TRAINING_SECONDS_A_DRAW + new_jobs * _SECONDS_A_JOB
 
     def _spans_a_chunk(self, bundle: Bundle) -> int:
         seconds = min(chunk_seconds(self.threads), self.total_seconds / (8 * self.threads))
