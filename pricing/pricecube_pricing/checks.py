@@ -30,11 +30,16 @@ def refuse(key: str, value: object, fix: str) -> InputError:
     return InputError(f"{key}={shown(value)}: {fix}")
 
 
+def fraction(text: str) -> float:
+    """A number such as 0.25 or 183/252. Raises ValueError or ZeroDivisionError."""
+    numerator, slash, denominator = text.partition("/")
+    return float(numerator) / float(denominator) if slash else float(text)
+
+
 def _to_float(key: str, value: Any) -> float:
     try:
         if isinstance(value, str):
-            numerator, slash, denominator = value.partition("/")
-            return float(numerator) / float(denominator) if slash else float(value)
+            return fraction(value)
         if isinstance(value, numbers.Real) and not isinstance(value, bool):
             return float(value)
     except (ValueError, ZeroDivisionError, OverflowError):

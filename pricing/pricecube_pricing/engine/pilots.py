@@ -8,13 +8,14 @@ from pricecube_pricing.engine.draws import block_lanes, step_lengths
 from pricecube_pricing.engine.layout import Layout
 from pricecube_pricing.engine.sampler import runs_of
 from pricecube_pricing.engine.simulation import simulate, thread_scratch
+from pricecube_pricing.engine.stages import summary_buffer
 from pricecube_pricing.estimators.importance import PILOT_PATHS, Shifts, find_shifts, segments
 from pricecube_pricing.estimators.recipe import Recipe, Tuning
 from pricecube_pricing.moments import regress
 from pricecube_pricing.options.user_code import PayoffError
 from pricecube_pricing.random.normals import fill_normals
 from pricecube_pricing.random.philox import Purpose
-from pricecube_pricing.simd.arrays import Array, aligned
+from pricecube_pricing.simd.arrays import Array
 
 
 def tune(recipe: Recipe) -> Tuning:
@@ -49,7 +50,7 @@ def _drift_shifts(recipe: Recipe) -> Shifts:
     basis = segments(step_lengths(market), factors)
     stream = recipe.stream._replace(purpose=Purpose.IMPORTANCE)
     lanes = min(block_lanes(factors * steps), PILOT_PATHS)
-    buffers = [aligned(summary.rows, lanes + 8)[:, :lanes] for summary in payoff.summaries]
+    buffers = [summary_buffer(summary, lanes) for summary in payoff.summaries]
 
     def pilot(round_number: int, shift: Array, widening: float) -> tuple[Array, Array]:
         payoffs, shocks = np.empty(PILOT_PATHS), np.empty((factors, len(basis), PILOT_PATHS))

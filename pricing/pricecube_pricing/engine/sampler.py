@@ -37,8 +37,8 @@ class Sampler(Stage):
         columns = [column for output in recipe.outputs for column in output.columns]
         legs: dict[Leg, int] = {}
         terms = [
-            (row, legs.setdefault(leg, len(legs)) * len(views) + view, weight / len(views))
-            for row, column in enumerate(columns)
+            (legs.setdefault(leg, len(legs)) * len(views) + view, weight / len(views))
+            for column in columns
             for weight, leg in column
             for view in range(len(views))
         ]
@@ -50,11 +50,11 @@ class Sampler(Stage):
         self._constants = np.array([sum(weight * leg.payoff.constant for weight, leg in c) for c in columns])
         # Most often each column is one payoff, and there is nothing to add up.
         self._sums: tuple[Integers, Array] | None = None
-        if len(terms) > len(columns) or any(weight != 1 for *_, weight in terms):
+        if len(terms) > len(columns) or any(weight != 1 for _, weight in terms):
             ends = np.cumsum([len(column) * len(views) for column in columns])
             self._sums = (
-                np.array([*ends, *(term[1] for term in terms)]),
-                np.array([term[2] for term in terms]),
+                np.array([*ends, *(row for row, _ in terms)]),
+                np.array([weight for _, weight in terms]),
             )
 
     @property

@@ -20,6 +20,10 @@ from pricecube_pricing.simd.clocks import wall_clock
 _PADDING = 8
 
 
+def summary_buffer(summary: Summary, lanes: int) -> Array:
+    return aligned(summary.rows, lanes + _PADDING)[:, :lanes]
+
+
 class Stage:
     """Keeps time, which is later charged to the jobs that use the stage."""
 
@@ -32,7 +36,7 @@ class SummaryStage(Stage):
     def __init__(self, summary: Summary, batch: int) -> None:
         super().__init__()
         self.summary = summary
-        self.buffer = aligned(summary.rows, batch + _PADDING)
+        self.buffer = summary_buffer(summary, batch)
         self.error = ""
 
     def run(self, paths: Paths, start: int, stop: int) -> None:

@@ -71,8 +71,7 @@ class KnockingOption(MonitoredOption):
     def spot_corners(self, model: Model, asset: int) -> list[float]:
         lower, upper = self.log_barriers(model)
         # On a barrier the option has been hit, so that corner lies on the living side of the spot.
-        barriers = [barrier for barrier in (lower or 0.0, upper or -0.0) if math.isfinite(barrier)]
-        return barriers
+        return [barrier for barrier in (lower or 0.0, upper or -0.0) if math.isfinite(barrier)]
 
     def _distance_to_knock_in(self, model: Model) -> float:
         """To a barrier, and from there into the money."""

@@ -3,11 +3,12 @@
 import argparse
 import json
 
+from pricecube_pricing.checks import fraction
+
 
 def years(text: str) -> float:
-    numerator, slash, denominator = text.partition("/")
     try:
-        return float(numerator) / (float(denominator) if slash else 1)
+        return fraction(text)
     except (ValueError, ZeroDivisionError):
         raise argparse.ArgumentTypeError(f"{text!r} is not a time in years, such as 0.25 or 60/252") from None
 
