@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import pricecube
+from tests.release.cubes import described
 from tests.runner.cluster.harness import plain_read, snapshot
 
 SAMPLE = Path(__file__).parents[2] / "data/format-1.zarr"
@@ -31,14 +32,6 @@ FROM_MOMENTS = (
     "vega_stderr",
     "exercise_boundary",
 )
-
-
-def described(cube):
-    def values(array):
-        return (np.where(np.isnan(array), None, array) if array.dtype.kind == "f" else array).tolist()
-
-    variables = sorted(cube.variables.items())
-    return {name: {"dims": list(own.dims), "values": values(own.values)} for name, own in variables}
 
 
 @pytest.fixture

@@ -1,0 +1,101 @@
+"""Prices over the matrix of options, models and estimators, as a release gave them.
+
+    python -m tests.release.golden record FILE     under the release that is to be pinned
+    python -m tests.release.golden compare FILE    lists every number whose bits differ
+
+Bits repeat only on one kind of CPU, so to show that a change moves nothing, record before it and compare after.
+"""
+
+import itertools
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import pricecube
+
+ROOT = Path(__file__).parents[2]
+RECORDED = ROOT / "tests/data/released/golden.json"
+PATHS = 1500
+GREEKS = ("delta", "gamma", "vega", "rho", "theta")
+FIXED_ESTIMATORS = ("plain", "antithetic", "sobol", "stratified")
+ESTIMATORS = (*FIXED_ESTIMATORS, "control", "conditional", "importance", "auto")
+
+CLIQUET = {"notional": 100, "local_floor": -0.02, "local_cap": 0.03, "global_floor": 0}
+CONTINUOUS = {"monitoring": "continuous", "steps": 5}
+OPTIONS = {
+    "call": {"name": "european", "strike": 105},
+    "far put": {"name": "european", "kind": "put", "strike": 60, "maturity": 0.5, "underlying": "min"},
+    "digital": {"name": "digital", "cash": 10, "underlying": "mean"},
+    "down and out": {"name": "barrier", "steps": 20, "rebate": 2},
+    "up and in": {
+        "name": "barrier",
+        "kind": "put",
+        "direction": "up",
+        "knock": "in",
+        "barrier": 115,
+        "steps": 6,
+    },
+    "continuous barrier": {"name": "barrier", "rebate": 1, **CONTINUOUS},
+    "double barrier": {"name": "double_barrier", "steps": 6},
+    "continuous double barrier": {"name": "double_barrier", "knock": "in", **CONTINUOUS},
+    "asian": {"name": "asian", "include_spot": True},
+    "geometric asian": {"name": "asian", "kind": "put", "average": "geometric"},
+    "floating asian": {"name": "asian", "strike_type": "floating", "steps": 5},
+    "reset": {"name": "reset", "kind": "put"},
+    "reset thrice": {"name": "reset", "reset_times": [0, 0.3, 0.6]},
+    "lookback": {"name": "lookback", "steps": 8},
+    "continuous lookback": {"name": "lookback", "kind": "put", "strike_type": "floating", **CONTINUOUS},
+    "cliquet": {"name": "custom", "file": str(ROOT / "examples/option/cliquet.py"), **CLIQUET},
+    "american put": {"name": "american", "kind": "put", "steps": 6},
+    "american call": {"name": "american", "steps": 4},
+}
+MODELS = {
+    "gbm": {"name": "gbm", "dividend": 0.03, "volatility": 0.25},
+    "multi_gbm": {"name": "multi_gbm", "spots": [100, 97], "volatilities": [0.2, 0.3], "correlation": 0.4},
+    "merton": {"name": "merton", "dividend": 0.03},
+    "cir": {"name": "cir", "dividend": 0.03},
+    "euler cir": {"name": "cir", "scheme": "euler", "rho": -0.3, "steps_per_year": 12},
+    "heston": {"name": "heston", "dividend": 0.03},
+    "wild heston": {"name": "heston", "kappa": 0.2, "xi": 2, "rho": 0.6, "steps_per_year": 24},
+}
+
+
+def is_fixed(option, estimator):
+    """Whether the price may never move. Exercise policies, controls and `auto` may improve."""
+    return estimator in FIXED_ESTIMATORS and OPTIONS[option]["name"] != "american"
+
+
+def results(option, model, estimator):
+    """None if the estimator does not apply."""
+    greeks = GREEKS if estimator in ("plain", "auto") else ()
+    settings = {"greeks": greeks, "exercise": {"training_paths": 4000}}
+    try:
+        estimate = pricecube.price(OPTIONS[option], MODELS[model], estimator, PATHS, seed=7, **settings)
+    except pricecube.InputError:
+        return None
+    names = ["price", "stderr", "exact", *greeks, *(f"{greek}_stderr" for greek in greeks)]
+    values = {name: np.asarray(getattr(estimate, name)) for name in names}
+    return {name: value.tolist() for name, value in values.items() if not np.isnan(value).all()}
+
+
+def everything():
+    for case in itertools.product(OPTIONS, MODELS, ESTIMATORS):
+        yield "/".join(case), results(*case)
+
+
+if __name__ == "__main__":
+    action, file = sys.argv[1], Path(sys.argv[2])
+    if action == "record":
+        lines = (f"{json.dumps(case)}: {json.dumps(values)}" for case, values in everything() if values)
+        file.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    else:
+        recorded = json.loads(file.read_text())
+        moved = [
+            (case, now) for case, now in everything() if json.dumps(now) != json.dumps(recorded.get(case))
+        ]
+        for case, now in moved:
+            print(f"{case}\n  was {recorded.get(case)}\n  is  {now}")
+        print(f"{len(moved)} of {len(recorded)} cases moved")
+        sys.exit(bool(moved))

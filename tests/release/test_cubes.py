@@ -1,0 +1,90 @@
+"""Every release must open, resume and extend these. Never write them again."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+import xarray
+
+import pricecube
+from tests.release.cubes import FOLDER, ROOT, SAMPLES, described
+from tests.runner.cluster.harness import DONE, plain_read, snapshot
+
+EXAMPLES = ROOT / "examples"
+ESTIMATES = (
+    "price",
+    "paths_done",
+    "exact",
+    "method",
+    "delta",
+    "gamma",
+    "vega",
+    "rho",
+    "theta",
+    "upper_bound",
+)
+
+
+@pytest.fixture(params=SAMPLES)
+def name(request):
+    return request.param
+
+
+@pytest.fixture
+def path(name, tmp_path):
+    shutil.unpack_archive(FOLDER / f"{name}.zip", tmp_path / "cube.zarr")
+    return tmp_path / "cube.zarr"
+
+
+def released(name):
+    variables = json.loads((FOLDER / f"{name}.json").read_text())
+    is_text = ("method", "note", "reason", "option", "model", "estimator")
+    return xarray.Dataset(
+        {
+            name: (own["dims"], np.array(own["values"], dtype=object if name in is_text else float))
+            for name, own in variables.items()
+        }
+    )
+
+
+def assert_finished_cells_kept(cube, before):
+    added = {name: 0 for name in cube.dims if name not in before.dims}  # the stored value is the first
+    cube = cube.isel(added, drop=True).sel({name: before[name].values for name in before.dims})
+    for name in set(ESTIMATES) & set(before):
+        now, then = (source[name].where(before.status == DONE) for source in (cube, before))
+        (xarray.testing.assert_equal if name == "method" else xarray.testing.assert_allclose)(
+            now, then, **({} if name == "method" else {"rtol": 1e-12, "atol": 1e-15})
+        )
+
+
+def test_it_opens_whole(name, path):
+    before, cube = snapshot(path), pricecube.open(path)
+    if name == "unfinished":
+        assert set(np.unique(cube.status)) == {1, DONE}
+        np.testing.assert_array_equal(cube.status, released(name).status)
+        np.testing.assert_allclose(cube.price, released(name).price, rtol=1e-12)
+    else:
+        expected = json.loads((FOLDER / f"{name}.json").read_text())
+        assert {key: described(cube)[key] for key in expected} == expected == described(plain_read(path))
+    assert snapshot(path) == before
+
+
+def test_it_resumes_and_extends(name, path, tmp_path):
+    sample, before = SAMPLES[name], released(name)
+    resumed = pricecube.resume(path)
+    assert (resumed.status == DONE).all()
+    assert_finished_cells_kept(resumed, before)
+
+    moved = [f"option.file='{EXAMPLES / 'option/cliquet.py'}'"] * (name == "own-payoff")
+    extended = pricecube.resume(path, [*sample.extension, *moved])
+    assert (extended.status == DONE).all()
+    assert extended.status.size > resumed.status.size
+    assert_finished_cells_kept(extended, before)
+    assert_finished_cells_kept(pricecube.open(path), before)
+
+    # The cells that were added are those of a new cube.
+    pricecube.run(sample.overrides, tmp_path / "new.zarr", config_dir=EXAMPLES)
+    fresh = pricecube.resume(tmp_path / "new.zarr", sample.extension)
+    is_new = ~extended.paths.isin(before.paths)
+    xarray.testing.assert_allclose(extended.price.where(is_new), fresh.price.where(is_new), rtol=1e-9)
