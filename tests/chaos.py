@@ -15,7 +15,7 @@ from pathlib import Path
 import psutil
 
 import pricecube
-from tests.runner.cluster import harness
+from tests.runner import harness
 
 _CONTRACTS = ("option=european,asian,barrier", "option.steps=252", "estimator=plain,antithetic+control")
 _LONGEST_CALM = 1.5  # seconds

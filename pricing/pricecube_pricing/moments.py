@@ -1,7 +1,7 @@
 """Streaming moments: describe a batch of samples, and merge descriptions (Chan, Golub and LeVeque).
 
 A sample has `width` columns: the value, then any controls, each of known mean zero. Its moments
-are a flat run of floats:
+are a flat row of floats:
 
     COUNT, PAID      paths, and those whose value was not zero
     POWERS (3)       sums of the 2nd, 3rd and 4th powers of each batch's own regression residuals;
@@ -9,7 +9,7 @@ are a flat run of floats:
     MEANS            independent paths: the means, then the width x width centred co-moments;
                      scrambled paths: width x SCRAMBLES means, one for each scramble
 
-A layout lists such runs within one array, as rows of (offset, width, scrambled).
+A layout lists each quantity's moments within one array, as rows of (offset, width, scrambled).
 """
 
 import numpy as np
@@ -126,14 +126,14 @@ def describe_scrambles(out: Array, samples: Array, count: int, constants: Array)
 @kernel
 def merge(into: Array, other: Array, layout: Integers) -> None:
     """Add the paths of `other` to `into`. With scrambles, `into` must end on a whole round of them."""
-    for run in range(len(layout)):
-        start, width = layout[run, 0], layout[run, 1]
+    for quantity in range(len(layout)):
+        start, width = layout[quantity, 0], layout[quantity, 1]
         held, added, means = into[start + COUNT], other[start + COUNT], start + MEANS
         if added == 0:
             continue
         for slot in range(start, means):
             into[slot] += other[slot]
-        if layout[run, 2]:
+        if layout[quantity, 2]:
             for scramble in range(min(int(added), SCRAMBLES)):
                 points = (int(added) + SCRAMBLES - 1 - scramble) // SCRAMBLES
                 share = points / (points + held / SCRAMBLES)

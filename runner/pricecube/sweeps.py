@@ -24,7 +24,8 @@ def run(
     `overrides` are the words of `pricecube run`, such as ["option=asian", "paths=1e4,1e6"]. `client` is a
     Dask client to use instead of `cluster`. The cube's `encoding["source"]` is where it is stored.
     """
-    from pricecube.launch import complete, prepare_run
+    from pricecube.launch import complete
+    from pricecube.prepare import prepare_run
 
     launch = prepare_run(overrides, out, config_dir)
     return _from(launch.files.location, complete(launch, client))
@@ -34,7 +35,8 @@ def resume(
     path: Location, overrides: Sequence[str] = (), client: Any = None, *, config_dir: Location | None = None
 ) -> xarray.Dataset:
     """Finish a stored cube, extended by any new values in `overrides`, and return it."""
-    from pricecube.launch import complete, prepare_resume
+    from pricecube.launch import complete
+    from pricecube.prepare import prepare_resume
 
     return _from(path, complete(prepare_resume(path, overrides, config_dir), client))
 

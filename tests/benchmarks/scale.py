@@ -16,10 +16,10 @@ import numpy as np
 import psutil
 
 import pricecube
-from pricecube.cluster import work
+from pricecube.dispatch import work
 from pricecube.store.journal import Journal
 from pricecube.store.location import files_at
-from pricecube_pricing.engine.simulation import Pieces
+from pricecube_pricing.engine.simulation import Spans
 from pricecube_pricing.engine.tasks import set_up
 from pricecube_pricing.job import NUMERICS_VERSION, Job
 from pricecube_pricing.settings import Settings
@@ -65,7 +65,7 @@ def client_seconds(chunks, spans):
 
 
 def checkpoint_seconds_a_piece():
-    """Pieces that came before their turn are saved again at each checkpoint."""
+    """Spans that came before their turn are saved again at each checkpoint."""
     job = Job(pricecube.European(), pricecube.GBM(), "plain", Settings())
     with tempfile.TemporaryDirectory() as folder:
         journal = Journal(files_at(folder), NUMERICS_VERSION, ())
@@ -73,7 +73,7 @@ def checkpoint_seconds_a_piece():
         (bundle,) = plan.unfinished
         next(plan.tasks(bundle, bool)).accept(set_up([job], {}))
         ends = range(2 * job.span, (BACKLOG + 2) * job.span, job.span)
-        bundle.ledger.add(Pieces({end: np.ones(bundle.ledger.layout.size) for end in ends}, {}))
+        bundle.ledger.add(Spans({end: np.ones(bundle.ledger.layout.size) for end in ends}, {}))
         times = []
         for _ in range(5):
             journal.unsaved, started = {bundle}, time.monotonic()

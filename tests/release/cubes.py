@@ -62,7 +62,7 @@ def described(cube):
 
 
 def _record(name, folder, scratch):
-    from tests.runner.cluster.harness import stopped_run
+    from tests.runner.harness import stopped_run
 
     def run():
         pricecube.run(SAMPLES[name].overrides, scratch / name, config_dir=scratch / "examples")

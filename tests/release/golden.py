@@ -3,7 +3,7 @@
     python -m tests.release.golden record FILE     under the release that is to be pinned
     python -m tests.release.golden compare FILE    lists every number whose bits differ
 
-Bits repeat only on one kind of CPU, so to show that a change moves nothing, record before it and compare after.
+Bits repeat only on one kind of CPU, so record before a change and compare after it.
 """
 
 import itertools

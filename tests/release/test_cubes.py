@@ -9,7 +9,7 @@ import xarray
 
 import pricecube
 from tests.release.cubes import FOLDER, ROOT, SAMPLES, described
-from tests.runner.cluster.harness import DONE, plain_read, snapshot
+from tests.runner.harness import DONE, plain_read, snapshot
 
 EXAMPLES = ROOT / "examples"
 ESTIMATES = (

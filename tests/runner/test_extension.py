@@ -4,8 +4,8 @@ import pytest
 import xarray
 
 import pricecube
-from tests.runner.cluster import harness
-from tests.runner.cluster.harness import assert_same_bits, snapshot, undisturbed
+from tests.runner import harness
+from tests.runner.harness import assert_same_bits, snapshot, undisturbed
 
 BASE = ("option=barrier", "option.strike=95,105", "paths=1e3,1e5")
 PAIRED = ("option.strike=90,100", "model.volatility=0.3,0.2", "pair=[option.strike,model.volatility]")

@@ -6,9 +6,9 @@ import xarray
 
 import pricecube
 from pricecube.cli.launching import exit_on_interrupt
-from pricecube.cluster.work import Work
-from tests.runner.cluster import harness
-from tests.runner.cluster.harness import DONE, FAILED, SWEEP, assert_same_bits, snapshot, undisturbed
+from pricecube.dispatch.work import Work
+from tests.runner import harness
+from tests.runner.harness import DONE, FAILED, SWEEP, assert_same_bits, snapshot, undisturbed
 
 IN_THREADS = "cluster.processes=false"
 

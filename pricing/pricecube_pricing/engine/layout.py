@@ -11,7 +11,7 @@ from pricecube_pricing.simd.arrays import Array
 DUAL_GAP = "dual_gap"
 
 
-class Run(NamedTuple):
+class Quantity(NamedTuple):
     """The moments of one estimated quantity."""
 
     name: str
@@ -20,20 +20,20 @@ class Run(NamedTuple):
 
 
 class Layout:
-    """Each job's runs in turn, then each job's share of the CPU seconds, then its seconds if run alone."""
+    """Each job's quantities in turn, then each job's share of the CPU seconds, then its seconds alone."""
 
-    def __init__(self, runs: Sequence[Sequence[Run]]) -> None:
-        self.jobs = len(runs)
+    def __init__(self, quantities: Sequence[Sequence[Quantity]]) -> None:
+        self.jobs = len(quantities)
         self.offsets: list[list[int]] = []
-        self.names = [run.name for own in runs for run in own]
-        self.owners = np.array([job for job, own in enumerate(runs) for _ in own], dtype=np.int64)
+        self.names = [quantity.name for own in quantities for quantity in own]
+        self.owners = np.array([job for job, own in enumerate(quantities) for _ in own], dtype=np.int64)
         rows, size = [], 0
-        for own in runs:
+        for own in quantities:
             self.offsets.append([])
-            for run in own:
+            for quantity in own:
                 self.offsets[-1].append(size)
-                rows.append((size, run.width, run.scrambled))
-                size += moments_size(run.width, run.scrambled)
+                rows.append((size, quantity.width, quantity.scrambled))
+                size += moments_size(quantity.width, quantity.scrambled)
         self.table = np.array(rows, dtype=np.int64).reshape(-1, 3)
         self.size = size + 2 * self.jobs
 

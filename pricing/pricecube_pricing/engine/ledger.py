@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from pricecube_pricing.engine.layout import Layout
-from pricecube_pricing.engine.simulation import Pieces, span_start
+from pricecube_pricing.engine.simulation import Spans, span_start
 from pricecube_pricing.engine.tasks import Chunk, Setup
 from pricecube_pricing.estimators.intervals import Intervals, intervals
 from pricecube_pricing.moments import merge
@@ -19,16 +19,16 @@ _OVERFLOW = "a payoff overflowed or was not a number; check that the inputs are 
 
 
 @kernel
-def _merge_rows(total: Array, pieces: Array, table: Integers, timings: int) -> None:
-    """`Layout.add` of each piece in turn."""
-    for row in range(len(pieces)):
-        merge(total, pieces[row], table)
+def _merge_rows(total: Array, spans: Array, table: Integers, timings: int) -> None:
+    """`Layout.add` of each span in turn."""
+    for row in range(len(spans)):
+        merge(total, spans[row], table)
         for slot in range(total.size - timings, total.size):
-            total[slot] += pieces[row, slot]
+            total[slot] += spans[row, slot]
 
 
 class Ledger:
-    """Pieces may arrive in any order, but merge only in the order of their paths.
+    """Spans may arrive in any order, but merge only in the order of their paths.
 
     A total is kept for each wanted count of paths, for the start of the span that holds it, from which
     a later run can go further, and for the furthest whole span.
@@ -36,12 +36,12 @@ class Ledger:
 
     def __init__(self, setups: Sequence[Setup], span: int) -> None:
         self.setups, self.span = list(setups), span
-        self.layout = Layout([setup.runs for setup in setups])
+        self.layout = Layout([setup.quantities for setup in setups])
         self.totals: dict[int, Array] = {}  # by end: the moments of all the paths before it
-        self.waiting: dict[int, Array] = {}  # pieces that came before their turn
+        self.waiting: dict[int, Array] = {}  # spans that came before their turn
         self.errors: dict[int, str] = {}
         # The count at which each job met its tolerance or failed; 0 if it needs no paths at all.
-        self.ends = np.array([math.inf if setup.runs else 0.0 for setup in setups])
+        self.ends = np.array([math.inf if setup.quantities else 0.0 for setup in setups])
         self.failed = np.array([setup.failed for setup in setups])
         self._tolerances = np.array([(setup.tolerance, setup.relative_tolerance) for setup in setups]).T
         self._rungs: list[int] = []
@@ -116,9 +116,9 @@ class Ledger:
                 yield Chunk(start, tuple(end for end in ends if start < end <= absent[-1]), active)
             first = span_start(stop, span) + span
 
-    def add(self, pieces: Pieces) -> None:
-        self.errors = pieces.errors | self.errors
-        self.waiting.update(pieces.moments)
+    def add(self, spans: Spans) -> None:
+        self.errors = spans.errors | self.errors
+        self.waiting.update(spans.moments)
         self._merge_waiting()
 
     def _merge_waiting(self) -> None:
@@ -128,42 +128,42 @@ class Ledger:
             self.waiting.clear()
 
     def _merge_from(self, start: int) -> None:
-        """Span after span, for as long as their pieces are here."""
+        """Span after span, for as long as they are here."""
         while start == 0 or start in self.totals:
             end = start + self.span
             if start in self._kept:
                 for mark in self._marks[
                     bisect.bisect(self._marks, start) : bisect.bisect_left(self._marks, end)
                 ]:
-                    self._merge_piece(start, mark)
-            if not self._merge_piece(start, end):
+                    self._merge_span(start, mark)
+            if not self._merge_span(start, end):
                 return
             start = self._merge_stretch(end)
 
     def _merge_stretch(self, start: int) -> int:
         """Whole spans whose totals nobody wants, in one call: a large cluster sends thousands a second."""
-        end, pieces = start, []
+        end, spans = start, []
         while end not in self._kept and end + self.span in self.waiting:
             if end + self.span in self._kept or end + self.span in self.totals:
                 break
             end += self.span
-            pieces.append(self.waiting.pop(end))
-        if pieces:
+            spans.append(self.waiting.pop(end))
+        if spans:
             total = self.totals[end] = self.totals.pop(start)
-            rows = np.frombuffer(b"".join(pieces)).reshape(len(pieces), -1).copy()  # type: ignore[arg-type]
+            rows = np.frombuffer(b"".join(spans)).reshape(len(spans), -1).copy()  # type: ignore[arg-type]
             _merge_rows(total, rows, self.layout.table, 2 * self.layout.jobs)
             self._end_jobs(end)
         return end
 
-    def _merge_piece(self, start: int, end: int) -> bool:
-        if (piece := self.waiting.pop(end, None)) is None:
+    def _merge_span(self, start: int, end: int) -> bool:
+        if (moments := self.waiting.pop(end, None)) is None:
             return False
         if start == 0:
             total = np.zeros(self.layout.size)
         else:
             total = self.totals[start].copy() if start in self._kept else self.totals.pop(start)
         if end not in self.totals:
-            self.layout.add(total, piece)
+            self.layout.add(total, moments)
             self.totals[end] = total
             self._end_jobs(end)
         return True

@@ -6,16 +6,16 @@ import numpy as np
 
 from pricecube_pricing.engine.draws import block_lanes, step_lengths
 from pricecube_pricing.engine.layout import Layout
-from pricecube_pricing.engine.sampler import runs_of
+from pricecube_pricing.engine.recipe import Recipe, Tuning
+from pricecube_pricing.engine.sampler import quantities_of
 from pricecube_pricing.engine.simulation import simulate, thread_scratch
 from pricecube_pricing.engine.stages import summary_buffer
 from pricecube_pricing.estimators.importance import PILOT_PATHS, Shifts, find_shifts, segments
-from pricecube_pricing.estimators.recipe import Recipe, Tuning
 from pricecube_pricing.moments import regress
-from pricecube_pricing.options.user_code import PayoffError
 from pricecube_pricing.random.normals import fill_normals
 from pricecube_pricing.random.philox import Purpose
 from pricecube_pricing.simd.arrays import Array
+from pricecube_pricing.user_code import PayoffError
 
 
 def tune(recipe: Recipe) -> Tuning:
@@ -34,12 +34,12 @@ def _control_coefficients(recipe: Recipe, paths: int) -> tuple[float, ...]:
         stream=recipe.stream._replace(purpose=Purpose.PILOT),
         outputs=recipe.outputs[:1],
     )
-    run = runs_of(pilot)[0]
-    pieces = simulate({0: pilot}, Layout([[run]]), 2**62, 0, [paths])
-    if pieces.errors:
-        raise PayoffError(pieces.errors[0])
-    weights = np.empty(run.width)
-    regress(pieces.moments[paths], run.width, weights)
+    quantity = quantities_of(pilot)[0]
+    spans = simulate({0: pilot}, Layout([[quantity]]), 2**62, 0, [paths])
+    if spans.errors:
+        raise PayoffError(spans.errors[0])
+    weights = np.empty(quantity.width)
+    regress(spans.moments[paths], quantity.width, weights)
     return tuple(weights[1:].tolist())
 
 

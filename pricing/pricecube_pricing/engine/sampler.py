@@ -3,10 +3,10 @@
 import numpy as np
 
 from pricecube_pricing.engine.draws import View
-from pricecube_pricing.engine.layout import DUAL_GAP, Run
+from pricecube_pricing.engine.layout import DUAL_GAP, Quantity
+from pricecube_pricing.engine.recipe import Recipe
 from pricecube_pricing.engine.stages import SourceStage, Stage
 from pricecube_pricing.estimators.legs import Leg
-from pricecube_pricing.estimators.recipe import Recipe
 from pricecube_pricing.moments import describe, describe_scrambles
 from pricecube_pricing.options.base import ExercisableOption
 from pricecube_pricing.random.normals import whole_tiles
@@ -17,9 +17,15 @@ from pricecube_pricing.simd.vector import WIDTH, floats, load, store, where
 _ROUNDING = 1e-13
 
 
-def runs_of(recipe: Recipe) -> list[Run]:
-    runs = [Run(output.name, len(output.columns), recipe.method.is_scrambled) for output in recipe.outputs]
-    return [*runs, Run(DUAL_GAP, 1, False)] if recipe.job.settings.exercise.upper_bound else runs
+def quantities_of(recipe: Recipe) -> list[Quantity]:
+    quantities = [
+        Quantity(output.name, len(output.columns), recipe.method.is_scrambled) for output in recipe.outputs
+    ]
+    return (
+        [*quantities, Quantity(DUAL_GAP, 1, False)]
+        if recipe.job.settings.exercise.upper_bound
+        else quantities
+    )
 
 
 class Sampler(Stage):

@@ -17,10 +17,10 @@ from pricecube_pricing.errors import InputError
 from pricecube_pricing.job import Job
 from pricecube_pricing.models.paths import Paths, shared
 from pricecube_pricing.options.base import ExercisableOption
-from pricecube_pricing.options.crossings import HIT_DISCOUNT, SURVIVAL, BridgedHit, Corridor, TimedHit
 from pricecube_pricing.options.european import European
-from pricecube_pricing.options.payoff import Payoff
-from pricecube_pricing.options.summaries import Average
+from pricecube_pricing.payoffs.crossings import HIT_DISCOUNT, SURVIVAL, BridgedHit, Corridor, TimedHit
+from pricecube_pricing.payoffs.payoff import Payoff
+from pricecube_pricing.payoffs.summaries import Average
 from pricecube_pricing.random.normals import fill_normals, whole_tiles
 from pricecube_pricing.random.philox import Purpose
 from pricecube_pricing.simd.arrays import Array, Integers, Scratch, aligned

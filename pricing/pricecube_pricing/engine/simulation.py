@@ -8,9 +8,9 @@ import numpy as np
 
 from pricecube_pricing.engine.draws import Source
 from pricecube_pricing.engine.layout import Layout
+from pricecube_pricing.engine.recipe import Recipe
 from pricecube_pricing.engine.sampler import Sampler
 from pricecube_pricing.engine.stages import SourceStage, Stage
-from pricecube_pricing.estimators.recipe import Recipe
 from pricecube_pricing.random.normals import whole_tiles
 from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.simd.clocks import cpu_clock, wall_clock
@@ -20,7 +20,7 @@ BATCH = 16_384
 _thread = threading.local()
 
 
-class Pieces(NamedTuple):
+class Spans(NamedTuple):
     moments: dict[int, Array]  # by end: those of the paths from the last multiple of the span before it
     errors: dict[int, str]  # by job
 
@@ -74,14 +74,14 @@ class _Group:
 
 def simulate(
     recipes: Mapping[int, Recipe], layout: Layout, span: int, first: int, ends: Sequence[int]
-) -> Pieces:
+) -> Spans:
     """Run paths from `first`, a multiple of `span`, to the last of `ends`.
 
     `ends` ascend, and include each multiple of `span` on the way. Batches lie on a fixed grid and merge
     in order, so a job's moments do not depend on the other ends or the other jobs.
     """
     batch, scratch = min(BATCH, span), thread_scratch()
-    pieces = Pieces({end: np.zeros(layout.size) for end in ends}, {})
+    spans = Spans({end: np.zeros(layout.size) for end in ends}, {})
     sources: dict[Source, dict[int, Recipe]] = {}
     for job, recipe in recipes.items():
         source = Source.of(recipe.stream, recipe.job.shape, recipe.method, recipe.price_leg.market)
@@ -97,8 +97,8 @@ def simulate(
                 reached.append(waiting.pop())
             results = group.run(start, [end - start for end in sorted({*reached, stop})], scratch)
             for end, partial in zip(reached, results, strict=False):
-                layout.add(pieces.moments[end], running)
-                layout.add(pieces.moments[end], partial)
+                layout.add(spans.moments[end], running)
+                layout.add(spans.moments[end], partial)
             layout.add(running, results[-1])
-        pieces.errors.update({job: sampler.error for job, sampler in group.samplers.items() if sampler.error})
-    return pieces
+        spans.errors.update({job: sampler.error for job, sampler in group.samplers.items() if sampler.error})
+    return spans

@@ -11,10 +11,10 @@ import numpy as np
 from pricecube_pricing.engine.draws import Normals, Source, Transform, View, block_lanes
 from pricecube_pricing.estimators.legs import Market
 from pricecube_pricing.models.paths import Paths
-from pricecube_pricing.options.payoff import Summary
-from pricecube_pricing.options.user_code import PayoffError
+from pricecube_pricing.payoffs.payoff import Summary
 from pricecube_pricing.simd.arrays import Array, Scratch, aligned
 from pricecube_pricing.simd.clocks import wall_clock
+from pricecube_pricing.user_code import PayoffError
 
 # Rows are padded, so that kernels always see one kind of array, and rows do not share cache sets.
 _PADDING = 8

@@ -1,27 +1,27 @@
-"""The three pieces of work that a worker does: train a policy, set jobs up, run a chunk of paths."""
+"""The three things that a worker does: train a policy, set jobs up, run a chunk of paths."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pricecube_pricing.engine.layout import Layout, Run
+from pricecube_pricing.engine.layout import Layout, Quantity
 from pricecube_pricing.engine.pilots import tune
-from pricecube_pricing.engine.sampler import runs_of
-from pricecube_pricing.engine.simulation import Pieces, simulate
+from pricecube_pricing.engine.recipe import Tuning, build_recipe
+from pricecube_pricing.engine.sampler import quantities_of
+from pricecube_pricing.engine.simulation import Spans, simulate
 from pricecube_pricing.errors import InputError, NotApplicableError
-from pricecube_pricing.estimators.recipe import Tuning, build_recipe
 from pricecube_pricing.job import Job
 from pricecube_pricing.options.base import ExercisableOption
-from pricecube_pricing.options.user_code import PayoffError
 from pricecube_pricing.random.philox import Purpose
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.clocks import cpu_clock
+from pricecube_pricing.user_code import PayoffError
 
 _CELL_ERRORS = (ArithmeticError, ValueError, PayoffError)
 
 
-class Policy(NamedTuple):
+class Training(NamedTuple):
     values: Array
     boundary: Array
     seconds: float
@@ -31,11 +31,11 @@ class Policy(NamedTuple):
 class Setup(NamedTuple):
     """All that is known of a job before its first path. With its moments, this gives its cells."""
 
-    runs: tuple[Run, ...] = ()
+    quantities: tuple[Quantity, ...] = ()
     method: str = ""
     exact: float = np.nan
     note: str = ""
-    reason: str = ""  # why the job has no runs
+    reason: str = ""  # why the job has no quantities
     failed: bool = False  # rather than not applicable
     is_certain: bool = False
     has_finite_variance: bool = True
@@ -46,9 +46,9 @@ class Setup(NamedTuple):
 
     @classmethod
     def from_json(cls, values: Sequence[Any]) -> "Setup":
-        runs, *rest, (shifts, coefficients) = values
+        quantities, *rest, (shifts, coefficients) = values
         tuning = Tuning(tuple(map(tuple, shifts)), tuple(coefficients))
-        return cls._make([tuple(Run(*run) for run in runs), *rest, tuning])
+        return cls._make([tuple(Quantity(*quantity) for quantity in quantities), *rest, tuning])
 
 
 class Chunk(NamedTuple):
@@ -61,7 +61,7 @@ def _reason(error: Exception) -> str:
     return str(error) if isinstance(error, InputError | PayoffError) else f"{type(error).__name__}: {error}"
 
 
-def train(job: Job) -> Policy:
+def train(job: Job) -> Training:
     assert isinstance(job.option, ExercisableOption)
     started = cpu_clock()
     try:
@@ -69,11 +69,11 @@ def train(job: Job) -> Policy:
             job.model, job.settings.exercise, job.stream._replace(purpose=Purpose.TRAINING)
         )
     except _CELL_ERRORS as error:
-        return Policy(np.empty(0), np.empty(0), cpu_clock() - started, _reason(error))
-    return Policy(*training, cpu_clock() - started)
+        return Training(np.empty(0), np.empty(0), cpu_clock() - started, _reason(error))
+    return Training(*training, cpu_clock() - started)
 
 
-def _set_up(job: Job, policy: Policy | None) -> Setup:
+def _set_up(job: Job, policy: Training | None) -> Setup:
     option, model, settings = job.option, job.model, job.settings
     if policy and policy.error:
         return Setup(reason=policy.error, failed=True)
@@ -91,7 +91,7 @@ def _set_up(job: Job, policy: Policy | None) -> Setup:
         "" if finite else "the payoff's variance may be infinite",
     )
     return Setup(
-        runs=tuple(runs_of(recipe)),
+        quantities=tuple(quantities_of(recipe)),
         method=recipe.method.name,
         exact=option.exact(model),
         note="; ".join(filter(None, notes)),
@@ -104,7 +104,7 @@ def _set_up(job: Job, policy: Policy | None) -> Setup:
     )
 
 
-def set_up(jobs: Sequence[Job], policies: Mapping[str, Policy]) -> list[Setup]:
+def set_up(jobs: Sequence[Job], policies: Mapping[str, Training]) -> list[Setup]:
     setups = []
     for job in jobs:
         try:
@@ -117,12 +117,12 @@ def set_up(jobs: Sequence[Job], policies: Mapping[str, Policy]) -> list[Setup]:
 
 
 def run_chunk(
-    jobs: Sequence[Job], setups: Sequence[Setup], policies: Mapping[str, Policy], span: int, chunk: Chunk
-) -> Pieces:
+    jobs: Sequence[Job], setups: Sequence[Setup], policies: Mapping[str, Training], span: int, chunk: Chunk
+) -> Spans:
     recipes = {}
     for index in chunk.active:
         policy = policies.get(jobs[index].policy_key or "")
         recipes[index] = build_recipe(jobs[index], policy.values if policy else None, setups[index].tuning)
-    layout = Layout([setup.runs for setup in setups])
+    layout = Layout([setup.quantities for setup in setups])
     with np.errstate(all="ignore"):  # an overflow fails its own cells, with a reason
         return simulate(recipes, layout, span, chunk.first, chunk.ends)

@@ -32,8 +32,8 @@ def intervals(moments: Array, layout: Integers) -> Intervals:
 
     results = np.empty((4, len(layout)))
     _estimate(results, moments, layout)
-    for run in np.flatnonzero(layout[:, 2]):
-        results[:, run] = _estimate_scrambled(moments[layout[run, 0] :], int(layout[run, 1]))
+    for quantity in np.flatnonzero(layout[:, 2]):
+        results[:, quantity] = _estimate_scrambled(moments[layout[quantity, 0] :], int(layout[quantity, 1]))
     mean, standard_error, freedom, regular = results
     enough = (moments[layout[:, 0] + COUNT] >= FEWEST_PATHS) & (moments[layout[:, 0] + PAID] >= FEWEST_PAID)
     return Intervals(mean, standard_error, standard_error * stdtrit(freedom, 0.975), enough & (regular > 0))
@@ -87,7 +87,7 @@ def _estimate_one(
 
 @kernel
 def _estimate(results: Array, moments: Array, layout: Integers) -> None:
-    for run in range(len(layout)):
-        if not layout[run, 2]:
-            estimate = _estimate_one(moments[layout[run, 0] :], layout[run, 1], _INDEPENDENT_LIMITS)
-            results[0, run], results[1, run], results[2, run], results[3, run] = estimate
+    for quantity in range(len(layout)):
+        if not layout[quantity, 2]:
+            estimate = _estimate_one(moments[layout[quantity, 0] :], layout[quantity, 1], _INDEPENDENT_LIMITS)
+            results[0, quantity], results[1, quantity], results[2, quantity], results[3, quantity] = estimate

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.options.base import Option
-from pricecube_pricing.options.payoff import Payoff
+from pricecube_pricing.payoffs.payoff import Payoff
 
 
 class Market(NamedTuple):

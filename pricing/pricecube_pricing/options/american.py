@@ -17,7 +17,7 @@ from pricecube_pricing.exercise.two_assets import StoppedStulz
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.paths import even_dates
 from pricecube_pricing.options.base import Controls, ExercisableOption, Training
-from pricecube_pricing.options.payoff import Payoff, certain
+from pricecube_pricing.payoffs.payoff import Payoff, certain
 from pricecube_pricing.random.philox import Stream
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.specification import key

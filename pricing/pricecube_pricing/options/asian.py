@@ -12,10 +12,10 @@ from pricecube_pricing.errors import NotApplicableError
 from pricecube_pricing.formulas.asian import floating_geometric_asian_price, geometric_asian_price
 from pricecube_pricing.models.base import Lognormal, Model
 from pricecube_pricing.models.paths import even_dates
-from pricecube_pricing.options.average_given_residual import conditional_asian
 from pricecube_pricing.options.base import Controls, Option
-from pricecube_pricing.options.payoff import Amount, Payoff, exchange, paying
-from pricecube_pricing.options.summaries import Average
+from pricecube_pricing.payoffs.average_given_residual import conditional_asian
+from pricecube_pricing.payoffs.payoff import Amount, Payoff, exchange, paying
+from pricecube_pricing.payoffs.summaries import Average
 from pricecube_pricing.specification import key
 
 

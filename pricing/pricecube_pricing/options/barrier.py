@@ -8,16 +8,16 @@ from pricecube_pricing import checks
 from pricecube_pricing.formulas.barrier import barrier_price
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.base import Controls
-from pricecube_pricing.options.crossings import (
+from pricecube_pricing.options.knocking import KnockingOption
+from pricecube_pricing.payoffs.crossings import (
     HIT_DISCOUNT,
     SURVIVAL,
     BridgedHit,
     FirstHit,
     TimedHit,
 )
-from pricecube_pricing.options.knocking import KnockingOption
-from pricecube_pricing.options.payoff import Payoff, Summary
-from pricecube_pricing.options.values_at_hit import ShiftedKnockOut, Vanilla
+from pricecube_pricing.payoffs.payoff import Payoff, Summary
+from pricecube_pricing.payoffs.values_at_hit import ShiftedKnockOut, Vanilla
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.specification import key
 

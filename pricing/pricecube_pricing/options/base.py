@@ -10,8 +10,8 @@ from pricecube_pricing.exercise.settings import ExerciseSettings
 from pricecube_pricing.formulas.black_scholes import european_price
 from pricecube_pricing.models.base import Lognormal, Model
 from pricecube_pricing.models.paths import Timeline
-from pricecube_pricing.options.payoff import Amount, Payoff, exchange, paying
-from pricecube_pricing.options.summaries import DISCOUNT, DISCOUNTED_LEVEL, AssetGrowth, Snapshot
+from pricecube_pricing.payoffs.payoff import Amount, Payoff, exchange, paying
+from pricecube_pricing.payoffs.summaries import DISCOUNT, DISCOUNTED_LEVEL, AssetGrowth, Snapshot
 from pricecube_pricing.random.philox import Stream
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.specification import Specification, key

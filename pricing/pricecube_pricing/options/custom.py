@@ -7,12 +7,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from pricecube_pricing import checks
+from pricecube_pricing import checks, user_code
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.paths import Paths, even_dates, load_shared
-from pricecube_pricing.options import user_code
 from pricecube_pricing.options.base import Option
-from pricecube_pricing.options.payoff import Payoff
+from pricecube_pricing.payoffs.payoff import Payoff
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.functions import bounded_exp

@@ -5,8 +5,8 @@ import math
 from pricecube_pricing import checks
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.base import Option
-from pricecube_pricing.options.payoff import Payoff
-from pricecube_pricing.options.summaries import DISCOUNT, DISCOUNTED_LEVEL, LOG_LEVEL, Extreme, Snapshot
+from pricecube_pricing.payoffs.payoff import Payoff
+from pricecube_pricing.payoffs.summaries import DISCOUNT, DISCOUNTED_LEVEL, LOG_LEVEL, Extreme, Snapshot
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.functions import normal_cdf

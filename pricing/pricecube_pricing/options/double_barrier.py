@@ -5,9 +5,9 @@ import math
 from pricecube_pricing import checks
 from pricecube_pricing.formulas.double_barrier import double_barrier_price
 from pricecube_pricing.models.base import Model
-from pricecube_pricing.options.crossings import Corridor
 from pricecube_pricing.options.knocking import KnockingOption
-from pricecube_pricing.options.payoff import Summary
+from pricecube_pricing.payoffs.crossings import Corridor
+from pricecube_pricing.payoffs.payoff import Summary
 from pricecube_pricing.specification import key
 
 

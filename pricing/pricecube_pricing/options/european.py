@@ -4,7 +4,7 @@ import math
 
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.base import Controls, Option
-from pricecube_pricing.options.payoff import Payoff
+from pricecube_pricing.payoffs.payoff import Payoff
 
 
 class European(Option):

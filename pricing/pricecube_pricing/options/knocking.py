@@ -6,9 +6,9 @@ import math
 from pricecube_pricing import checks
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.base import RARE, Controls
-from pricecube_pricing.options.crossings import knocked
 from pricecube_pricing.options.monitored import MonitoredOption
-from pricecube_pricing.options.payoff import Payoff, Summary, certain
+from pricecube_pricing.payoffs.crossings import knocked
+from pricecube_pricing.payoffs.payoff import Payoff, Summary, certain
 from pricecube_pricing.specification import key
 
 

@@ -14,8 +14,8 @@ from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.paths import Paths, load_shared
 from pricecube_pricing.options.base import Controls
 from pricecube_pricing.options.monitored import MonitoredOption
-from pricecube_pricing.options.payoff import Amount, Payoff, Summary, exchange
-from pricecube_pricing.options.summaries import DISCOUNTED_LEVEL, LOG_LEVEL, Extreme, discount_from_maturity
+from pricecube_pricing.payoffs.payoff import Amount, Payoff, Summary, exchange
+from pricecube_pricing.payoffs.summaries import DISCOUNTED_LEVEL, LOG_LEVEL, Extreme, discount_from_maturity
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.functions import TINY, log_of_normal, normal_cdf

@@ -10,8 +10,8 @@ from pricecube_pricing.errors import NotApplicableError
 from pricecube_pricing.formulas.reset import reset_price
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.base import Controls, Option
-from pricecube_pricing.options.payoff import Amount, Payoff, paying
-from pricecube_pricing.options.summaries import DISCOUNT, DISCOUNTED_LEVEL, Extreme, Snapshot
+from pricecube_pricing.payoffs.payoff import Amount, Payoff, paying
+from pricecube_pricing.payoffs.summaries import DISCOUNT, DISCOUNTED_LEVEL, Extreme, Snapshot
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.functions import black

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
-from pricecube.analysis.accuracy import DEFAULT_TARGET, DEFAULT_TOLERANCE
-from pricecube.analysis.axes import with_all_axes
-from pricecube.analysis.output import FilePath
+from pricecube.analysis.cube.axes import with_all_axes
+from pricecube.analysis.measures.accuracy import DEFAULT_TARGET, DEFAULT_TOLERANCE
+from pricecube.analysis.writers.output import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from pricecube.analysis.catalogue import Catalogue
+    from pricecube.analysis.tables.catalogue import Catalogue
 
 
 @xr.register_dataset_accessor("pricecube")  # type: ignore[no-untyped-call]
@@ -27,13 +27,13 @@ class Analysis:
         self._dataset = cube
 
     def _catalogue(self, tolerance: float | str, target: float | str) -> "Catalogue":
-        from pricecube.analysis.catalogue import Catalogue
+        from pricecube.analysis.tables.catalogue import Catalogue
 
         return Catalogue.of(with_all_axes(self._dataset), tolerance, target)
 
     def show(self) -> None:
         """Print what `pricecube show` prints."""
-        from pricecube.analysis.terminal import print_cube
+        from pricecube.analysis.writers.terminal import print_cube
 
         print_cube(self._dataset)
 
@@ -52,7 +52,7 @@ class Analysis:
 
     def plot(self, kind: str | None = None, *, x: str | None = None) -> "Figure":
         """A figure: convergence, error, sensitivity, heatmap, greeks, boundary, bounds or paths."""
-        from pricecube.analysis.figures import draw
+        from pricecube.analysis.figures.drawing import draw
 
         return draw(with_all_axes(self._dataset), kind, x)
 
@@ -64,7 +64,7 @@ class Analysis:
         target: float | str = DEFAULT_TARGET,
     ) -> None:
         """Write the HTML report."""
-        from pricecube.analysis.report import write_report
+        from pricecube.analysis.writers.report import write_report
 
         write_report(self._catalogue(tolerance, target), out)
 
@@ -77,7 +77,7 @@ class Analysis:
         target: float | str = DEFAULT_TARGET,
     ) -> None:
         """Write a .csv, .parquet, .nc or .tex file."""
-        from pricecube.analysis.export import export
+        from pricecube.analysis.writers.export import export
 
         export(self._catalogue(tolerance, target), out, table)
 
@@ -85,6 +85,6 @@ class Analysis:
         self, quantity: float = 1, *, drift: float | None = None, prices: Sequence[float] | None = None
     ) -> pd.DataFrame:
         """A holder's revenue with and without the option: a row for each scenario and each statistic."""
-        from pricecube.analysis.hedge import Hedge
+        from pricecube.analysis.measures.hedge import Hedge
 
         return Hedge(quantity, drift, prices).rows(with_all_axes(self._dataset))

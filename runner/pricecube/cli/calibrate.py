@@ -40,10 +40,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from pricecube.market.api import calibrate_series
-    from pricecube.market.messages import printable
     from pricecube.market.reader import read_series
     from pricecube.market.settings import checked_settings
     from pricecube.market.summary import summary
+    from pricecube.sheets.messages import printable
 
     settings = checked_settings(vars(arguments), "command")
     several = [read_series(path, settings, rates=arguments.rates) for path in arguments.files]

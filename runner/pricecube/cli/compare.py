@@ -2,7 +2,7 @@
 
 import argparse
 
-from pricecube.analysis.arguments import add_cube_arguments, selected_cube
+from pricecube.cli.arguments import add_cube_arguments, selected_cube
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -10,12 +10,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from pricecube.analysis.axes import QUOTE
-    from pricecube.analysis.cells import has_values
-    from pricecube.analysis.comparison import has_rivals
-    from pricecube.analysis.comparison_tables import estimators_table, quotes_table
-    from pricecube.analysis.reference import with_plain
-    from pricecube.analysis.terminal import MOST_ANALYSIS_ROWS, print_tables
+    from pricecube.analysis.cube.axes import QUOTE
+    from pricecube.analysis.cube.cells import has_values
+    from pricecube.analysis.measures.comparison import has_rivals
+    from pricecube.analysis.measures.reference import with_plain
+    from pricecube.analysis.tables.comparison import estimators_table, quotes_table
+    from pricecube.analysis.writers.terminal import MOST_ANALYSIS_ROWS, print_tables
 
     cube = selected_cube(arguments, with_plain)
     tables = [quotes_table(cube, MOST_ANALYSIS_ROWS)] if has_values(cube, QUOTE) else []

@@ -2,7 +2,7 @@
 
 import argparse
 
-from pricecube.analysis.arguments import add_accuracy_arguments, add_cube_arguments, selected_catalogue
+from pricecube.cli.arguments import add_accuracy_arguments, add_cube_arguments, selected_catalogue
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from pricecube.analysis.terminal import MOST_ANALYSIS_ROWS, print_tables
+    from pricecube.analysis.writers.terminal import MOST_ANALYSIS_ROWS, print_tables
 
     catalogue = selected_catalogue(arguments)
     for_each_count = catalogue.tables("convergence", MOST_ANALYSIS_ROWS)

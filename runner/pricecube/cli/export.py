@@ -2,8 +2,8 @@
 
 import argparse
 
-from pricecube.analysis.arguments import (
-    TABLE_NAMES,
+from pricecube.analysis.names import TABLE_NAMES
+from pricecube.cli.arguments import (
     add_accuracy_arguments,
     add_cube_arguments,
     selected_catalogue,
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from pricecube.analysis.export import export
+    from pricecube.analysis.writers.export import export
 
     export(selected_catalogue(arguments), arguments.out, arguments.table)
     print(arguments.out)

@@ -2,8 +2,8 @@
 
 import argparse
 
-from pricecube.analysis.arguments import add_cube_arguments, selected_cube
-from pricecube.analysis.output import format_of, write_file
+from pricecube.analysis.writers.output import format_of, write_file
+from pricecube.cli.arguments import add_cube_arguments, selected_cube
 
 _MOST_PRINTED_CONTRACTS = 6
 
@@ -34,11 +34,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     ending = None if arguments.out is None else format_of(arguments.out, ("csv", "parquet", "tex"))
 
-    from pricecube.analysis.export import frame_bytes
-    from pricecube.analysis.hedge import Hedge
-    from pricecube.analysis.hedge_tables import hedge_tables
-    from pricecube.analysis.latex import latex_text
-    from pricecube.analysis.terminal import print_tables
+    from pricecube.analysis.measures.hedge import Hedge
+    from pricecube.analysis.tables.hedge import hedge_tables
+    from pricecube.analysis.writers.export import frame_bytes
+    from pricecube.analysis.writers.latex import latex_text
+    from pricecube.analysis.writers.terminal import print_tables
 
     hedge = Hedge(arguments.quantity, arguments.drift, arguments.prices)
     cube = selected_cube(arguments)

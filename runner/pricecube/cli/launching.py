@@ -7,10 +7,10 @@ import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NoReturn
 
-from pricecube.cluster.interrupts import on_interrupt
+from pricecube.dispatch.interrupts import on_interrupt
 
 if TYPE_CHECKING:
-    from pricecube.launch import Launch
+    from pricecube.prepare import Launch
 
 UNFINISHED = 1  # some cells failed, or the cluster or the disk did
 _INTERRUPTED = 130
@@ -90,7 +90,7 @@ def finish(launch: "Launch", dry_run: bool) -> int:
         if any_task_runs():  # the interpreter cannot shut down safely around a kernel
             _exit_interrupted(interruption)
         raise
-    from pricecube.analysis.terminal import print_cube
+    from pricecube.analysis.writers.terminal import print_cube
 
     print_cube(cube)
     print(f"\ncube: {launch.files.location}")

@@ -2,8 +2,9 @@
 
 import argparse
 
-from pricecube.analysis.arguments import FIGURE_KINDS, add_cube_arguments, selected_cube
-from pricecube.analysis.output import format_of, write_file
+from pricecube.analysis.names import FIGURE_KINDS
+from pricecube.analysis.writers.output import format_of, write_file
+from pricecube.cli.arguments import add_cube_arguments, selected_cube
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,8 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     image_format = format_of(arguments.out, ("png", "svg", "pdf"))
 
-    from pricecube.analysis.figures import draw, image_bytes
-    from pricecube.analysis.reference import with_reference
+    from pricecube.analysis.figures.drawing import draw, image_bytes
+    from pricecube.analysis.measures.reference import with_reference
 
     figure = draw(selected_cube(arguments, with_reference), arguments.kind, arguments.x)
     write_file(arguments.out, image_bytes(figure, image_format))

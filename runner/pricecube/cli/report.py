@@ -2,7 +2,7 @@
 
 import argparse
 
-from pricecube.analysis.arguments import add_accuracy_arguments, add_cube_arguments, selected_catalogue
+from pricecube.cli.arguments import add_accuracy_arguments, add_cube_arguments, selected_catalogue
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from pricecube.analysis.report import write_report
+    from pricecube.analysis.writers.report import write_report
 
     write_report(selected_catalogue(arguments), arguments.out, arguments.selection)
     print(arguments.out)

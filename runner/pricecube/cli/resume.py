@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 @exit_on_interrupt()
 def execute(arguments: argparse.Namespace) -> int:
-    from pricecube.launch import prepare_resume
+    from pricecube.prepare import prepare_resume
 
     launch = prepare_resume(arguments.path, arguments.overrides, arguments.config_dir)
     return finish(launch, arguments.dry_run)

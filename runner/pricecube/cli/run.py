@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from hydra.core.override_parser.types import Quote, QuotedString
 
-    from pricecube.launch import prepare_run
+    from pricecube.prepare import prepare_run
 
     overrides = list(arguments.overrides)
     if arguments.history:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from pricecube.analysis.arguments import add_cube_arguments, selected_cube
+from pricecube.cli.arguments import add_cube_arguments, selected_cube
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from pricecube.analysis.terminal import print_cube
+    from pricecube.analysis.writers.terminal import print_cube
 
     print_cube(selected_cube(arguments, quickly=True), everything=arguments.all)
     return 0

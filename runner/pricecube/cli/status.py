@@ -8,7 +8,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from pricecube.cluster.status import status_lines
+    from pricecube.dispatch.status import status_lines
 
     for line in status_lines(arguments.path):
         print(line)

@@ -1,1 +1,1 @@
-"""Runs a plan's chunks on Dask."""
+"""Where workers run."""

@@ -22,16 +22,16 @@ import dask
 from distributed import Client, Security
 from distributed.utils import get_ip_interface
 
-from pricecube.cluster.errors import ClusterError, notify
-from pricecube.cluster.settings import Queued
-from pricecube.cluster.site import (
+from pricecube.cluster.base import (
     DASHBOARD_ADDRESS,
-    Site,
+    Cluster,
     in_background,
     own_scheduler,
     quiet_dask,
     scheduler_address,
 )
+from pricecube.cluster.errors import ClusterError, notify
+from pricecube.cluster.settings import Queued
 from pricecube_pricing.checks import refuse
 
 _SECONDS_A_CORE = 60.0  # an adaptive cluster has one core for this much work
@@ -151,7 +151,7 @@ def scheduler_host(settings: Queued) -> str:
 
 
 @contextlib.contextmanager
-def queued_site(settings: Queued) -> Iterator[Site]:
+def queued_cluster(settings: Queued) -> Iterator[Cluster]:
     kind, protocol = job_class(settings), "tls://" if settings.tls else "tcp://"
     with quiet_dask(), contextlib.ExitStack() as stack:
         shared = os.path.expandvars(_configured(settings, "shared-temp-directory") or "~")
@@ -190,4 +190,4 @@ def queued_site(settings: Queued) -> Iterator[Site]:
         fleet = _Fleet(client, settings, make_job)
         stack.callback(fleet.close)
         advice = "if the jobs have left the queue, read their output, and check cluster.interface"
-        yield Site(client, advice, fleet.upkeep)
+        yield Cluster(client, advice, fleet.upkeep)

@@ -9,9 +9,9 @@ from concurrent.futures import Future, wait
 
 from distributed import Client, Security
 
+from pricecube.cluster.base import NOTICE_SECONDS, Cluster, quiet_dask
 from pricecube.cluster.errors import ClusterError, notify
 from pricecube.cluster.settings import Remote
-from pricecube.cluster.site import NOTICE_SECONDS, Site, quiet_dask
 from pricecube.cluster.watch import SCHEDULER_SECONDS
 from pricecube_pricing.errors import InputError
 
@@ -27,8 +27,8 @@ def check_client(client: object) -> None:
         raise InputError("client is closed; give an open one, or leave it out")
 
 
-def client_site(client: Client) -> Site:
-    return Site(client, "scale the client's cluster up")
+def client_cluster(client: Client) -> Cluster:
+    return Cluster(client, "scale the client's cluster up")
 
 
 def tls_keys(settings: Remote) -> Security:
@@ -61,7 +61,7 @@ def _cause(error: BaseException) -> str:
 
 
 @contextlib.contextmanager
-def remote_site(settings: Remote, tick: Callable[[], None]) -> Iterator[Site]:
+def remote_cluster(settings: Remote, tick: Callable[[], None]) -> Iterator[Cluster]:
     security, address = tls_keys(settings), str(settings.address)
     if "://" not in address:
         address = f"{'tls' if security.get_connection_args('client')['ssl_context'] else 'tcp'}://{address}"
@@ -87,7 +87,7 @@ def remote_site(settings: Remote, tick: Callable[[], None]) -> Iterator[Site]:
                     f"cannot connect to a scheduler at {address} ({_cause(error)}); check cluster.address, "
                     "and that both sides use TLS with the same authority, or neither does"
                 )
-            yield Site(
+            yield Cluster(
                 connecting.result(), f"start some with `dask worker {address}`", notice_seconds=NOTICE_SECONDS
             )
         finally:

@@ -39,13 +39,13 @@ def _file(name: str, value: Any) -> str:
     return path
 
 
-class Cluster(Specification):
+class ClusterSettings(Specification):
     prefix = "cluster."
 
     wait: float = key(600.0, checks.positive)
 
 
-class Local(Cluster):
+class Local(ClusterSettings):
     name = "local"
 
     workers: int | None = key(None, checks.optional(_count))
@@ -53,7 +53,7 @@ class Local(Cluster):
     processes: bool | None = key(None, checks.optional(checks.flag))
 
 
-class Remote(Cluster):
+class Remote(ClusterSettings):
     name = "remote"
 
     address: str | None = key(None, checks.optional(checks.text))
@@ -69,7 +69,7 @@ class Remote(Cluster):
             raise checks.refuse("cluster.address", self.address, "must start with tls:// to use the TLS keys")
 
 
-class Queued(Cluster):
+class Queued(ClusterSettings):
     """Workers that are jobs in a batch system's queue."""
 
     wait: float = key(86_400.0, checks.positive)
@@ -100,7 +100,7 @@ class PBS(Queued):
     name = "pbs"
 
 
-_KINDS: dict[str, type[Cluster]] = {kind.name: kind for kind in (Local, Remote, Slurm, PBS)}
+_KINDS: dict[str, type[ClusterSettings]] = {kind.name: kind for kind in (Local, Remote, Slurm, PBS)}
 
 
 def _expanded(name: str, value: Any, fetched: dict[str, str]) -> Any:
@@ -119,7 +119,7 @@ def _expanded(name: str, value: Any, fetched: dict[str, str]) -> Any:
     return {"true": True, "false": False}.get(text, text)
 
 
-def cluster_settings(keys: dict[str, Any]) -> Cluster:
+def cluster_settings(keys: dict[str, Any]) -> ClusterSettings:
     rest = dict(keys)
     kind = rest.pop("name")
     if not isinstance(kind, str) or kind not in _KINDS:

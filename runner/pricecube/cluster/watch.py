@@ -5,9 +5,9 @@ import pickle
 import time
 from concurrent.futures import Future
 
+from pricecube.cluster.base import Cluster, in_background, scheduler_address
 from pricecube.cluster.errors import ClusterError, notify
 from pricecube.cluster.remote_call import code_fingerprint, packed_fingerprint_query
-from pricecube.cluster.site import Site, in_background, scheduler_address
 from pricecube.store.location import redacted
 from pricecube_pricing.checks import shown
 from pricecube_pricing.errors import InputError
@@ -20,9 +20,9 @@ _REMINDER_SECONDS = 60.0
 
 
 class Watch:
-    def __init__(self, site: Site, patience: float) -> None:
-        self._site, self._client, self._patience = site, site.client, patience
-        self._address = redacted(scheduler_address(site.client))
+    def __init__(self, cluster: Cluster, patience: float) -> None:
+        self._cluster, self._client, self._patience = cluster, cluster.client, patience
+        self._address = redacted(scheduler_address(cluster.client))
         self.workers: dict[str, int] = {}  # the threads of each that may have tasks, by address
         self.refused: dict[str, str] = {}  # why, by address
         self._accepted: set[str] = set()
@@ -97,7 +97,7 @@ class Watch:
                 f"the scheduler at {self._address} does not answer", "check that it runs", self._patience
             )
         elif not self.workers:
-            self._endure(f"no workers are connected to {self._address}", self._site.advice, self._patience)
+            self._endure(f"no workers are connected to {self._address}", self._cluster.advice, self._patience)
         else:
             self._trouble = ""
 
@@ -107,7 +107,7 @@ class Watch:
             self._trouble, self._trouble_since, self._next_notice = (
                 trouble,
                 now,
-                now + self._site.notice_seconds,
+                now + self._cluster.notice_seconds,
             )
         elif now - self._trouble_since >= patience:
             raise ClusterError(f"{trouble}, and gave up after {now - self._trouble_since:.0f} s; {advice}")

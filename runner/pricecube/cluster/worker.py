@@ -25,8 +25,8 @@ def _load() -> None:
     import dask
     import numpy as np
 
+    from pricecube.cluster.base import LEAN
     from pricecube.cluster.remote_call import code_fingerprint
-    from pricecube.cluster.site import LEAN
     from pricecube_pricing.engine.layout import Layout
 
     logging.disable(logging.CRITICAL)
@@ -46,7 +46,7 @@ def _exit_with_client(lifeline: int) -> None:
 def _work(address: str, threads: int, lifeline: int) -> NoReturn:
     from distributed import Worker
 
-    from pricecube.cluster.site import DASHBOARD_ADDRESS
+    from pricecube.cluster.base import DASHBOARD_ADDRESS
 
     status = _NEVER_STARTED
 

@@ -7,9 +7,9 @@ from typing import Any
 from pricecube.grid.axes import refuse_repeats
 from pricecube.grid.catalogue import Catalogue
 from pricecube.grid.keys import Keys, Members, assign, complete, kind_of, split
+from pricecube_pricing import user_code
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.estimators.method import canonical_name
-from pricecube_pricing.options import user_code
 
 
 def _keys_of(group: str, members: Members) -> Keys:

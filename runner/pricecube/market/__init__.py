@@ -1,1 +1,1 @@
-"""Reads downloaded price and rate files."""
+"""What a table means: histories of prices and rates."""

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricecube.market.cells import Cells, Indices
 from pricecube.market.columns import Columns
-from pricecube.market.dates import dated_rows
-from pricecube.market.messages import Origin, and_more, quoted
-from pricecube.market.number_shapes import is_number
-from pricecube.market.table import Table, is_data_row
+from pricecube.sheets.cells import Cells, Indices
+from pricecube.sheets.dates import dated_rows
+from pricecube.sheets.messages import Origin, and_more, quoted
+from pricecube.sheets.number_shapes import is_number
+from pricecube.sheets.table import Table, is_data_row
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pricecube.market.messages import and_more
 from pricecube.market.period import DAYS_A_YEAR, Period, gaps_in_days
 from pricecube.market.reader import Series
 from pricecube.market.settings import Settings
+from pricecube.sheets.messages import and_more
 
 FEW_VALUES = 30
 LONGEST_HOLIDAY = 14

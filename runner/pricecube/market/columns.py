@@ -4,10 +4,10 @@ import itertools
 import re
 from dataclasses import dataclass
 
-from pricecube.market.messages import Origin, printable, quoted
 from pricecube.market.settings import Settings
-from pricecube.market.table import Table
-from pricecube.market.vocabulary import (
+from pricecube.sheets.messages import Origin, printable, quoted
+from pricecube.sheets.table import Table
+from pricecube.sheets.vocabulary import (
     DAY,
     MONTH,
     ROW_NUMBER,

@@ -7,10 +7,10 @@ from typing import Any
 
 from pricecube.market.fits import fit_prices, fit_rates, lack_of_reversion
 from pricecube.market.joining import correlate
-from pricecube.market.messages import printable
 from pricecube.market.reader import Series, read_series
 from pricecube.market.results import SeriesFit
 from pricecube.market.settings import SETTING_KEYS, Settings, checked_name, checked_paths, checked_settings
+from pricecube.sheets.messages import printable
 from pricecube_pricing.errors import InputError, choices_hint
 
 HISTORY_KEYS = ("files", "rates", "rate_column", *SETTING_KEYS)

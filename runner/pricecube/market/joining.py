@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pricecube.market.checks import FEW_VALUES
-from pricecube.market.messages import printable, warn
 from pricecube.market.reader import FEWEST_VALUES, Series
+from pricecube.sheets.messages import printable, warn
 from pricecube_pricing.errors import InputError
 
 Matrix = tuple[tuple[float, ...], ...]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pricecube.market.dates import Times
+from pricecube.sheets.dates import Times
 
 DAYS_A_YEAR = 365.25
 TRADING_DAYS = 252

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from pricecube.market.fits import usable_rate_steps
-from pricecube.market.messages import printable
 from pricecube.market.reader import Series
 from pricecube.market.settings import Settings
+from pricecube.sheets.messages import printable
 from pricecube_pricing.calibration.returns import log_returns
 from pricecube_pricing.errors import InputError
 

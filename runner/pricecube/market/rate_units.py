@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from pricecube.market.messages import Origin
-from pricecube.market.numbers import Numbers
 from pricecube.market.settings import Settings
+from pricecube.sheets.messages import Origin
+from pricecube.sheets.numbers import Numbers
 
 LARGEST_USUAL_DECIMAL = 0.3
 LARGEST_USUAL_PERCENT = 100

@@ -9,18 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricecube.market.body import read_body
-from pricecube.market.cells import Cells, Indices
 from pricecube.market.columns import Columns, choose_columns, column_name
-from pricecube.market.dates import Times, read_dates
-from pricecube.market.encoding import decoded_lines
-from pricecube.market.messages import Origin, printable, quoted
-from pricecube.market.numbers import Clues, read_numbers
 from pricecube.market.rate_units import rate_units
 from pricecube.market.settings import Settings
-from pricecube.market.source import file_content
-from pricecube.market.table import Table, find_table
-from pricecube.market.vocabulary import DECIMAL_COMMA_WORDS, heading_words
-from pricecube.market.workbook import is_workbook, sheet_lines
+from pricecube.sheets.cells import Cells, Indices
+from pricecube.sheets.dates import Times, read_dates
+from pricecube.sheets.encoding import decoded_lines
+from pricecube.sheets.messages import Origin, printable, quoted
+from pricecube.sheets.numbers import Clues, read_numbers
+from pricecube.sheets.source import file_content
+from pricecube.sheets.table import Table, find_table
+from pricecube.sheets.vocabulary import DECIMAL_COMMA_WORDS, heading_words
+from pricecube.sheets.workbook import is_workbook, sheet_lines
 from pricecube_pricing.errors import choices_hint
 
 FEWEST_VALUES = 3

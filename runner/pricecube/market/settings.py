@@ -7,45 +7,31 @@ import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
-from pricecube.market.messages import printable
+from pricecube.sheets.settings import PYTHON_NAMES, SheetSettings, Spelling
 from pricecube_pricing.errors import InputError, choices_hint
-
-Spelling = Literal["command", "python", "history"]
 
 CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": ("point", "comma"),
     "rate_units": ("percent", "decimal"),
 }
-PYTHON_NAMES = {"from": "start", "to": "end"}
 
 
 @dataclass(frozen=True)
-class Settings:
-    spelling: Spelling
+class Settings(SheetSettings):
     start: datetime.date | None = None
     end: datetime.date | None = None
     column: str | None = None
     periods_per_year: float | None = None
     date_column: str | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
     rate_units: str | None = None
     # `history:` names the rate file's column apart from the price files'.
     column_key: str = "column"
 
     def flag(self, key: str, value: object) -> str:
-        """A setting as this user would type it. N and NAME stand for a value of their choosing."""
-        key = self.column_key if key == "column" else key
-        if self.spelling == "command":
-            return printable(f"--{key.replace('_', '-')} {value}")
-        if self.spelling == "python":
-            return f"{PYTHON_NAMES.get(key, key)}={value if value in ('N', 'NAME') else repr(value)}"
-        return printable(f"history.{key}={value}")
+        return super().flag(self.column_key if key == "column" else key, value)
 
 
 def checked_settings(given: Mapping[str, object], spelling: Spelling) -> Settings:

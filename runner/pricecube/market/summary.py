@@ -1,7 +1,7 @@
 """A calibration as text for the terminal."""
 
-from pricecube.market.messages import printable
 from pricecube.market.results import Calibration, PriceFit, RateFit
+from pricecube.sheets.messages import printable
 from pricecube_pricing.calibration.normality import NULL_SAMPLES, NormalityTest
 
 Rows = list[tuple[str, ...]]

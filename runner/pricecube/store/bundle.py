@@ -65,7 +65,9 @@ class Bundle:
         if "setups" not in fields:
             return bundle
         setups = [Setup.from_json(setup) for setup in fields["setups"]]
-        if len(setups) != len(bundle.keys) or any(run.width < 1 for setup in setups for run in setup.runs):
+        if len(setups) != len(bundle.keys) or any(
+            own.width < 1 for setup in setups for own in setup.quantities
+        ):
             raise ValueError("the setups do not fit the jobs")
         ledger = bundle.ledger = Ledger(setups, bundle.span)
         ledger.ends[:] = [math.inf if end is None else end for end in fields["ends"]]

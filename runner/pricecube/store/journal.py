@@ -9,15 +9,15 @@ from pricecube.store.bundle import Bundle
 from pricecube.store.files import Files
 from pricecube.store.manifest import BUNDLES, POLICIES
 from pricecube.store.records import Arrays, Fields
-from pricecube_pricing.engine.tasks import Policy
+from pricecube_pricing.engine.tasks import Training
 
 _RECORD_NAME = re.compile("[0-9a-f]{24}")
 
 Content = TypeVar("Content")
 
 
-def _policy(fields: Fields, arrays: Arrays) -> Policy:
-    return Policy(arrays["values"], arrays["boundary"], float(fields["seconds"]), str(fields["error"]))
+def _policy(fields: Fields, arrays: Arrays) -> Training:
+    return Training(arrays["values"], arrays["boundary"], float(fields["seconds"]), str(fields["error"]))
 
 
 class Journal:
@@ -76,7 +76,7 @@ class Journal:
         self._files.remove(self._obsolete - changed.keys())
         self.unsaved, self._obsolete = set(), set()
 
-    def save_policy(self, key: str, policy: Policy) -> None:
+    def save_policy(self, key: str, policy: Training) -> None:
         self.policies[key], path = policy, f"{POLICIES}/{key}"
         fields = {"seconds": policy.seconds, "error": policy.error}
         arrays = {"values": policy.values, "boundary": policy.boundary}

@@ -20,7 +20,7 @@ def test_an_edit_in_an_imported_file_changes_the_cache_folder(tmp_path, monkeypa
 def run_kernel(cache):
     """Its result, and how often it came from the cache."""
     script = (
-        "import numpy; from pricecube_pricing.options.payoff import _positive_part as part\n"
+        "import numpy; from pricecube_pricing.payoffs.payoff import _positive_part as part\n"
         "out, ones = numpy.zeros(128), numpy.ones(128); part(out, ones, 3.0, ones, -1.0)\n"
         "print(out.sum(), len(part.stats.cache_hits))"
     )

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from pricecube.analysis.axes import label_text
+from pricecube.analysis.cube.axes import label_text
 from pricecube.analysis.wording import one_line, with_error
 
 

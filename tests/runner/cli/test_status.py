@@ -5,7 +5,7 @@ from pricecube.cli.main import main
 from pricecube.store.location import files_at
 from pricecube.store.manifest import LOCK
 from pricecube.store.pace import write_pace
-from tests.runner.cluster import harness
+from tests.runner import harness
 from tests.runner.store.damage import flip
 
 

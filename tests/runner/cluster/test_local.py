@@ -7,8 +7,8 @@ import pytest
 
 import pricecube
 from tests import chaos
-from tests.runner.cluster import harness
-from tests.runner.cluster.harness import DONE, FAILED, SWEEP, assert_same_bits, undisturbed
+from tests.runner import harness
+from tests.runner.harness import DONE, FAILED, SWEEP, assert_same_bits, undisturbed
 
 SLOW = pytest.mark.slow
 

@@ -8,8 +8,8 @@ import pytest
 
 import pricecube
 from pricecube.cluster import queued
-from pricecube.cluster.work import Work
-from tests.runner.cluster.harness import SWEEP, assert_same_bits, undisturbed
+from pricecube.dispatch.work import Work
+from tests.runner.harness import SWEEP, assert_same_bits, undisturbed
 
 _SUBMIT = """#!/bin/bash
 set -m
@@ -94,8 +94,8 @@ def test_a_pre_empted_job_is_replaced(batch, tmp_path, monkeypatch):
     overrides = ("option=barrier", "paths=2e7")
     expected, merge, killed = undisturbed(*overrides), Work._merge, []
 
-    def merge_then_pre_empt(work, bundle, pieces):
-        merge(work, bundle, pieces)
+    def merge_then_pre_empt(work, bundle, spans):
+        merge(work, bundle, spans)
         if not killed and bundle.paths_merged > 1e7:
             killed.append(int(job_ids(batch, "submitted")[0]))
             os.killpg(killed[0], signal.SIGKILL)

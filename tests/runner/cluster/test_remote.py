@@ -10,9 +10,9 @@ from distributed import Client, Security
 import pricecube
 import pricecube_pricing
 from pricecube.cluster import remote
-from pricecube.cluster.work import Work
-from tests.runner.cluster import harness
-from tests.runner.cluster.harness import SWEEP, assert_same_bits, dask_scheduler, dask_worker, undisturbed
+from pricecube.dispatch.work import Work
+from tests.runner import harness
+from tests.runner.harness import SWEEP, assert_same_bits, dask_scheduler, dask_worker, undisturbed
 
 
 def at(address, *keys):

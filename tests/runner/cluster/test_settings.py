@@ -3,7 +3,7 @@ import sys
 import pytest
 
 import pricecube
-from pricecube.launch import prepare_run
+from pricecube.prepare import prepare_run
 
 REMOTE = ("cluster=remote", "cluster.address=tcp://127.0.0.1:1")
 

@@ -12,8 +12,8 @@ import psutil
 import pytest
 
 import pricecube
-from tests.runner.cluster import harness
-from tests.runner.cluster.harness import SWEEP, Child
+from tests.runner import harness
+from tests.runner.harness import SWEEP, Child
 
 _CONFIGURATION = """
 ClusterName=test

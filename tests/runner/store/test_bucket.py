@@ -14,8 +14,8 @@ from pricecube.store import lease
 from pricecube.store.files import StoreError
 from pricecube.store.location import files_at
 from pricecube.store.manifest import LOCK
-from tests.runner.cluster import harness
-from tests.runner.cluster.harness import SWEEP, assert_same_bits, undisturbed
+from tests.runner import harness
+from tests.runner.harness import SWEEP, assert_same_bits, undisturbed
 
 SECRET = "hunter2hunter2"
 

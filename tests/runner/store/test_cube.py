@@ -11,8 +11,8 @@ import xarray
 import pricecube
 from pricecube.store.cube import remove_former_chunks, write_cube
 from pricecube.store.location import files_at
-from tests.runner.cluster import harness
-from tests.runner.cluster.harness import SWEEP, assert_same_bits, plain_read
+from tests.runner import harness
+from tests.runner.harness import SWEEP, assert_same_bits, plain_read
 
 
 def form(cube):

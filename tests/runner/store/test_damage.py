@@ -8,13 +8,13 @@ import pytest
 import xarray
 
 import pricecube
-from pricecube.launch import prepare_resume
+from pricecube.prepare import prepare_resume
 from pricecube.store import records
 from pricecube.store.journal import Journal
 from pricecube.store.location import files_at
 from pricecube_pricing.job import NUMERICS_VERSION
-from tests.runner.cluster import harness
-from tests.runner.cluster.harness import assert_done_cells_right, assert_same_bits, plain_read, snapshot
+from tests.runner import harness
+from tests.runner.harness import assert_done_cells_right, assert_same_bits, plain_read, snapshot
 from tests.runner.store.damage import delete, flip, truncate
 
 VICTIMS = ("price/c/*/*/*/*/*", "status/zarr.json", "strike/c/0", "zarr.json", "journal/manifest")
@@ -117,7 +117,8 @@ def test_a_newer_format_is_refused(store, action):
 
 
 def test_other_numerics_open_but_are_not_continued(store, expected, monkeypatch):
-    monkeypatch.setattr("pricecube.launch.NUMERICS_VERSION", NUMERICS_VERSION + 1)
+    for module in ("launch", "prepare"):
+        monkeypatch.setattr(f"pricecube.{module}.NUMERICS_VERSION", NUMERICS_VERSION + 1)
     before = snapshot(store)
     with pytest.raises(pricecube.InputError, match="never mixed"):
         pricecube.resume(store, ["paths=1e4"])

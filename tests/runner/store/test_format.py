@@ -12,7 +12,7 @@ import pytest
 
 import pricecube
 from tests.release.cubes import described
-from tests.runner.cluster.harness import plain_read, snapshot
+from tests.runner.harness import plain_read, snapshot
 
 SAMPLE = Path(__file__).parents[2] / "data/format-1.zarr"
 EXPECTED = SAMPLE.with_suffix(".json")

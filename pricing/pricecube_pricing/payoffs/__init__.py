@@ -1,0 +1,1 @@
+"""The parts that payoffs are made of: summaries of paths, and amounts."""

@@ -1,0 +1,187 @@
+"""The arithmetic Asian with its geometric mean integrated out by formula.
+
+Each log fixing is  x_i = r_i + b_i Z,  where Z is the standardised log geometric mean and the residuals
+r_i are independent of it. Given them the average is  sum_i c_i exp(b_i Z),  which rises with Z. With Z*
+where it equals the strike, a call is worth  sum_i c_i exp(b_i^2 / 2) Phi(b_i - Z*) - K Phi(-Z*).
+
+exp(b Z) is smooth in b, so the fixings are first folded onto a few Chebyshev nodes in b, to 1e-13.
+That part does not depend on the strike. A floating strike is the same problem in units of S_T.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pricecube_pricing.models.base import Lognormal
+from pricecube_pricing.models.paths import Paths, Timeline
+from pricecube_pricing.payoffs.payoff import Payoff
+from pricecube_pricing.simd.arrays import Array
+from pricecube_pricing.simd.compiler import kernel
+from pricecube_pricing.simd.functions import TINY, bounded_exp, log_of_normal, normal_cdf
+from pricecube_pricing.simd.vector import WIDTH, any_lane, floats, load, maximum, minimum, store
+
+_REACH = 9.0  # Z beyond this has probability 1e-19
+_GROUP = 4  # nodes summed at once, in registers
+
+
+class _Decomposition(NamedTuple):
+    shares: Array  # Z = sum_i shares_i x_i - centre
+    centre: float
+    loadings: Array  # b_i
+    offsets: Array  # added to each log fixing
+    final_loading: float  # of log S_T on Z
+    nodes: Array
+    folding: Array  # [node, date]; empty if the nodes are the fixings themselves
+
+
+def _fold(loadings: Array, weights: Array) -> tuple[Array, Array]:
+    """Nodes, and Lagrange weights that write each fixing's exp(b Z) in terms of them."""
+    middle, half = (loadings.max() + loadings.min()) / 2, (loadings.max() - loadings.min()) / 2
+    reach = half * (_REACH + loadings.max())
+    count = _GROUP
+    while reach < 4 and (reach / 2) ** count / math.factorial(count) > 1e-13:
+        count += _GROUP
+    if reach >= 4 or count >= len(loadings):
+        return loadings, np.empty((0, len(loadings)))
+    angles = np.pi * (np.arange(count) + 0.5) / count
+    orders = np.arange(1, count)[:, None, None]
+    points = np.arccos(np.clip((loadings - middle) / half, -1, 1))
+    lagrange = (1 + 2 * (np.cos(orders * angles[:, None]) * np.cos(orders * points)).sum(axis=0)) / count
+    return middle + half * np.cos(angles), lagrange * weights
+
+
+@functools.lru_cache(maxsize=256)
+def _decompose(timeline: Timeline, market: Lognormal, include_spot: bool, floating: bool) -> _Decomposition:
+    times = timeline.times()
+    fixings = len(times) - 1 + include_spot
+    weights = np.full(len(times), 1 / fixings)
+    weights[0] *= include_spot
+    shares = weights.copy()
+    shares[-1] -= floating
+    exposures = np.cumsum(shares[:0:-1])[::-1] * market.volatility  # of the log mean to each step's shock
+    deviation = math.sqrt((exposures**2 * np.diff(times)).sum())
+    on_z = np.concatenate([[0.0], np.cumsum(exposures * np.diff(times))]) * market.volatility / deviation
+    centre = (market.rate - market.dividend - market.volatility**2 / 2) * (shares * times).sum() / deviation
+    final = float(on_z[-1]) * floating
+    # The one fixing that does not move with Z is set against the strike instead.
+    moving = slice(0 if include_spot else 1, -1) if floating else slice(1, None)
+    loadings = (on_z - final)[moving]
+    nodes, folding = _fold(loadings, weights[moving])
+    offsets = loadings * final + (0.0 if len(folding) else -math.log(fixings))
+    return _Decomposition(shares / deviation, centre, loadings, offsets, final, nodes, folding)
+
+
+@dataclass(frozen=True)
+class _Residuals:
+    """A row of c for each node, then a row for the unit that the payoff is counted in."""
+
+    timeline: Timeline
+    market: Lognormal
+    include_spot: bool
+    floating: bool
+
+    @functools.cached_property
+    def parts(self) -> _Decomposition:
+        return _decompose(self.timeline, self.market, self.include_spot, self.floating)
+
+    @property
+    def rows(self) -> int:
+        return len(self.parts.nodes) + 1
+
+    def fill(self, paths: Paths, out: Array) -> None:
+        parts = self.parts
+        first_date = 0 if self.floating and self.include_spot else 1
+        terms = paths.scratch.get("fixings", len(parts.loadings), WIDTH)
+        direction = (parts.shares, parts.centre, parts.final_loading, self.floating)
+        _residuals(
+            out,
+            terms,
+            paths.log_returns,
+            *direction,
+            first_date,
+            parts.loadings,
+            parts.offsets,
+            parts.folding,
+        )
+
+
+def conditional_asian(
+    sign: float, strike: float | None, market: Lognormal, timeline: Timeline, include_spot: bool
+) -> Payoff:
+    """`strike` is None if floating."""
+    summary = _Residuals(timeline, market._replace(spot=1.0), include_spot, strike is None)
+    share = 1 / (len(timeline.dates) + include_spot)
+    side, hurdle = (
+        (-sign, 1 - share) if strike is None else (sign, strike / market.spot - share * include_spot)
+    )
+    scale = market.spot * math.exp(-market.rate * (timeline.dates[-1] - timeline.elapsed))
+    nodes = summary.parts.nodes
+
+    def evaluate(out: Array, residuals: Array) -> None:
+        _integrate(out, residuals, nodes, side, hurdle, scale)
+
+    return Payoff((summary,), evaluate)
+
+
+@kernel
+def _residuals(
+    out: Array,
+    terms: Array,
+    log_returns: Array,
+    shares: Array,
+    centre: float,
+    final_loading: float,
+    floating: bool,
+    first_date: int,
+    loadings: Array,
+    offsets: Array,
+    folding: Array,
+) -> None:
+    last = len(log_returns) - 1
+    for lane in range(0, out.shape[1], WIDTH):
+        z = floats(-centre)
+        for date in range(1, last + 1):
+            z += shares[date] * load(log_returns, (date, lane))
+        unit = load(log_returns, (last, lane)) * (1.0 * floating)
+        store(out, (len(out) - 1, lane), bounded_exp(unit - final_loading * (z - 0.5 * final_loading)))
+        for fixing in range(len(loadings)):
+            residual = load(log_returns, (first_date + fixing, lane)) - unit - loadings[fixing] * z
+            store(terms, (fixing, 0), bounded_exp(residual + offsets[fixing]))
+        if len(folding) == 0:
+            for fixing in range(len(loadings)):
+                store(out, (fixing, lane), load(terms, (fixing, 0)))
+        for node in range(0, len(folding), _GROUP):
+            a = b = c = d = floats(0.0)
+            for fixing in range(len(loadings)):
+                term = load(terms, (fixing, 0))
+                a, b = a + folding[node, fixing] * term, b + folding[node + 1, fixing] * term
+                c, d = c + folding[node + 2, fixing] * term, d + folding[node + 3, fixing] * term
+            store(out, (node, lane), a)
+            store(out, (node + 1, lane), b)
+            store(out, (node + 2, lane), c)
+            store(out, (node + 3, lane), d)
+
+
+@kernel
+def _integrate(out: Array, residuals: Array, nodes: Array, side: float, hurdle: float, scale: float) -> None:
+    highest = _REACH + nodes.max()
+    for lane in range(0, out.size, WIDTH):
+        root = floats(0.0 if hurdle > 0 else -math.inf)
+        # Newton's method on the log of the average, which is convex and nearly straight.
+        for _ in range(50 if hurdle > 0 else 0):
+            average, slope = floats(0.0), floats(0.0)
+            for node in range(len(nodes)):
+                term = load(residuals, (node, lane)) * bounded_exp(nodes[node] * root)
+                average, slope = average + term, slope + nodes[node] * term
+            step = log_of_normal(maximum(average * (1 / hurdle), TINY)) * average / maximum(slope, TINY)
+            previous, root = root, minimum(maximum(root - step, -_REACH), highest)
+            if not any_lane(abs(root - previous) > 1e-3):  # the error in the value is its fourth power
+                break
+        value = -hurdle * normal_cdf(-side * root)
+        for node in range(len(nodes)):
+            growth = bounded_exp(floats(nodes[node] ** 2 / 2))
+            value += load(residuals, (node, lane)) * growth * normal_cdf(side * (nodes[node] - root))
+        store(out, lane, scale * load(residuals, (len(nodes), lane)) * maximum(side * value, 0.0))

@@ -1,0 +1,1 @@
+"""The axes, cells and contracts of a cube."""

@@ -1,0 +1,101 @@
+"""A cube's cells as rows of a DataFrame, and their statuses."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pricecube.analysis.cube.axes import QUOTE, dimensions, with_paired
+from pricecube.analysis.wording import counted
+
+STATUSES = ("pending", "partial", "done", "not_applicable", "failed")
+PENDING, PARTIAL, DONE, NOT_APPLICABLE, FAILED = range(len(STATUSES))
+GREEKS = ("delta", "gamma", "vega", "rho", "theta")
+CAVEATS = ("status", "interval_reliable", "method", "note", "reason")
+_BLANKED_TYPES = {
+    "paths_done": "Int64",
+    "replicates": "Int64",
+    "interval_reliable": "boolean",
+    "hit_cap": "boolean",
+    "cpu_seconds": "float64",
+    "solo_seconds": "float64",
+}
+
+
+def has_estimate(cube: xr.Dataset) -> xr.DataArray:
+    return (cube["status"] == DONE) | (cube["status"] == PARTIAL)
+
+
+def has_values(cube: xr.Dataset, name: str) -> bool:
+    return name in cube.variables and bool(cube[name].notnull().any())
+
+
+def progress_text(cube: xr.Dataset) -> str:
+    """Such as "144 cells (96 done, 48 not applicable)"."""
+    counts = np.bincount(cube["status"].values.reshape(-1), minlength=len(STATUSES))
+    parts = [
+        f"{counts[code]:,} {STATUSES[code].replace('_', ' ')}"
+        for code in (DONE, PARTIAL, PENDING, NOT_APPLICABLE, FAILED)
+        if counts[code]
+    ]
+    return f"{counted(cube['status'].size, 'cell')} ({', '.join(parts)})"
+
+
+def split_assets(cube: xr.Dataset) -> xr.Dataset:
+    """Turn `delta` by asset into `delta_0`, `delta_1`, ..., each with its `_stderr`."""
+    if "asset" not in cube.dims:
+        return cube
+    columns = {
+        f"{greek}_{asset}{suffix}": cube[greek + suffix].sel(asset=asset, drop=True)
+        for greek in GREEKS
+        if greek in cube.data_vars and "asset" in cube[greek].dims
+        for asset in cube["asset"].values
+        for suffix in ("", "_stderr")
+    }
+    return cube.drop_dims("asset").assign(columns)
+
+
+def greek_names(cube: xr.Dataset) -> list[str]:
+    """The Greeks among the variables of a cube whose assets are split."""
+    names = [str(name) for name in cube.data_vars if f"{name}_stderr" in cube.data_vars]
+    return [name for greek in GREEKS for name in names if name.partition("_")[0] == greek]
+
+
+def rows(cube: xr.Dataset, along: Sequence[str], variables: Iterable[str]) -> pd.DataFrame:
+    """One row for each point of the dimensions `along`: its labels, then the variables."""
+    sizes = {name: cube.sizes[name] for name in along}
+    frame = pd.DataFrame(
+        {
+            name: cube[name].variable.set_dims(sizes).values.reshape(-1)  # type: ignore[no-untyped-call]
+            for name in (*with_paired(cube, along), *variables)
+        }
+    )
+    if "status" in frame:
+        frame["status"] = np.array(STATUSES, dtype=object)[frame["status"].to_numpy()]
+    return frame
+
+
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """The rows as dictionaries, in which whatever is missing is NaN."""
+    plain: list[dict[str, Any]] = frame.astype(object).where(frame.notna(), np.nan).to_dict("records")
+    return plain
+
+
+def cell_rows(cube: xr.Dataset) -> pd.DataFrame:
+    """Every cell, tidy. A cell with no estimate has missing values, never zeros."""
+    cube = split_assets(cube)
+    along = dimensions(cube)
+    variables = [str(name) for name, values in cube.data_vars.items() if set(values.dims) <= set(along)]
+    first = [name for name in ("price", "stderr", "ci_low", "ci_high", "exact", QUOTE) if name in cube]
+    return without_false_zeros(rows(cube, along, [*first, *sorted(set(variables) - set(first))]))
+
+
+def without_false_zeros(frame: pd.DataFrame) -> pd.DataFrame:
+    """Blank the counts, times and flags of the rows that have no estimate."""
+    estimated = frame["status"].isin(("done", "partial"))
+    for name in frame.columns.intersection(list(_BLANKED_TYPES)):
+        values = frame[name].round() if name == "paths_done" else frame[name]
+        frame[name] = values.astype(_BLANKED_TYPES[name]).where(estimated)
+    return frame

@@ -1,0 +1,85 @@
+"""Slices a cube by DIM=VALUE words, as typed on the command line."""
+
+import math
+import re
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import numpy.typing as npt
+import xarray as xr
+
+from pricecube.analysis.cube.axes import key_of, label_text, labels_text, numbers_in
+from pricecube.analysis.wording import one_line
+from pricecube_pricing.errors import InputError, choices_hint
+
+_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[]*\])")
+_LISTED_IN_ERRORS = 40
+
+
+def select(cube: xr.Dataset, words: Sequence[str]) -> xr.Dataset:
+    """Keep the cells named. Every dimension stays, so the result is a cube like any other."""
+    chosen: dict[str, npt.NDArray[np.bool_]] = {}
+    for word in words:
+        given, equals, text = word.partition("=")
+        if not equals:
+            raise InputError(
+                f"{one_line(word)}: select with DIM=VALUE. Dimensions: {', '.join(_axis_names(cube))}"
+            )
+        name = axis_named(cube, given)
+        chosen[name] = chosen.get(name, False) | _matching_any(cube, name, text)
+    kept: dict[str, npt.NDArray[np.bool_]] = {}
+    for name, matches in chosen.items():
+        dimension = str(cube[name].dims[0])
+        kept[dimension] = kept.get(dimension, True) & matches
+        if not kept[dimension].any():
+            raise InputError(
+                f"{name} is paired with other keys along {dimension}, and no cell has the values chosen "
+                "together: select by one of them"
+            )
+    return cube.isel(kept)
+
+
+def axis_named(cube: xr.Dataset, given: str) -> str:
+    """The coordinate that a name, or a whole key such as `model.volatility`, stands for."""
+    names = _axis_names(cube)
+    for name in names:
+        if given in (name, key_of(cube, name)):
+            return name
+    raise InputError(f"{one_line(given)}: not a dimension of this cube; {choices_hint(given, names)}")
+
+
+def _axis_names(cube: xr.Dataset) -> list[str]:
+    return [str(name) for name, coordinate in cube.coords.items() if coordinate.ndim == 1]
+
+
+def _matching_any(cube: xr.Dataset, name: str, text: str) -> npt.NDArray[np.bool_]:
+    matches = _matching(cube, name, text)
+    if matches.any():
+        return matches
+    for value in _COMMA_OUTSIDE_BRACKETS.split(text):
+        found = _matching(cube, name, value.strip())
+        if not found.any():
+            raise InputError(
+                f"{name}={one_line(value)}: not in this cube. "
+                f"Choose from: {labels_text(cube, name, _LISTED_IN_ERRORS)}"
+            )
+        matches |= found
+    return matches
+
+
+def _matching(cube: xr.Dataset, name: str, text: str) -> npt.NDArray[np.bool_]:
+    """The labels equal to the text; failing that, to its numbers; failing that, those shown like it."""
+    labels = cube[name].values.tolist()
+    matches = [str(label) == text for label in labels]
+    if not any(matches):
+        matches = [_same_numbers(str(label), text) for label in labels]
+    if not any(matches):
+        matches = [label_text(name, label).lower() == text.lower() for label in labels]
+    return np.array(matches)
+
+
+def _same_numbers(label: str, text: str) -> bool:
+    """True for 100000 and 1e5, 0.25 and 63/252, or [0.25, 0.5] and [1/4,.5]."""
+    stored, typed = numbers_in(label), numbers_in(text)
+    return len(stored) == len(typed) > 0 and all(map(partial(math.isclose, rel_tol=1e-12), stored, typed))

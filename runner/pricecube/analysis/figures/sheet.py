@@ -1,0 +1,179 @@
+"""The frame that all figures share: title, panels, legend and footnotes."""
+
+import io
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pricecube.analysis.cube.axes import is_numeric, key_of, label_text, with_paired
+from pricecube.analysis.cube.cells import PARTIAL, has_estimate
+from pricecube.analysis.figures.layout import Layout, Series
+from pricecube.analysis.wording import counted, one_line
+
+Floats = npt.NDArray[np.float64]
+INK = "#333333"
+STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "grid.color": "#E6E6E6",
+    "axes.axisbelow": True,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "text.usetex": False,
+    "text.parse_math": True,
+}
+_CHARACTERS_AN_INCH = 12
+_LINE_INCHES = 0.17
+_MOST_NOTES = 4
+_MOST_MARKERS = 30
+_TIMES = ("maturity", "reset_times")
+
+
+def literal(text: str, width: int = 30, most_lines: int = 4) -> str:
+    """Users' words, wrapped, with the dollar signs that would start mathematics escaped."""
+    lines = textwrap.wrap(one_line(text), width, max_lines=most_lines, placeholder=" ...")
+    return "\n".join(lines).replace("$", r"\$")
+
+
+class _NotebookFigure(Figure):
+    """Notebooks show a plain Figure only once pyplot has been loaded."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
+class Sheet:
+    def __init__(self, panel_titles: Sequence[str], panel_size: tuple[float, float] = (3.7, 2.7)) -> None:
+        count = len(panel_titles)
+        columns = 2 if count == 4 else min(count, 3)
+        rows = math.ceil(count / columns)
+        width, height = (6.2, 3.9) if count == 1 else (panel_size[0] * columns, panel_size[1] * rows)
+        self.figure = _NotebookFigure(figsize=(width, height), layout="constrained")
+        self.panels = [self.figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+        for axes, title in zip(self.panels, panel_titles, strict=True):
+            axes.set_title(literal(title, int(0.9 * width / columns * _CHARACTERS_AN_INCH)))
+        self._series: dict[str, Artist] = {}
+        self._symbols: dict[str, Artist] = {}
+        self._notes: dict[str, None] = {}
+
+    def explain(self, label: str, handle: Artist) -> None:
+        """Add a symbol to the legend, below the series."""
+        self._symbols.setdefault(label, handle)
+
+    def note(self, text: str) -> None:
+        self._notes[text] = None
+
+    def curve(self, axes: Axes, x: Floats, y: Floats, series: Series, **style: Any) -> None:
+        """A series' line. Cells with no number leave gaps; unreliable or unfinished ones are hollow."""
+        marker = series.marker if len(x) <= _MOST_MARKERS or np.isnan(y).any() else ""
+        style = {"color": series.colour, "marker": marker, **style}
+        (line,) = axes.plot(x, y, **style)
+        if series.label:
+            self._series.setdefault(series.label, line)
+        doubtful = (~series.cells["interval_reliable"] | (series.cells["status"] == PARTIAL)).values
+        if doubtful.ndim and (doubtful := doubtful & np.isfinite(y)).any():
+            hollow = {"marker": style["marker"] or series.marker, "linestyle": "", "markerfacecolor": "white"}
+            style.update(hollow)
+            axes.plot(x[doubtful], y[doubtful], **style)
+            self.note("Hollow markers: the interval is unreliable, or the cell is unfinished.")
+
+    def finish(self, title: str, subtitle: str, layouts: Iterable[Layout]) -> Figure:
+        for layout in layouts:
+            self._note_caveats(layout)
+        for axes in self.panels:
+            if not axes.collections and not any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
+                axes.text(0.5, 0.5, "no estimates", ha="center", transform=axes.transAxes)
+                axes.tick_params(which="both", left=False, bottom=False, labelleft=False, labelbottom=False)
+                axes.grid(False)
+        width, height = self.figure.get_size_inches()
+        characters = int(width * _CHARACTERS_AN_INCH)
+        width += self._add_legend()
+        heading = "\n".join(filter(None, [literal(title, characters), literal(subtitle, characters)]))
+        footer = "\n".join(literal(note, int(1.2 * characters)) for note in self._notes)
+        self.figure.suptitle(heading, x=0.01, ha="left", fontsize=10)
+        if footer:
+            self.figure.supxlabel(footer, x=0.01, ha="left", fontsize=8, color=INK)
+        self.figure.set_size_inches(width, height + _LINE_INCHES * f"{heading}\n{footer}".count("\n"))
+        return self.figure
+
+    def _add_legend(self) -> float:
+        """Returns the inches it needs."""
+        entries = self._series | self._symbols
+        if not entries:
+            return 0
+        # Labels are set afterwards, because matplotlib drops those that start with an underscore.
+        legend = self.figure.legend(
+            list(entries.values()), ["-"] * len(entries), loc="outside right center", frameon=False
+        )
+        labels = [literal(label, most_lines=3) for label in entries]
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set_text(label)
+        return 0.5 + max(len(line) for label in labels for line in label.split("\n")) / _CHARACTERS_AN_INCH
+
+    def _note_caveats(self, layout: Layout) -> None:
+        cube = layout.cube
+        notes = sorted(set(cube["note"].values.flat) - {""})
+        for note in notes[:_MOST_NOTES]:
+            self.note(f"Note on the price: {note}")
+        if len(notes) > _MOST_NOTES:
+            self.note("`pricecube show` gives the other notes on these prices.")
+        if missing := int((~has_estimate(cube)).sum()):
+            self.note(f"Not drawn: {counted(missing, 'cell')} pending, failed or not applicable.")
+        self.note_omissions(layout)
+
+    def note_omissions(self, layout: Layout) -> None:
+        if layout.omissions:
+            self.note(f"Showing {'; '.join(layout.omissions)}.")
+
+
+def axis_title(cube: xr.Dataset, name: str) -> str:
+    _, *paired = with_paired(cube, [name])
+    years = " (years)" if any(time in key_of(cube, name) for time in _TIMES) else ""
+    return literal(name + years + (f" (paired with {', '.join(paired)})" if paired else ""), 45)
+
+
+def set_x_axis(axes: Axes, cube: xr.Dataset, name: str) -> Floats:
+    """Label the horizontal axis for a dimension, and return where its labels lie."""
+    axes.set_xlabel(axis_title(cube, name))
+    if is_numeric(cube, name):
+        positions = cube[name].values.astype(float)
+        if name == "paths" or (positions.min() > 0 and positions.max() >= 1000 * positions.min()):
+            axes.set_xscale("log")
+            axes.set_xlim(positions.min() / 1.4, positions.max() * 1.4)
+            if positions.max() < 10 * positions.min():
+                axes.set_xticks(positions[[0, -1]], [label_text(name, end) for end in positions[[0, -1]]])
+                axes.tick_params(axis="x", which="minor", labelbottom=False)
+        else:
+            axes.xaxis.set_major_locator(
+                MaxNLocator(6, integer=cube[name].dtype.kind in "iu", steps=[1, 2, 5, 10])
+            )
+        return positions
+    positions = np.arange(cube.sizes[name], dtype=float)
+    set_label_ticks(axes, "x", cube, name)
+    axes.set_xlim(-0.5, len(positions) - 0.5)
+    return positions
+
+
+def set_label_ticks(axes: Axes, which: str, cube: xr.Dataset, name: str) -> None:
+    """Ticks for labels that lie at 0, 1, 2, ..."""
+    step = math.ceil(cube.sizes[name] / 12)
+    labels = [literal(label_text(name, label), 20, most_lines=2) for label in cube[name].values[::step]]
+    crowded = which == "x" and len(labels) * max(map(len, labels)) > 36
+    slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axis.set_ticks(range(0, cube.sizes[name], step), labels, **slant)

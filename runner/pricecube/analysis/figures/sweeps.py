@@ -1,0 +1,167 @@
+"""Figures across swept keys: sensitivity curves, Greeks, and the two bounds of an American."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from pricecube.analysis.cube.axes import (
+    QUOTE,
+    fixed_text,
+    is_numeric,
+    point_text,
+    sampling_dimensions,
+    swept_axes,
+    varying,
+)
+from pricecube.analysis.cube.cells import greek_names, has_values, split_assets
+from pricecube.analysis.cube.cuts import Cut, element_cuts, key_cuts
+from pricecube.analysis.figures.layout import COLOURS, MOST_PANELS, Layout, Series, lay_out
+from pricecube.analysis.figures.sheet import INK, Floats, Sheet, set_x_axis
+from pricecube.analysis.measures.reference import best_estimates
+
+_Z95 = 1.959964
+_GREEK_UNITS = {"vega": " (per unit of volatility)", "rho": " (per unit of rate)", "theta": " (per year)"}
+
+
+def default_x(cube: xr.Dataset) -> str:
+    """The longest swept number, unless there are more names than colours; else whatever varies."""
+    crowded = [
+        name for name in swept_axes(cube) if not is_numeric(cube, name) and cube.sizes[name] > len(COLOURS)
+    ]
+    others = [name for name in varying(cube) if name != "replicate"]
+    return next(iter([*crowded, *swept_axes(cube), *others]), "estimator")
+
+
+def draw_sensitivity(cube: xr.Dataset, x: str | None = None) -> Figure:
+    numeric = [name for name in swept_axes(cube) if is_numeric(cube, name)]
+    if x is None and len(numeric) > 2:
+        cuts = key_cuts(best_estimates(cube), numeric[:MOST_PANELS])
+        return _draw_in_turn(cube, cuts, "Price by each key in turn")
+    x = x or default_x(cube)
+    best = best_estimates(cube, keep=[x])
+    if cuts := element_cuts(best, x):
+        return _draw_in_turn(cube, cuts[:MOST_PANELS], f"Price by each of the {x} in turn")
+    layout = lay_out(best, "price", [x])
+    panels = layout.panels()
+    sheet = Sheet([title for title, _ in panels])
+    for axes, (_, panel) in zip(sheet.panels, panels, strict=True):
+        _draw_prices(sheet, axes, layout, panel)
+    return finish_best(sheet, f"Price by {x}", cube, [layout])
+
+
+def _draw_in_turn(cube: xr.Dataset, cuts: Sequence[Cut], title: str) -> Figure:
+    # No label is dropped for lack of prices, so that a colour means the same in every panel.
+    layouts = [lay_out(cut.cells, "status", [cut.axis], most_panels=1) for cut in cuts]
+    sheet = Sheet([cut.held for cut in cuts])
+    for axes, layout in zip(sheet.panels, layouts, strict=True):
+        _draw_prices(sheet, axes, layout, layout.panels()[0][1])
+    return finish_best(sheet, title, cube, layouts)
+
+
+def _draw_prices(sheet: Sheet, axes: Axes, layout: Layout, panel: xr.Dataset) -> None:
+    axes.set_ylabel("price")
+    for series in layout.series(panel):
+        cells = series.cells
+        if has_values(cells, "exact") or has_values(cells, QUOTE):
+            series = replace(series, label=series.label or "estimate")
+        x = _draw_estimates(sheet, axes, layout, series, cells["price"], cells["ci_high"] - cells["price"])
+        if has_values(cells, "exact"):
+            joined = is_numeric(layout.cube, layout.along[0]) and cells["exact"].count() > 1
+            exact = axes.plot(
+                x, cells["exact"], ":" if joined else "_", color="black", markersize=10, linewidth=1
+            )
+            sheet.explain("exact value", *exact)
+        if has_values(cells, QUOTE):
+            quotes = np.broadcast_to(cells[QUOTE].values, x.shape)
+            sheet.explain("market quote", *axes.plot(x, quotes, "x", color="black", markersize=7))
+
+
+def _draw_estimates(
+    sheet: Sheet,
+    axes: Axes,
+    layout: Layout,
+    series: Series,
+    values: xr.DataArray,
+    half_widths: xr.DataArray,
+    **style: Any,
+) -> Floats:
+    """One series with its 95% intervals. Returns the horizontal positions."""
+    (name,) = layout.along
+    x = set_x_axis(axes, layout.cube, name)
+    if not is_numeric(layout.cube, name):
+        # Names have no order, so they get no line; series step aside so as not to hide each other.
+        style["linestyle"] = ""
+        x = x + 0.5 * series.offset
+    sheet.curve(axes, x, values.values, series, **style)
+    if values.notnull().any():
+        axes.vlines(x, values - half_widths, values + half_widths, color=series.colour, linewidth=1)
+    sheet.note("Bars are 95% intervals, which the markers may hide.")
+    return x
+
+
+def draw_greeks(cube: xr.Dataset, x: str | None = None) -> Figure:
+    cube = split_assets(cube)
+    names = [name for name in greek_names(cube) if has_values(cube, name)]
+    x = x or default_x(cube)
+    best = best_estimates(cube, names[0], keep=[x])
+    layout = lay_out(best, names[0], [x], most_panels=1)
+    ((_, panel),) = layout.panels()
+    sheet = Sheet([""] * len(names))
+    for axes, name in zip(sheet.panels, names, strict=True):
+        greek, _, asset = name.partition("_")
+        axes.set_ylabel(f"{greek} of asset {asset}" if asset else greek + _GREEK_UNITS.get(greek, ""))
+        for series in layout.series(panel):
+            cells = series.cells
+            _draw_estimates(sheet, axes, layout, series, cells[name], _Z95 * cells[f"{name}_stderr"])
+    return finish_best(sheet, f"Greeks by {x}", cube, [layout])
+
+
+def draw_bounds(cube: xr.Dataset, x: str | None = None) -> Figure:
+    x = x or default_x(cube)
+    layout = lay_out(best_estimates(cube, "upper_bound", keep=[x]), "upper_bound", [x], most_panels=1)
+    ((_, panel),) = layout.panels()
+    sheet = Sheet(["The bounds", "The gap between them"], panel_size=(3.7, 3.3))
+    prices, gaps = sheet.panels
+    prices.set_ylabel("price")
+    gaps.set_ylabel("difference from the lower bound")
+    lower_style, upper_style = {"marker": "^"}, {"marker": "v", "linestyle": "--"}
+    for series in layout.series(panel):
+        cells = series.cells
+        for axes, origin in ((prices, 0), (gaps, cells["price"])):
+            lower, upper = cells["price"] - origin, cells["upper_bound"] - origin
+            _draw_estimates(
+                sheet, axes, layout, series, lower, cells["ci_high"] - cells["price"], **lower_style
+            )
+            _draw_estimates(
+                sheet, axes, layout, series, upper, _Z95 * cells["upper_bound_stderr"], **upper_style
+            )
+    sheet.explain("lower bound", Line2D([], [], color=INK, marker="^"))
+    sheet.explain("upper bound", Line2D([], [], color=INK, marker="v", linestyle="--"))
+    return finish_best(sheet, f"Lower and upper bounds by {x}", cube, [layout])
+
+
+def finish_best(sheet: Sheet, title: str, cube: xr.Dataset, layouts: Sequence[Layout]) -> Figure:
+    """Finish a figure of `best_estimates`, saying which cells those were."""
+    shown = layouts[0].cube
+    chosen = [name for name in sampling_dimensions(cube) if name in shown.data_vars]
+    common = {}
+    for name in chosen:
+        found = {label for layout in layouts for label in _chosen_labels(layout.cube, name)}
+        if len(found) == 1:
+            common[name] = found.pop()
+    if len(common) < len(chosen):
+        sheet.note("Each contract is drawn from its most precise cell.")
+    if (replicates := cube.sizes.get("replicate", 1)) > 1:
+        sheet.note(f"Values are means of up to {replicates:,} replicates.")
+    return sheet.finish(title, ", ".join(filter(None, [fixed_text(shown), point_text(common)])), layouts)
+
+
+def _chosen_labels(best: xr.Dataset, name: str) -> list[Any]:
+    labels, prices = xr.broadcast(best[name], best["price"])
+    return list(labels.values[prices.notnull().values])

@@ -1,0 +1,41 @@
+"""The terms of a cube's options and models, as tables."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import xarray as xr
+
+from pricecube.analysis.cube.axes import label_text, listed, swept_axes
+from pricecube.analysis.cube.contracts import Contracts
+from pricecube.analysis.tables.table import Table, text_column
+
+
+def contract_tables(cube: xr.Dataset) -> Iterator[Table]:
+    """The terms of each option and each model. A swept term lists its values."""
+    contracts = Contracts(cube)
+    sweeps = [name for name in swept_axes(cube) if name not in ("option", "model")]
+    steps = [{}, *({name: label} for name in sweeps for label in cube[name].values.tolist())]
+    models = cube["model"].values.tolist() if "model" in cube.dims else [None]
+    assets = max(len(contracts.job_at({"model": name} if name else {}).model.asset_spots) for name in models)
+    silent = ("name",) if assets > 1 else ("name", "underlying")
+    for group in ("option", "model"):
+        for label in cube[group].values.tolist() if group in cube.dims else [None]:
+            base = {} if label is None else {group: label}
+            specifications = [getattr(contracts.job_at(base | step), group) for step in steps]
+            terms: dict[str, dict[str, None]] = {}
+            for specification in specifications:
+                for term, value in specification.to_mapping().items():
+                    if term not in silent and value is not None:
+                        terms.setdefault(term, {})[_term_text(value)] = None
+            name = specifications[0].name
+            title = name if label in (None, name) else f"{label_text(group, label)} ({name})"
+            values = text_column("value", [listed(list(texts)) for texts in terms.values()])
+            yield Table(f"{group.capitalize()}: {title}", [text_column("term", terms)], [values])
+
+
+def _term_text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "; ".join(f"{name}={_term_text(item)}" for name, item in value.items())
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_term_text, value))}]"
+    return label_text("", value)

@@ -1,0 +1,191 @@
+"""The table of a cube's prices: a row for each cell, a grid, or a summary when there are too many."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from pricecube.analysis.cube.axes import (
+    QUOTE,
+    dimensions,
+    fixed_text,
+    label_text,
+    labels_text,
+    varying,
+    with_paired,
+)
+from pricecube.analysis.cube.cells import greek_names, has_estimate, has_values, rows, split_assets
+from pricecube.analysis.measures.pooling import pooled
+from pricecube.analysis.tables.table import (
+    Column,
+    Footnotes,
+    Row,
+    Table,
+    any_number,
+    column,
+    key_columns,
+    last_line,
+    text_column,
+    titled,
+)
+from pricecube.analysis.wording import (
+    MISSING,
+    count_text,
+    counted,
+    error_text,
+    interval_text,
+    one_line,
+    rounded,
+    with_error,
+)
+
+_FEW_CELLS = 24
+_LONG_LIST = 60
+_WIDEST_GRID = 12
+_COLUMNS_SIDE_BY_SIDE = 4
+_MOST_SUMMARY_ROWS = 40
+_MOST_SUMMARY_NOTES = 6
+
+
+def price_tables(cube: xr.Dataset, most_rows: float) -> list[Table]:
+    """All the prices if they fit in `most_rows`; else those at the largest count; else a summary."""
+    estimates = split_assets(pooled(cube))
+    largest = estimates.isel(paths=[_largest_started_count(estimates)])
+    if _length(estimates) <= most_rows:
+        table = _price_table(estimates)
+    elif _length(largest) <= most_rows:
+        table = _price_table(largest)
+        others = f"One count of paths is shown. The cube has paths={labels_text(cube, 'paths')}."
+        table = replace(table, notes=[*table.notes, others])
+    else:
+        return [axes_table(cube), _ranges_table(largest)]
+    if (replicates := cube.sizes.get("replicate", 1)) > 1:
+        pooling = f"Each price is the mean of up to {replicates:,} replicates, with the error of that mean."
+        table = replace(table, notes=[*table.notes, pooling])
+    return [table]
+
+
+def is_abridged(cube: xr.Dataset, most_rows: float) -> bool:
+    return _length(split_assets(cube.isel(replicate=0, missing_dims="ignore"))) > most_rows
+
+
+def axes_table(cube: xr.Dataset) -> Table:
+    names = with_paired(cube, dimensions(cube))
+    values = text_column("values", [labels_text(cube, name, most=5) for name in names])
+    return Table("Axes", [text_column("axis", names)], [values])
+
+
+def _largest_started_count(cube: xr.Dataset) -> int:
+    started = has_estimate(cube).any([name for name in dimensions(cube) if name != "paths"])
+    return int(np.flatnonzero(started.values)[-1]) if started.any() else -1
+
+
+def _extras(cube: xr.Dataset) -> list[str]:
+    return [name for name in ("upper_bound", *greek_names(cube)) if name in cube.data_vars]
+
+
+def _across(cube: xr.Dataset) -> str | None:
+    """The dimension to spread over the columns, if a plain list would be too long."""
+    cells = cube["price"].size
+    narrow = [name for name in varying(cube) if cube.sizes[name] <= _WIDEST_GRID]
+    if cells <= _FEW_CELLS or not narrow or _extras(cube) or "hit_cap" in cube:
+        return None
+    if "estimator" in narrow:
+        return "estimator"
+    if cells <= _LONG_LIST:
+        return None
+    return min(narrow, key=lambda name: (_grid_length(cells, cube.sizes[name]), cube.sizes[name]))
+
+
+def _grid_length(cells: int, columns: int) -> int:
+    """Columns that do not fit side by side make the table longer."""
+    return max(cells // columns, cells // _COLUMNS_SIDE_BY_SIDE)
+
+
+def _length(cube: xr.Dataset) -> int:
+    across = _across(cube)
+    return _grid_length(cube["price"].size, cube.sizes[across] if across else 1)
+
+
+def _price_table(cube: xr.Dataset) -> Table:
+    across = _across(cube)
+    down = [name for name in dimensions(cube) if name != across]
+    variables = [str(name) for name in cube.data_vars if "exercise_date" not in cube[name].dims]
+    along = [*down, across] if across else down
+    cells = rows(cube, along, [*variables, *([QUOTE] if QUOTE in cube.coords else [])]).to_dict("records")
+    footnotes = Footnotes()
+    step = cube.sizes[across] if across else 1
+    values = (
+        _grid_columns(cube, across, cells, footnotes) if across else _list_columns(cube, cells, footnotes)
+    )
+    if across in (None, "estimator"):
+        for name in ("exact", QUOTE):
+            known = [_first_known(cells[start : start + step], name) for start in range(0, len(cells), step)]
+            if any_number(known, name):
+                values.append(column(name, known, lambda value: rounded(value, 0), name))
+    title = titled("Price ± standard error", fixed_text(cube))
+    return Table(title, key_columns(cube, down, cells[::step]), values, footnotes.lines())
+
+
+def _first_known(cells: Sequence[Row], name: str) -> Row:
+    return next((cell for cell in cells if any_number([cell], name)), cells[0])
+
+
+def _grid_columns(cube: xr.Dataset, across: str, cells: Sequence[Row], footnotes: Footnotes) -> list[Column]:
+    step = cube.sizes[across]
+    entries = [footnotes.price(cell) for cell in cells]
+    prefix = "" if across in ("estimator", "option", "model") else f"{one_line(across)}="
+    return [
+        Column(prefix + label_text(across, label), entries[position::step])
+        for position, label in enumerate(cube[across].values)
+    ]
+
+
+def _list_columns(cube: xr.Dataset, cells: Sequence[Row], footnotes: Footnotes) -> list[Column]:
+    columns = [Column("price", [footnotes.price(cell) for cell in cells])]
+    if any_number(cells, "ci_low"):
+        columns.append(column("95% interval", cells, interval_text, "ci_low", "ci_high", "stderr"))
+    if (has_estimate(cube) & (cube["paths_done"] != cube["paths"])).any():
+        columns.append(
+            column("paths done", cells, lambda done: count_text(done) if done > 0 else MISSING, "paths_done")
+        )
+    return columns + [
+        column(name.replace("_", " "), cells, with_error, name, f"{name}_stderr")
+        for name in _extras(cube)
+        if has_values(cube, name)
+    ]
+
+
+def _ranges_table(cube: xr.Dataset) -> Table:
+    by = [name for name in ("option", "model", "estimator") if name in cube.dims]
+    while np.prod([cube.sizes[name] for name in by]) > _MOST_SUMMARY_ROWS:
+        by.pop()
+    frame = rows(cube, dimensions(cube), ["price", "stderr"])
+    groups = [group for _, group in frame.groupby(by, sort=False)] if by else [frame]
+    firsts = [group.iloc[0].to_dict() for group in groups]
+    ranges = [
+        {
+            "priced": f"{group['price'].count():,} of {len(group):,}",
+            "lowest": rounded(*group.sort_values("price").iloc[0][["price", "stderr"]]),
+            "highest": rounded(*group.sort_values("price", ascending=False).iloc[0][["price", "stderr"]]),
+            "largest error": error_text(group["stderr"].max()),
+        }
+        for group in groups
+    ]
+    values = [column(name, ranges, str, name) for name in ranges[0]]
+    title = titled("Range of prices", fixed_text(cube))
+    return Table(title, key_columns(cube, by, firsts), values, caveats(cube))
+
+
+def caveats(cube: xr.Dataset) -> list[str]:
+    """The commonest notes and reasons, each with its number of cells."""
+    frame = rows(cube, dimensions(cube), ["note", "reason"])
+    lines = [
+        f"{counted(count, 'cell')}{what}: {one_line(last_line(text))}"
+        for name, what in (("note", ""), ("reason", " without a price"))
+        for text, count in frame[name][frame[name] != ""].value_counts().head(_MOST_SUMMARY_NOTES).items()
+    ]
+    if unreliable := int((has_estimate(cube) & ~cube["interval_reliable"]).sum()):
+        lines.append(f"{counted(unreliable, 'cell')} with an unreliable interval.")
+    return lines

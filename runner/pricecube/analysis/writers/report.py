@@ -1,0 +1,135 @@
+"""One HTML file, with nothing outside it, that presents a whole cube."""
+
+import base64
+import json
+from collections.abc import Iterator, Sequence
+from html import escape
+from importlib import resources
+
+import xarray as xr
+
+from pricecube.analysis.cube.axes import is_numeric, swept_axes
+from pricecube.analysis.cube.cells import has_estimate, progress_text
+from pricecube.analysis.figures.drawing import can_draw, draw, image_bytes
+from pricecube.analysis.tables.catalogue import Catalogue
+from pricecube.analysis.tables.contracts import contract_tables
+from pricecube.analysis.tables.prices import axes_table
+from pricecube.analysis.tables.table import Column, Table, text_column
+from pricecube.analysis.wording import one_line, significant
+from pricecube.analysis.writers.findings import findings
+from pricecube.analysis.writers.output import FilePath, format_of, write_file
+from pricecube_pricing.errors import InputError
+
+_MOST_ROWS = 500
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def write_report(catalogue: Catalogue, out: FilePath, selection: Sequence[str] = ()) -> None:
+    format_of(out, ("html", "htm"))
+    write_file(out, _html(catalogue, selection).encode(errors="replace"))
+
+
+def _html(catalogue: Catalogue, selection: Sequence[str]) -> str:
+    cube = catalogue.cube
+    title = one_line(str(cube.attrs.get("experiment") or "pricecube report"))
+    tables = [table for name in catalogue.telling_names() for table in catalogue.tables(name, _MOST_ROWS)]
+    axes = axes_table(cube)
+    sections = {
+        "Findings": ["<ul>", *(_element("li", sentence) for sentence in findings(catalogue)), "</ul>"],
+        "Contracts": [_table(table) for table in (*contract_tables(cube), axes)],
+        "Figures": list(_figures(cube)),
+        "Tables": [_table(table) for table in tables if table != axes],
+        "Provenance": list(_provenance(cube)),
+    }
+    chosen = f", selected by {' '.join(selection)}" if selection else ""
+    lines = [
+        '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        _element("title", title),
+        f"<style>\n{resources.files(__package__).joinpath('report.css').read_text('utf-8')}</style>",
+        "</head>\n<body>",
+        _element("h1", title),
+        _element("p", str(cube.attrs.get("description", "")), "description"),
+        _element("p", f"{progress_text(cube)}{chosen}. A number after ± is one standard error."),
+        "<nav>",
+        *(f'<a href="#{name.lower()}">{name}</a>' for name in sections),
+        "</nav>",
+    ]
+    for name, content in sections.items():
+        lines += [f'<h2 id="{name.lower()}">{name}</h2>', *content]
+    return "\n".join([*lines, "</body>\n</html>\n"])
+
+
+def _element(tag: str, text: str, style: str = "", marks: str = "") -> str:
+    """The one place where text becomes HTML."""
+    opening = f'{tag} class="{style}"' if style else tag
+    return f"<{opening}>{escape(text)}{_element('sup', marks) if marks else ''}</{tag}>"
+
+
+def _table(table: Table) -> str:
+    def style(column: Column) -> str:
+        return "text" if column.is_text else ""
+
+    starts = table.group_starts()
+    lines = [
+        _element("h3", table.title),
+        '<div class="scroll" tabindex="0"><table><thead><tr>',
+        *(_element("th", column.heading, style(column)) for column in table.columns),
+        "</tr></thead><tbody>",
+    ]
+    for row in range(table.length):
+        cells = "".join(
+            _element("td", column.entries[row].text, style(column), column.entries[row].marks)
+            for column in table.columns
+        )
+        lines.append(('<tr class="group">' if row in starts else "<tr>") + f"{cells}</tr>")
+    return "\n".join(
+        [*lines, "</tbody></table></div>", *(_element("p", note, "note") for note in table.notes)]
+    )
+
+
+def _telling_figures(cube: xr.Dataset) -> Iterator[tuple[str, str | None]]:
+    """The kinds of figure that have something to show, each with its horizontal axis."""
+    if has_estimate(cube).any():
+        numeric = [name for name in swept_axes(cube) if is_numeric(cube, name) and cube.sizes[name] > 2]
+        if cube.sizes["paths"] > 1:
+            yield from (("convergence", None), ("error", None))
+        if len(numeric) == 2:
+            yield from (("sensitivity", name) for name in numeric)
+            yield "heatmap", None
+        elif numeric or cube.sizes["paths"] == 1:
+            yield "sensitivity", None
+        yield from ((kind, None) for kind in ("greeks", "bounds", "boundary") if can_draw(cube, kind))
+    yield "paths", None
+
+
+def _figures(cube: xr.Dataset) -> Iterator[str]:
+    for kind, x in _telling_figures(cube):
+        try:
+            figure = draw(cube, kind, x)
+        except InputError as error:
+            yield _element("p", f"No {kind} figure: {error}", "note")
+            continue
+        image = base64.b64encode(image_bytes(figure, "svg")).decode()
+        yield f'<img alt="{escape(one_line(figure.get_suptitle()))}" src="data:image/svg+xml;base64,{image}">'
+
+
+def _provenance(cube: xr.Dataset) -> Iterator[str]:
+    attributes = cube.attrs
+    facts = {
+        "CPU seconds": significant(cube["cpu_seconds"].sum().item()),
+        "format version": attributes.get("format_version", "unknown"),
+        "numerics version": attributes.get("numerics_version", "unknown"),
+        **json.loads(attributes.get("library_versions", "{}")),
+    }
+    yield _element("h3", "To reproduce the cube")
+    yield _element(
+        "pre", "\n".join(json.loads(attributes.get("commands", "[]"))) or "No command is recorded."
+    )
+    values = text_column("value", map(str, facts.values()))
+    yield _table(Table("Cost and versions", [text_column("item", facts)], [values]))
+    configuration = json.loads(attributes.get("configuration", "{}"))
+    yield "<details><summary>The resolved configuration</summary>"
+    yield _element("pre", json.dumps(configuration, indent=2, ensure_ascii=False))
+    yield "</details>"

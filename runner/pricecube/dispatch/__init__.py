@@ -1,0 +1,1 @@
+"""What workers are given, and what becomes of their answers."""

@@ -1,0 +1,1 @@
+"""Reads any table, as people and vendors save it."""
