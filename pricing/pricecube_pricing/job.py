@@ -69,6 +69,11 @@ class Job:
         parts = (self.option.identity, self.model.identity, self.estimator, self.settings.identity)
         return _hash(*parts, self.replicate)
 
+    @property
+    def numerics(self) -> int:
+        """The numerics version in which this job's samples last changed. Older work is not continued."""
+        return 1
+
     @functools.cached_property
     def policy_key(self) -> str | None:
         """Jobs with the same key share an exercise policy."""

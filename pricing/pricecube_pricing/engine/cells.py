@@ -31,7 +31,7 @@ _BLANKS: dict[str, Any] = {
 
 
 def blank(name: str, shape: tuple[int, ...]) -> NDArray[Any]:
-    value = _BLANKS.get(name, np.nan)
+    value = _BLANKS.get(name, False if "_reliable" in name else np.nan)
     return np.full(shape, value, dtype=object if isinstance(value, str) else None)
 
 
@@ -88,11 +88,13 @@ def _values_at(ledger: Ledger, end: int) -> Cells:
     for name in dict.fromkeys(name for name in layout.names if name != "price"):
         rows = [row for row, other in enumerate(layout.names) if other == name]
         mean, error = np.full((2, layout.jobs), np.nan)
-        mean[layout.owners[rows]], error[layout.owners[rows]] = intervals(
-            ledger.totals[end], layout.table[rows]
-        )[:2]
+        found, owners = intervals(ledger.totals[end], layout.table[rows]), layout.owners[rows]
+        mean[owners], error[owners] = found.mean, found.standard_error
         if name == DUAL_GAP:
             name, mean, error = "upper_bound", prices.mean + mean, np.hypot(prices.standard_error, error)
         quantity, slash, asset = name.partition("/")
         values[name], values[f"{quantity}_stderr{slash}{asset}"] = mean, error
+        if name != "upper_bound":
+            reliable = values[f"{quantity}_reliable{slash}{asset}"] = np.zeros(layout.jobs, dtype=bool)
+            reliable[owners] = found.reliable
     return values

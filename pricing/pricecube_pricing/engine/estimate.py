@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pricecube_pricing.engine.cells import Status, cell_values
+from pricecube_pricing.engine.cells import Status, blank, cell_values
 from pricecube_pricing.engine.ledger import Ledger
 from pricecube_pricing.engine.tasks import run_chunk, set_up, train
 from pricecube_pricing.errors import NotApplicableError
@@ -44,9 +44,9 @@ def estimate(job: Job, paths: int) -> Estimate:
         raise (RuntimeError if values["status"] == Status.FAILED else NotApplicableError)(values["reason"])
     assets = range(len(job.model.asset_spots))
     for name in {name.partition("/")[0] for name in values if "/" in name}:
-        values[name] = np.array([values.pop(f"{name}/{asset}", np.nan) for asset in assets])
+        values[name] = np.array([values.pop(f"{name}/{asset}", blank(name, ())) for asset in assets])
     for greek in job.settings.greeks:
-        values = {greek: np.nan, f"{greek}_stderr": np.nan} | values
+        values = {greek: np.nan, f"{greek}_stderr": np.nan, f"{greek}_reliable": False} | values
     for policy in policies.values():
         if policy.boundary.size:
             values["exercise_boundary"] = policy.boundary

@@ -19,6 +19,7 @@ RESERVED = frozenset(
         *("interval_reliable", "hit_cap", "status", "method", "note", "reason", "exercise_boundary"),
         *_ESTIMATES,
         *(f"{name}_stderr" for name in _ESTIMATES),
+        *(f"{name}_reliable" for name in GREEKS),
     )
 )
 

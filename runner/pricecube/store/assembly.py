@@ -15,6 +15,7 @@ from pricecube.store.manifest import Manifest
 from pricecube.store.salvage import Salvage, Variables
 from pricecube_pricing.engine.cells import Cells, Status, blank, cell_values, pending_cells
 from pricecube_pricing.estimators.greeks import PER_ASSET
+from pricecube_pricing.settings import GREEKS
 
 _STATUS_FLAGS = {
     "flag_values": [int(status) for status in Status],
@@ -51,7 +52,7 @@ def _requested(grid: Grid, table: Cells) -> Variables:
     """Each variable that was asked for, computed yet or not, with any dimension of its own."""
     jobs = grid.distinct_jobs.values()
     settings = {id(job.settings): job.settings for job in jobs}.values()
-    missing = blank("price", table["price"].shape)
+    shape = table["price"].shape
     names = [
         name for name in pending_cells((0,)) if name != "hit_cap" or any(s.has_tolerance for s in settings)
     ]
@@ -62,20 +63,21 @@ def _requested(grid: Grid, table: Cells) -> Variables:
     ]
     assets = max(len(job.model.asset_spots) for job in jobs) if estimates else 1
     for estimate in estimates:
-        for name in (estimate, f"{estimate}_stderr"):
-            alone = table[name] if name in table else missing.copy()
+        for name in (estimate, f"{estimate}_stderr", *[f"{estimate}_reliable"] * (estimate in GREEKS)):
+            missing = blank(name, shape)
+            alone = table.get(name, missing)
             variables[name] = ((), alone)
             if assets > 1 and estimate in PER_ASSET:
                 layers = [table.get(f"{name}/{asset}", missing) for asset in range(assets)]
                 # A model with one asset may stand beside others.
-                layers[0] = np.where(np.isnan(alone), layers[0], alone)
+                layers[0] = np.where(np.isnan(table.get(estimate, np.nan)), layers[0], alone)
                 variables[name] = (("asset",), np.stack(layers, axis=-1))
     exercised = [
         (row, job) for row, job in enumerate(jobs) if job.policy_key and len(job.model.asset_spots) == 1
     ]
     if exercised:
         dates = 1 + max(len(job.option.dates(job.model)) for _, job in exercised)
-        variables["exercise_boundary"] = (("exercise_date",), np.full((*missing.shape, dates), np.nan))
+        variables["exercise_boundary"] = (("exercise_date",), np.full((*shape, dates), np.nan))
     return variables
 
 
