@@ -2,7 +2,6 @@
 
 import contextlib
 import errno
-import fcntl
 import os
 import shutil
 import threading
@@ -103,22 +102,24 @@ class Folder(Files):
             stack.callback(_held_here.discard, path)
             try:
                 path.parent.mkdir(parents=True, exist_ok=True)
-                descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+                descriptor = os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0), 0o666)
             except OSError as error:
                 raise self._unusable("written", error) from None
             stack.callback(os.close, descriptor)
             try:
+                import fcntl
+
                 fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except (BlockingIOError, PermissionError):
                 raise self.busy() from None
-            except OSError:
+            except (OSError, ImportError):
                 warn([f"{self.location}: this file system has no locks, so a second writer is not refused"])
             yield
 
     def is_locked(self, name: str) -> bool:
         path = self._root / name
         with _holding, contextlib.suppress(OSError):
-            if path in _held_here or not path.is_file():
+            if path in _held_here or not hasattr(os, "lockf") or not path.is_file():
                 return path in _held_here
             with path.open("rb") as file:
                 try:
