@@ -14,7 +14,7 @@ _HOMES = {
     "price": "pricecube.pricing",
     "calibrate": "pricecube.market.api",
     "implied_volatility": "pricecube.market.api",
-    "Estimate": "pricecube_pricing.engine.estimate",
+    "Estimate": "pricecube_pricing.engine.result",
     "InputError": "pricecube_pricing.errors",
     "American": "pricecube_pricing.options.american",
     "Asian": "pricecube_pricing.options.asian",

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pricecube_pricing.engine.estimate import Estimate, estimate
+from pricecube_pricing.engine.estimate import estimate
+from pricecube_pricing.engine.result import Estimate
 from pricecube_pricing.estimators.method import canonical_name
 from pricecube_pricing.job import Job
 from pricecube_pricing.models.base import Model

@@ -1,35 +1,17 @@
 """Prices one job in the calling thread, by the same steps and to the same bits as a cluster."""
 
-import types
 from typing import Any
 
 import numpy as np
 
 from pricecube_pricing.engine.cells import Status, blank, cell_values
 from pricecube_pricing.engine.ledger import Ledger
+from pricecube_pricing.engine.result import Estimate
 from pricecube_pricing.engine.tasks import run_chunk, set_up, train
 from pricecube_pricing.errors import NotApplicableError
 from pricecube_pricing.job import Job
 
 _SPANS_A_CHUNK = 64
-
-
-class Estimate(types.SimpleNamespace):
-    """One cell of a cube: each variable is an attribute. Greeks on several assets are arrays."""
-
-    price: float
-    stderr: float
-    ci_low: float
-    ci_high: float
-    exact: float
-    paths_done: int
-    interval_reliable: bool
-
-    def __repr__(self) -> str:
-        doubt = "" if self.interval_reliable else ", interval_reliable=False"
-        note = f", note={self.note!r}" if self.note else ""
-        figures = f"price={self.price:.8g}, stderr={self.stderr:.2g}, paths_done={self.paths_done}"
-        return f"Estimate({figures}{doubt}{note})"
 
 
 def estimate(job: Job, paths: int) -> Estimate:
