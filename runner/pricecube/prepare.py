@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pricecube.cluster.settings import ClusterSettings, cluster_settings
+from pricecube.grid.assignments import plain_key
 from pricecube.grid.catalogue import Catalogue
-from pricecube.grid.compose import compose, take_cluster
-from pricecube.grid.extension import extend
+from pricecube.grid.compose import compose, compose_onto
 from pricecube.grid.grid import Grid
-from pricecube.grid.overrides import parse_overrides, plain_key
+from pricecube.grid.mappings import Overrides, as_words
 from pricecube.store import manifest as manifests
 from pricecube.store.contents import stored_grid
 from pricecube.store.files import Files
@@ -87,8 +87,10 @@ def _cube_name(files: Files) -> str:
     return files.location.rstrip("/").rpartition("/")[2]
 
 
-def prepare_run(overrides: Sequence[str], out: Location | None, config_dir: Location | None) -> Launch:
-    grid, cluster = compose(overrides, Catalogue(config_dir))
+def prepare_run(overrides: Overrides, out: Location | None, config_dir: Location | None) -> Launch:
+    catalogue = Catalogue(config_dir)
+    overrides = as_words(overrides, catalogue)
+    grid, cluster = compose(overrides, catalogue)
     settings = cluster_settings(cluster)
     _check(grid)
     if out is not None and not os.fspath(out):
@@ -115,13 +117,13 @@ def prepare_run(overrides: Sequence[str], out: Location | None, config_dir: Loca
     return Launch(files, dataclasses.replace(stored, option=stored.option | moved), settings, found, found)
 
 
-def prepare_resume(path: Location, overrides: Sequence[str], config_dir: Location | None) -> Launch:
+def prepare_resume(path: Location, overrides: Overrides, config_dir: Location | None) -> Launch:
     files, catalogue = files_at(path), Catalogue(config_dir)
     found = manifests.required_manifest(files)
-    given = parse_overrides(overrides, catalogue.choices)
-    settings = cluster_settings(take_cluster(given, catalogue))
     stored = stored_grid(files, found)
-    grid = extend(stored, given, catalogue)
+    overrides = as_words(overrides, catalogue, stored.option)
+    grid, cluster = compose_onto(stored, overrides, catalogue)
+    settings = cluster_settings(cluster)
     _check_user_files(files, grid)
     if grid is stored:
         return Launch(files, grid, settings, found, found)

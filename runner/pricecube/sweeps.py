@@ -1,7 +1,7 @@
 """`pricecube.run`, `resume` and `open`."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray
@@ -13,7 +13,7 @@ Location = str | os.PathLike[str]
 
 
 def run(
-    overrides: Sequence[str] = (),
+    overrides: Sequence[str] | Mapping[str, Any] = (),
     out: Location | None = None,
     client: Any = None,
     *,
@@ -21,8 +21,9 @@ def run(
 ) -> xarray.Dataset:
     """Price a grid, or continue it if `out` holds it already, and return its cube.
 
-    `overrides` are the words of `pricecube run`, such as ["option=asian", "paths=1e4,1e6"]. `client` is a
-    Dask client to use instead of `cluster`. The cube's `encoding["source"]` is where it is stored.
+    `overrides` are the words of `pricecube run`, such as ["option=asian", "paths=1e4,1e6"], or a mapping,
+    such as {"option": "asian", "paths": [1e4, 1e6]}. There a list is a sweep, unless the key takes a list.
+    `client` is a Dask client to use instead of `cluster`. The cube is stored at its `encoding["source"]`.
     """
     from pricecube.launch import complete
     from pricecube.prepare import prepare_run
@@ -32,7 +33,11 @@ def run(
 
 
 def resume(
-    path: Location, overrides: Sequence[str] = (), client: Any = None, *, config_dir: Location | None = None
+    path: Location,
+    overrides: Sequence[str] | Mapping[str, Any] = (),
+    client: Any = None,
+    *,
+    config_dir: Location | None = None,
 ) -> xarray.Dataset:
     """Finish a stored cube, extended by any new values in `overrides`, and return it."""
     from pricecube.launch import complete

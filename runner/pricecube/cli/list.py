@@ -29,13 +29,12 @@ def _print_entry(label: str, description: object, keys: dict[str, Any]) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from pricecube.grid.catalogue import Catalogue
     from pricecube.grid.keys import BASES, default_settings, kind_of
-    from pricecube.grid.overrides import GROUPS
     from pricecube_pricing.errors import InputError
 
     catalogue = Catalogue(arguments.config_dir)
-    for group in GROUPS:
+    for group, labels in catalogue.names.items():
         print(f"{group}=" + ("  (join several with +)" if group == "estimator" else ""))
-        for label in catalogue.choices(group):
+        for label in labels:
             try:
                 keys = (
                     catalogue.experiment(label)[1][-1]

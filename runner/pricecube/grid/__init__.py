@@ -1,1 +1,1 @@
-"""From overrides and experiment files to a grid of cells."""
+"""From overrides and experiment files to a grid of cells: parse, load, merge, check. See `compose`."""

@@ -5,8 +5,8 @@ import json
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+from pricecube.grid.assignments import plain_key, refuse_repeats
 from pricecube.grid.keys import split
-from pricecube.grid.overrides import plain_key
 from pricecube_pricing import checks
 from pricecube_pricing.errors import InputError, choices_hint
 from pricecube_pricing.settings import GREEKS
@@ -39,12 +39,6 @@ class Axis(NamedTuple):
         if {type(value) for value in values} in ({bool}, {int}, {float}, {int, float}):
             return values
         return [value if isinstance(value, str) else json.dumps(value) for value in values]
-
-
-def refuse_repeats(key: str, values: Iterable[Any]) -> None:
-    value, count = collections.Counter(values).most_common(1)[0]
-    if count > 1:
-        raise InputError(f"{key}: the sweep repeats {checks.shown(value)}; give each value once")
 
 
 def names_for(keys: Sequence[str], taken: Iterable[str] = ()) -> dict[str, str]:

@@ -15,25 +15,19 @@ from hydra._internal.config_search_path_impl import ConfigSearchPathImpl
 from hydra._internal.defaults_list import create_defaults_list
 from hydra.core.default_element import ResultDefault
 from hydra.core.object_type import ObjectType
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from hydra.plugins.config_source import ConfigResult, ConfigSource
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from pricecube.grid.overrides import GROUPS, hydra_override
+from pricecube.grid.assignments import GROUPS, flatten
 from pricecube.grid.yaml_files import read_yaml
 from pricecube_pricing.checks import refuse
 from pricecube_pricing.errors import InputError, choices_hint
 
 ROOT = "pricecube"
 _PATH_KEYS = ("option.file", "history.files", "history.rates")
-
-
-def flatten(content: dict[Any, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for name, value in content.items():
-        flat |= flatten(value, f"{prefix}{name}.") if isinstance(value, dict) else {f"{prefix}{name}": value}
-    return flat
 
 
 def _beside(folder: Path, value: Any) -> Any:
@@ -91,18 +85,16 @@ class Catalogue:
         self._source = _Source(files)
         self._repository = ConfigRepository(ConfigSearchPathImpl())
         self._repository.sources = [self._source]
-
-    def choices(self, group: str) -> list[str]:
-        return self._source.list(group, None)
+        self.names = {group: self._source.list(group, None) for group in GROUPS}
 
     def _require(self, group: str, label: Any) -> None:
         if not isinstance(label, str) or not self._source.is_config(f"{group}/{label}"):
             joined = ", or several joined by +" if group == "estimator" else ""
-            raise refuse(group, label, f"unknown name; {choices_hint(label, self.choices(group))}{joined}")
+            raise refuse(group, label, f"unknown name; {choices_hint(label, self.names[group])}{joined}")
 
     def _defaults(self, config: str, blamed: str, *overrides: str) -> list[ResultDefault]:
         try:
-            parsed = [hydra_override(override) for override in overrides]
+            parsed = OverridesParser.create().parse_overrides(list(overrides))
             return create_defaults_list(self._repository, config, parsed, False, False).defaults
         except InputError:
             raise

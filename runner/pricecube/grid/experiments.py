@@ -1,15 +1,22 @@
-"""What the keys of an experiment file mean: fixed values, group choices and sweeps."""
+"""What an experiment's files mean: fixed values, group choices and sweeps."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
+from pricecube.grid.assignments import GROUPS, Assignment, Assignments, Names, plain_key
 from pricecube.grid.catalogue import Catalogue
-from pricecube.grid.overrides import GROUPS, Assignment, Assignments, parse_value, plain_key
+from pricecube.grid.grammar import parse_value
 from pricecube_pricing import checks
 
 _SWEEP_SECTIONS = ("sweep.", "hydra.sweeper.params.")
 
 
-def file_assignments(keys: dict[str, Any], catalogue: Catalogue) -> Assignments:
+class Experiment(NamedTuple):
+    name: str
+    assignments: Assignments  # over the top-level defaults
+    labels: dict[str, list[Any]]  # every option and model that it or a file it inherits from chooses
+
+
+def _file_assignments(keys: dict[str, Any], names: Names) -> Assignments:
     fixed: Assignments = {}
     swept: Assignments = {}
     for key, value in keys.items():
@@ -21,9 +28,20 @@ def file_assignments(keys: dict[str, Any], catalogue: Catalogue) -> Assignments:
         if not section and key not in (*GROUPS, "paths"):
             fixed[key] = Assignment([value])
         elif isinstance(value, str):
-            swept[key] = parse_value(key, value, catalogue.choices)
+            swept[key] = parse_value(key, value, names)
         elif value == []:
             raise checks.refuse(key, value, "the sweep is empty; list its values")
         elif value is not None or section:
             swept[key] = Assignment(value, True) if isinstance(value, list) else Assignment([value])
-    return {key: assignment._replace(from_file=True) for key, assignment in (fixed | swept).items()}
+    return fixed | swept
+
+
+def load_experiment(label: Any, catalogue: Catalogue) -> Experiment:
+    chosen, layers = catalogue.experiment(label)
+    assignments = {group: Assignment([member]) for group, member in chosen.items()}
+    labels = {group: dict.fromkeys(assignments[group].values) for group in ("option", "model")}
+    for layer in layers:
+        assignments |= _file_assignments(layer, catalogue.names)
+        for group, seen in labels.items():
+            seen |= dict.fromkeys(map(str, assignments[group].values))
+    return Experiment(label or "sweep", assignments, {group: list(seen) for group, seen in labels.items()})

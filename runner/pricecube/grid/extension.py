@@ -4,13 +4,13 @@ import dataclasses
 import os
 from typing import Any
 
-from pricecube.grid.axes import Axis, build_axes, pairings, refuse_repeats
+from pricecube.grid.assignments import Assignment, Assignments, refuse_repeats, single, without
+from pricecube.grid.axes import Axis, build_axes, pairings
 from pricecube.grid.catalogue import Catalogue
-from pricecube.grid.compose import checked_values, path_counts, replicate_count
+from pricecube.grid.check import FIELDS, path_counts, replicate_count, settled
 from pricecube.grid.grid import Grid
 from pricecube.grid.keys import Keys, Members, split
-from pricecube.grid.members import load_estimators, load_members, settle
-from pricecube.grid.overrides import Assignment, Assignments
+from pricecube.grid.load import load_estimators, load_members
 from pricecube_pricing.checks import shown
 from pricecube_pricing.errors import InputError
 
@@ -30,15 +30,13 @@ def _changed(key: str, stored: list[Any], asked: list[Any], can_sweep: bool = Tr
 
 
 def _grown_members(grid: Grid, group: str, given: Assignments, catalogue: Catalogue) -> Members:
-    members: Members = {label: dict(member) for label, member in getattr(grid, group).items()}
+    members: Members = dict(getattr(grid, group))
     if group in given:
-        labels = given.pop(group).values
+        labels = given[group].values
         if group == "model" and not grid.model_is_swept and next(iter(members)) not in labels:
             raise _changed(group, list(members), labels)
         if new := [label for label in labels if label not in list(members)]:
-            added = load_members(group, new, catalogue)
-            settle(group, added, grid.assigned)
-            members |= added
+            members |= settled(group, load_members(group, new, catalogue), grid.assigned)
     return members
 
 
@@ -71,22 +69,22 @@ def _stored_values(grid: Grid, key: str) -> list[Any]:
 
 
 def extend(grid: Grid, given: Assignments, catalogue: Catalogue) -> Grid:
-    given = dict(given)
     for key in ("experiment", "description"):
-        if key in given and (asked := given.pop(key).values) != [getattr(grid, key)]:
+        if key in given and (asked := given[key].values) != [getattr(grid, key)]:
             raise _changed(key, [getattr(grid, key)], asked, can_sweep=False)
     options, models = (_grown_members(grid, group, given, catalogue) for group in ("option", "model"))
-    labels = given.pop("estimator", Assignment([])).values
+    labels = given.get("estimator", Assignment([])).values
     new_labels = [label for label in labels if label not in list(grid.estimator)]
     changes: dict[str, Any] = {
         "estimator": grid.estimator | (load_estimators(new_labels, catalogue) if new_labels else {}),
-        "paths": sorted({*grid.paths, *path_counts(given.pop("paths", Assignment(grid.paths)))}),
-        "replicates": max(grid.replicates, replicate_count(given.pop("replicates", Assignment([1])))),
+        "paths": sorted({*grid.paths, *path_counts(given.get("paths", Assignment(grid.paths)))}),
+        "replicates": max(grid.replicates, replicate_count(single(given, "replicates", 1))),
         "model_is_swept": grid.model_is_swept or len(models) > 1,
     }
-    pairs = pairings(given.pop("pair", Assignment([None])).only("pair"))
+    pairs = pairings(single(given, "pair"))
+    given = without(given, *FIELDS, "experiment", "pair")
     keys = Keys(options, models)
-    values = {key: checked_values(keys, key, assignment) for key, assignment in given.items()}
+    values = {key: keys.checked_values(key, assignment) for key, assignment in given.items()}
     axes = [_grown_axis(axis, values) for axis in grid.axes]
     grown = [group for group in ("option", "model") if keys.members[group].keys() - getattr(grid, group)]
     sweeps, assigned = {}, dict(grid.assigned)
@@ -100,8 +98,7 @@ def extend(grid: Grid, given: Assignments, catalogue: Catalogue) -> Grid:
             assigned[key] = os.path.abspath(asked[0])
         elif split(key)[0] in grown:
             assigned[key] = asked[0]
-    settle("option", options, assigned)
-    settle("model", models, assigned)
+    options, models = settled("option", options, assigned), settled("model", models, assigned)
     pairs = [group for group in pairs if group not in [axis.keys for axis in axes]]
     axes += build_axes(sweeps, pairs, [name for axis in axes for name in axis.names])
     extended = dataclasses.replace(

@@ -90,6 +90,11 @@ class Grid:
         parts = (described, self.estimator, self.paths, self.replicates, axes, linked, self.settings[QUOTE])
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:12]
 
+    @property
+    def swept(self) -> dict[str, list[Any]]:
+        """The values of each key that is on an axis."""
+        return {key: [row[at] for row in axis.rows] for axis in self.axes for at, key in enumerate(axis.keys)}
+
     def _summary(self) -> dict[str, Any]:
         keys: dict[str, Any] = {
             group: list(getattr(self, group)) for group in ("option", "model", "estimator")
@@ -97,10 +102,7 @@ class Grid:
         for group in ("option", "model"):
             for member in getattr(self, group).values():
                 keys |= {f"{group}.{name}": value for name, value in member.items() if name != "name"}
-        swept = {
-            key: [row[at] for row in axis.rows] for axis in self.axes for at, key in enumerate(axis.keys)
-        }
-        return keys | {"paths": self.paths, "replicates": self.replicates} | self.settings | swept
+        return keys | {"paths": self.paths, "replicates": self.replicates} | self.settings | self.swept
 
     def difference(self, asked: "Grid") -> str:
         """A line for each key that both grids have, and set differently."""

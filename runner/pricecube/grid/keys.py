@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from pricecube.grid.catalogue import flatten
+from pricecube.grid.assignments import Assignment, flatten
 from pricecube_pricing import checks
 from pricecube_pricing.errors import InputError, choices_hint
 from pricecube_pricing.exercise.settings import ExerciseSettings
@@ -17,8 +17,9 @@ Members = dict[str, dict[str, Any]]  # label -> keys, with "name"
 
 BASES: dict[str, Any] = {"option": Option, "model": Model}
 QUOTE = "quote"
+UNSWEPT = ("greeks", "option.file", "option.sha256")
 _SECTIONS: dict[str, type[Specification]] = {"control": ControlSettings, "exercise": ExerciseSettings}
-_OTHER_KEYS = (
+OTHER_KEYS = (
     "experiment",
     "option",
     "model",
@@ -77,8 +78,8 @@ def assign(keys: dict[str, Any], key: str, value: Any) -> None:
 class Keys:
     """The keys of some options and models, and the top-level ones."""
 
-    def __init__(self, options: Members, models: Members) -> None:
-        self.members = {"option": options, "model": models, "settings": {"": default_settings()}}
+    def __init__(self, option: Members | None = None, model: Members | None = None) -> None:
+        self.members = {"option": option or {}, "model": model or {}, "settings": {"": default_settings()}}
 
     def owners(self, key: str) -> list[dict[str, Any]]:
         group, name, _ = split(key)
@@ -97,8 +98,15 @@ class Keys:
                     f"{checks.shown(key)}: unknown key; did you mean {group}.{key.rpartition('.')[2]}?"
                 )
         return InputError(
-            f"{checks.shown(key)}: unknown key; {choices_hint(key, [*_OTHER_KEYS, *default_settings()])}"
+            f"{checks.shown(key)}: unknown key; {choices_hint(key, [*OTHER_KEYS, *default_settings()])}"
         )
+
+    def checked_values(self, key: str, assignment: Assignment) -> list[Any]:
+        if not self.owners(key):
+            raise self.unknown(key)
+        if key in UNSWEPT:
+            assignment.only(key)
+        return [self.checked(key, value) for value in assignment.values]
 
     def checked(self, key: str, value: Any) -> Any:
         group, name, index = split(key)

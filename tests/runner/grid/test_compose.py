@@ -172,7 +172,7 @@ def test_the_fingerprint_follows_meaning_alone():
     assert len({base, *(grid_of("option.strike=90,100", change).fingerprint for change in changes)}) == 7
 
 
-@pytest.mark.parametrize("experiment", Catalogue().choices("experiment"))
+@pytest.mark.parametrize("experiment", Catalogue().names["experiment"])
 def test_each_experiment_composes_and_survives_json(experiment):
     grid = grid_of(f"experiment={experiment}")
     restored = Grid.from_json(grid.to_json())
@@ -182,8 +182,8 @@ def test_each_experiment_composes_and_survives_json(experiment):
 
 @pytest.mark.parametrize("group", BASES)
 def test_each_option_and_model_has_a_file_with_its_defaults(group):
-    assert Catalogue().choices(group) == [name for name in names_of(BASES[group]) if name != "custom"]
-    for name in Catalogue().choices(group):
+    assert Catalogue().names[group] == [name for name in names_of(BASES[group]) if name != "custom"]
+    for name in Catalogue().names[group]:
         member = Catalogue().member(group, name)
         assert member.keys() == complete(group, member).keys()
         kind = kind_of(group, {"name": member.pop("name")})

@@ -1,0 +1,64 @@
+"""What passes between the stages: dotted keys, each with one value or a sweep of them."""
+
+import collections
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from pricecube_pricing.checks import refuse, shown
+from pricecube_pricing.errors import InputError
+
+GROUPS = ("experiment", "option", "model", "estimator", "cluster")
+
+
+class Assignment(NamedTuple):
+    values: list[Any]
+    is_sweep: bool = False
+
+    def only(self, key: str) -> Any:
+        if self.is_sweep:
+            raise refuse(key, ",".join(map(shown, self.values[:9])), "takes one value and cannot be swept")
+        return self.values[0]
+
+
+Assignments = dict[str, Assignment]
+Names = Mapping[str, list[str]]  # the members of each group
+
+
+def plain_key(key: str) -> str:
+    """`model.spots[0]` is `model.spots.0`. Hydra's + adds nothing here, as every key is declared."""
+    return re.sub(r"\[(\d+)\]", r".\1", key.strip().lstrip("+"))
+
+
+def flatten(content: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for name, value in content.items():
+        key = f"{prefix}{name}"
+        flat |= flatten(value, f"{key}.") if isinstance(value, Mapping) else {key: value}
+    return flat
+
+
+def single(assignments: Assignments, key: str, default: Any = None) -> Any:
+    """The value of a key that cannot be swept."""
+    return assignments[key].only(key) if key in assignments else default
+
+
+def section(assignments: Assignments, name: str) -> dict[str, Any]:
+    """The values of the keys `name.*`, which cannot be swept."""
+    keys = [key for key in assignments if key.startswith(f"{name}.")]
+    return {key.partition(".")[2]: single(assignments, key) for key in keys}
+
+
+def without(assignments: Assignments, *keys: str, sections: Iterable[str] = ()) -> Assignments:
+    prefixes = tuple(f"{name}." for name in sections)
+    return {
+        key: assignment
+        for key, assignment in assignments.items()
+        if key not in keys and not key.startswith(prefixes)
+    }
+
+
+def refuse_repeats(key: str, values: Iterable[Any]) -> None:
+    value, count = collections.Counter(values).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{key}: the sweep repeats {shown(value)}; give each value once")

@@ -1,0 +1,98 @@
+"""The last stage: checks every value, and makes the grid."""
+
+import os
+from typing import Any
+
+from pricecube.grid.assignments import Assignment, refuse_repeats, single, without
+from pricecube.grid.axes import build_axes
+from pricecube.grid.grid import MAX_CELLS, Grid
+from pricecube.grid.keys import Keys, Members, assign, default_settings, split
+from pricecube.grid.load import Loaded
+from pricecube.grid.merge import Merged
+from pricecube_pricing import checks, user_code
+from pricecube_pricing.errors import InputError
+from pricecube_pricing.settings import path_count
+from pricecube_pricing.specification import warn
+
+MAX_PATH_COUNTS = 10_000
+# The keys that are fields of a grid. The rest belong to its options, models and settings.
+FIELDS = ("option", "model", "estimator", "paths", "replicates", "description")
+
+
+def path_counts(assignment: Assignment) -> list[int]:
+    values = (
+        assignment.values[0]
+        if checks.is_list(assignment.values[0]) and not assignment.is_sweep
+        else assignment.values
+    )
+    if not 1 <= len(values) <= MAX_PATH_COUNTS:
+        raise checks.refuse("paths", values, f"must have 1 to {MAX_PATH_COUNTS:,} values")
+    counts = [path_count("paths", value) for value in values]
+    refuse_repeats("paths", counts)
+    return sorted(counts)
+
+
+def replicate_count(value: Any) -> int:
+    return int(checks.whole(1, MAX_CELLS)("replicates", value))
+
+
+def settled(group: str, members: Members, assigned: dict[str, Any]) -> Members:
+    """With each value checked, the keys that were set applied, and a user's file pinned by its hash."""
+    members = {label: dict(member) for label, member in members.items()}
+    for label, member in members.items():
+        keys = Keys(**{group: {label: member}})
+        for name in list(member)[1:]:
+            member[name] = keys.checked(f"{group}.{name}", member[name])
+        for key, value in assigned.items():
+            if split(key)[0] == group:
+                assign(member, key, value)
+        if member.get("sha256") == "":
+            member["sha256"] = user_code.digest(user_code.read(member["file"]))
+            member["file"] = os.path.abspath(member["file"])
+    return members
+
+
+def _check_history(grid: Grid, loaded: Loaded) -> None:
+    fitted = without(loaded.history.assignments, "model")
+    if unused := [key for key in fitted if not loaded.keys.owners(key)]:
+        message = f"the history gives {', '.join(unused)}, which model={','.join(grid.model)} lacks"
+        if len(unused) == len(fitted):
+            raise InputError(f"{message}; leave out `model`, or choose one that has them")
+        warn([message])
+    job = grid.job_at({})
+    level = job.model.level(job.option.underlying)
+    is_set = "option.strike" in (*grid.assigned, *grid.swept)
+    if not is_set and not 0.5 < job.option.strike / level < 2:
+        warn([f"the spot is {level:g} but option.strike is still {job.option.strike:g}; set it"])
+
+
+def check(loaded: Loaded, merged: Merged) -> Grid:
+    keys, assignments = loaded.keys, merged.assignments
+    values = {key: keys.checked_values(key, assignments[key]) for key in without(assignments, *FIELDS)}
+    sweeps = {key: values[key] for key in values if assignments[key].is_sweep}
+    settings, assigned = default_settings(), {}
+    for key in sorted(values, key=lambda key: split(key)[2] is not None):  # a list, then its elements
+        if key in sweeps:
+            continue
+        if split(key)[0] == "settings":
+            assign(settings, key, values[key][0])
+        else:
+            assigned[key] = values[key][0]
+    description = single(assignments, "description")
+    grid = Grid(
+        experiment=loaded.experiment.name,
+        description="" if description is None else str(description),
+        option=settled("option", keys.members["option"], assigned),
+        model=settled("model", keys.members["model"], assigned),
+        estimator=loaded.estimators,
+        paths=path_counts(assignments["paths"]),
+        replicates=replicate_count(single(assignments, "replicates")),
+        settings=settings,
+        axes=build_axes(sweeps, merged.pairs),
+        model_is_swept=assignments["model"].is_sweep,
+        assigned=assigned,
+        history=loaded.history.record,
+    )
+    if grid.history:
+        _check_history(grid, loaded)
+    return grid

@@ -1,0 +1,57 @@
+"""Writes a grid as an experiment file, with every key spelt out."""
+
+from typing import Any
+
+import yaml
+
+from pricecube.grid.grid import Grid
+from pricecube.grid.keys import BASES
+from pricecube_pricing.checks import shown
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+for _kind in (list, tuple):
+    _Dumper.add_representer(
+        _kind, lambda dumper, items: dumper.represent_sequence("tag:yaml.org,2002:seq", items, True)
+    )
+
+
+def as_yaml(grid: Grid, cluster: str) -> str:
+    """The cluster's keys are left out: they may hold secrets."""
+    chosen: dict[str, list[Any]] = {group: list(getattr(grid, group)) for group in BASES}
+    chosen |= {"estimator": list(grid.estimator), "paths": grid.paths}
+    swept = {
+        key: values
+        for key, values in chosen.items()
+        if len(values) > 1 or (key == "model" and grid.model_is_swept)
+    }
+    fixed = {f"{key}.name" if key in BASES else key: chosen[key][0] for key in chosen if key not in swept}
+    swept |= grid.swept
+    comments = []
+    for group in BASES:
+        members = getattr(grid, group)
+        for name in dict.fromkeys(name for member in members.values() for name in member if name != "name"):
+            key = f"{group}.{name}"
+            values = {label: member[name] for label, member in members.items() if name in member}
+            if len(set(values.values())) == 1:
+                fixed[key] = next(iter(values.values()))
+            elif key not in swept:
+                each = ", ".join(f"{shown(value)} for {shown(label)}" for label, value in values.items())
+                comments.append(f"# {shown(key)} is {each}\n")
+                fixed |= {own: value for own, value in grid.assigned.items() if own.startswith(f"{key}.")}
+    fixed |= {"replicates": grid.replicates, **grid.settings, "cluster": cluster}
+
+    content: dict[str, Any] = {"description": grid.description} if grid.description else {}
+    content |= {group: {} for group in BASES}
+    for key in (key for key in fixed if key not in swept):
+        section, dot, name = key.partition(".")
+        (content.setdefault(section, {}) if dot else content)[name or key] = fixed[key]
+    if swept:
+        content["sweep"] = swept
+    if pairs := [axis.keys for axis in grid.axes if len(axis.keys) > 1]:
+        content["pair"] = pairs
+    return "".join(comments) + yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
