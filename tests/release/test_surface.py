@@ -1,0 +1,102 @@
+import ast
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from tests.release import surface, surface_inventory
+
+RELEASED = json.loads(surface_inventory.RECORDED.read_text())
+SOURCE = Path(surface.__file__).read_text("utf-8")
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    surface.write_files()
+
+
+@pytest.mark.usefixtures("folder")
+@pytest.mark.filterwarnings("ignore:.*no mean reversion")
+@pytest.mark.parametrize("use", surface.USES)
+def test_a_script_for_the_release_still_works(use):
+    surface.USES[use]()
+
+
+def losses(released, now, path=()):
+    """What is gone or changed. Additions are free, unless a caller must supply them."""
+    if not (isinstance(released, dict) and isinstance(now, dict)):
+        return [] if released == now else [f"{' '.join(path)}: was {released!r}, is {now!r}"]
+    if path[-1:] == ("choices",) and not now:
+        return []
+    demanded = [
+        f"{' '.join((*path, name))}: is new and required"
+        for name, entry in now.items()
+        if name not in released
+        and isinstance(entry, dict)
+        and (entry.get("required") or entry.get("default") == "required")
+    ]
+    return demanded + [
+        loss
+        for name, entry in released.items()
+        if (name, entry) not in (("required", True), ("default", "required"), ("place", None))
+        for loss in losses(entry, now.get(name, "missing"), (*path, name))
+    ]
+
+
+def test_no_name_argument_flag_key_or_default_is_lost():
+    now = surface_inventory.surface()
+    assert losses({section: RELEASED[section] for section in now}, now) == []
+
+
+@pytest.mark.parametrize(
+    ("now", "count"),
+    [
+        ({"--x": {"default": 1}, "--new": {"default": 2}}, 0),
+        ({"--x": {"default": 2}}, 1),
+        ({"--y": {"default": 1}}, 1),
+        ({"--x": {"default": 1}, "--new": {"required": True}}, 1),
+    ],
+)
+def test_a_loss_is_noticed(now, count):
+    assert len(losses({"--x": {"default": 1}}, now)) == count
+
+
+def cube_of(words):
+    return surface.cube_named_in(surface.command(f"run {words} --dry-run"))
+
+
+def spelt_out(prefix, keys):
+    return " ".join(f"'{prefix}{key}={json.dumps(value, separators=',:')}'" for key, value in keys.items())
+
+
+@pytest.mark.usefixtures("folder")
+def test_spelling_the_released_defaults_out_changes_nothing():
+    """A cube's default name is a hash of what its configuration means."""
+    assert cube_of(spelt_out("", RELEASED["settings"])) == cube_of("") != cube_of("seed=1")
+    Path("mine/option/bare.yaml").write_text("name: custom\nfile: mine.py\n")
+    own = "--config-dir mine option=bare"
+    assert cube_of(f"{own} {spelt_out('option.', RELEASED['custom'])}") == cube_of(own)
+
+
+@pytest.mark.usefixtures("folder")
+@pytest.mark.parametrize("words", RELEASED["cubes"])
+def test_a_released_command_continues_its_own_cube(words):
+    assert cube_of(words) == RELEASED["cubes"][words]
+
+
+def test_the_script_uses_the_whole_inventory():
+    nodes = list(ast.walk(ast.parse(SOURCE)))
+    named = {node.arg for node in nodes if isinstance(node, ast.keyword)}
+    keys = [key for node in nodes if isinstance(node, ast.Dict) for key in node.keys]
+    named |= {key.value for key in keys if isinstance(key, ast.Constant)}
+    assert {name for entry in RELEASED["functions"].values() for name in entry} - named == set()
+    assert set(RELEASED["custom"]) - named == set()
+
+    words = [f"pricecube.{name}" for name in RELEASED["functions"]]
+    words += [f'"{name}' for name in (*RELEASED["commands"], *RELEASED["estimator"])]
+    words += [flag for entry in RELEASED["commands"].values() for flag in entry if flag.startswith("-")]
+    words += [f"cluster.{key}" for entry in RELEASED["cluster"].values() for key in entry]
+    words += [*(f"history.{key}" for key in RELEASED["history"]), *RELEASED["settings"]]
+    assert [word for word in words if not re.search(rf"{re.escape(word)}(?![\w-])", SOURCE)] == []
