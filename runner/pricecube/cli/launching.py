@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NoReturn
 
+from pricecube.cli.completion import complete_override
 from pricecube.dispatch.interrupts import on_interrupt
 
 if TYPE_CHECKING:
@@ -16,13 +17,26 @@ UNFINISHED = 1  # some cells failed, or the cluster or the disk did
 _INTERRUPTED = 130
 
 
-def add_grid_arguments(parser: argparse.ArgumentParser) -> None:
+def add_config_dir(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
+        "-cd", "--config-dir", metavar="DIR", help="a folder of your own experiment/, option/, ... files"
+    )
+
+
+def add_hydra_flags(parser: argparse.ArgumentParser) -> None:
+    add_config_dir(parser)
+    parser.add_argument("-m", "--multirun", action="store_true", help="changes nothing: every run is one")
+    parser.add_argument(
+        "-c", "--cfg", choices=["job"], help="print the whole configuration as YAML, and stop"
+    )
+
+
+def add_grid_arguments(parser: argparse.ArgumentParser) -> None:
+    overrides = parser.add_argument(
         "overrides", nargs="*", metavar="OVERRIDE", help="KEY=VALUE, KEY=A,B,C or 'KEY=range(A,B,STEP)'"
     )
-    parser.add_argument(
-        "--config-dir", metavar="DIR", help="a folder of your own experiment/, option/, ... files"
-    )
+    overrides.completer = complete_override  # type: ignore[attr-defined]
+    add_hydra_flags(parser)
     parser.add_argument(
         "--dry-run", action="store_true", help="print the axes, cells and path steps, and stop"
     )
@@ -69,10 +83,15 @@ def _print_fitted(values: dict[str, object]) -> None:
     print(f"the history gives {fitted}", file=sys.stderr)
 
 
-def finish(launch: "Launch", dry_run: bool) -> int:
+def finish(launch: "Launch", arguments: argparse.Namespace) -> int:
     if launch.grid.history:
         _print_fitted(launch.grid.history["values"])
-    if dry_run:
+    if arguments.cfg:
+        from pricecube.grid.listing import as_yaml
+
+        print(as_yaml(launch.grid, launch.cluster.name), end="")
+        return 0
+    if arguments.dry_run:
         _describe(launch)
         return 0
     from pricecube.cluster.errors import ClusterError

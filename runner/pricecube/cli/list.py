@@ -6,9 +6,11 @@ import shutil
 import textwrap
 from typing import Any
 
+from pricecube.cli.launching import add_config_dir
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--config-dir", metavar="DIR", help="a folder of your own files to list as well")
+    add_config_dir(parser)
 
 
 def _print_entry(label: str, description: object, keys: dict[str, Any]) -> None:

@@ -14,6 +14,7 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
+from pricecube.cli.launching import add_hydra_flags
 from pricecube_pricing.errors import InputError
 
 COMMANDS: tuple[str, ...] = (
@@ -35,10 +36,21 @@ BAD_INPUT = 2
 INTERRUPTED = 130
 
 
+class _PrintVersion(argparse.Action):
+    """Unlike argparse's own, it looks the version up only when asked."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        import importlib.metadata
+
+        print(f"pricecube {importlib.metadata.version('pricecube')}")
+        parser.exit()
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="pricecube", description="Monte Carlo option-pricing experiments in bulk."
     )
+    parser.add_argument("--version", action=_PrintVersion, nargs=0, help="print the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in COMMANDS:
         module = importlib.import_module(f"pricecube.cli.{name}")
@@ -48,8 +60,23 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _command_first(words: Sequence[str]) -> list[str]:
+    """A Hydra application has no commands: its flags come first, and its overrides mean `run`."""
+    if not words or words[0] in COMMANDS:
+        return list(words)
+    hydra = argparse.ArgumentParser("pricecube", add_help=False, allow_abbrev=False)
+    add_hydra_flags(hydra)
+    hydra.add_argument("rest", nargs=argparse.REMAINDER)
+    flags, unknown = hydra.parse_known_args(words)
+    before, after = words[: len(words) - len(flags.rest)], flags.rest
+    if after and after[0] in COMMANDS and not unknown:
+        return [after[0], *before, *after[1:]]
+    return ["run", *words] if (after and "=" in after[0]) or (flags.cfg and not after) else list(words)
+
+
 def parse(words: Sequence[str]) -> argparse.Namespace:
     """Parse twice, because subcommands alone cannot take flags between positional arguments."""
+    words = _command_first(words)
     first, _ = build_parser().parse_known_args(words)
     arguments: argparse.Namespace = first.parser.parse_intermixed_args(words[1:])
     return arguments
@@ -81,6 +108,10 @@ def main(words: Sequence[str] | None = None) -> int:
 
 def console() -> NoReturn:
     """`main` as a process of its own, which may change settings that a library must leave alone."""
+    if "_ARGCOMPLETE" in os.environ:  # a shell is asking for completions
+        import argcomplete
+
+        argcomplete.autocomplete(build_parser(), always_complete_options=False)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin on cores the workers need
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -15,4 +15,4 @@ def execute(arguments: argparse.Namespace) -> int:
     from pricecube.prepare import prepare_resume
 
     launch = prepare_resume(arguments.path, arguments.overrides, arguments.config_dir)
-    return finish(launch, arguments.dry_run)
+    return finish(launch, arguments)

@@ -18,12 +18,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 @exit_on_interrupt()
 def execute(arguments: argparse.Namespace) -> int:
-    from hydra.core.override_parser.types import Quote, QuotedString
-
+    from pricecube.grid.mappings import literal
     from pricecube.prepare import prepare_run
 
     overrides = list(arguments.overrides)
     if arguments.history:
-        files = ",".join(QuotedString(file, Quote.single).with_quotes() for file in arguments.history)
-        overrides.append(f"history.files=[{files}]")
-    return finish(prepare_run(overrides, arguments.out, arguments.config_dir), arguments.dry_run)
+        overrides.append(f"history.files={literal(arguments.history)}")
+    return finish(prepare_run(overrides, arguments.out, arguments.config_dir), arguments)
