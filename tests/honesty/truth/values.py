@@ -1,0 +1,115 @@
+"""True prices and Greeks, each with its own error. Nothing in this folder comes from the product."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tests.honesty.truth import several_assets
+from tests.honesty.truth.one_asset import Valuation
+from tests.honesty.truth.processes import process_of
+from tests.honesty.truth.quadrature import COARSE, FINE, OutOfReachError
+
+ROUNDING = 1e-14  # of a price, as a share of the contract's size
+_BUMPS = np.array([-2, -1, 0, 1, 2])
+_FIRST, _SECOND = np.array([1, -8, 0, 8, -1]) / 12, np.array([-1, 16, -30, 16, -1]) / 12
+_INPUT_OF = {"delta": "spot", "gamma": "spot", "vega": "volatility", "rho": "rate", "theta": "time"}
+
+
+class Truth(NamedTuple):
+    value: float
+    error: float
+    per_price: float  # what a change of 1 in the price, over the distance in which it bends, makes of it
+
+
+def dates_of(option):
+    maturity = option["maturity"]
+    if option["name"] == "reset":
+        return np.array([*(option.get("reset_times") or [maturity / 2]), maturity])
+    usual = {"american": 50, "asian": 12, "custom": 12, "european": 1, "digital": 1}.get(option["name"], 252)
+    steps = 1 if option.get("monitoring") == "continuous" else option.get("steps", usual)
+    return maturity * np.arange(1, steps + 1) / steps
+
+
+def size_of(option, model):
+    """The amount of which a price's rounding errors are a share."""
+    if option["name"] == "digital" or option.get("function") == "corridor":
+        return option.get("cash", 1)
+    return max(*model.get("spots", [model.get("spot")]), option.get("strike") or 0)
+
+
+def _price(option, model, resolution, elapsed=0.0):
+    dates = dates_of(option) - elapsed
+    if "spots" in model:
+        return several_assets.price(option, model, dates[-1], resolution)
+    return Valuation(option, process_of(model), model["spot"], dates, resolution).price()
+
+
+def _bumped(model, name, asset, amount):
+    if "spots" in model and name != "rate":
+        key = {"spot": "spots", "volatility": "volatilities"}[name]
+        return model | {key: [value + amount * (index == asset) for index, value in enumerate(model[key])]}
+    if name == "volatility" and "v0" in model:
+        return model | {"v0": (math.sqrt(model["v0"]) + amount) ** 2}
+    key = "r0" if name == "rate" and "r0" in model else name
+    return model | {key: model[key] + amount}
+
+
+def _distances(option, model, asset):
+    """Over which the price bends, in each input."""
+    if "spots" in model:
+        spot, volatility = model["spots"][asset], model["volatilities"][asset]
+    else:
+        spot, volatility = model["spot"], model.get("volatility") or math.sqrt(model["v0"])
+    first, maturity = dates_of(option)[0], option["maturity"]
+    return {
+        "spot": spot * min(volatility * math.sqrt(first), 0.5),
+        "volatility": volatility / 2,
+        "rate": min(volatility * math.sqrt(maturity), 1) / maturity,
+        "time": min(first / 2, 5 * volatility * math.sqrt(first)),
+    }
+
+
+def _room(option, model):
+    """From the spot to the nearest level at which time zero puts a corner in the price."""
+    keys = ["barrier", "lower", "upper"]
+    if option["name"] == "lookback" and option.get("strike_type") != "floating":
+        keys.append("strike")
+    return min((abs(option[key] - model["spot"]) for key in keys if key in option), default=math.inf)
+
+
+def _values(option, model, greeks, asset, resolution):
+    """Each quantity, with the factor by which it magnifies a price's rounding."""
+    centre = _price(option, model, resolution)
+    found, ladders = {"price": (centre, 1.0)}, {}
+    for greek in greeks:
+        name = _INPUT_OF[greek]
+        room = 25 * _room(option, model) if name == "spot" else math.inf
+        if not (step := resolution.bump * min(_distances(option, model, asset)[name], room)):
+            continue
+
+        def moved(amount, name=name):
+            if name == "time":
+                return _price(option, model, resolution, amount)
+            return _price(option, _bumped(model, name, asset, amount), resolution)
+
+        if name not in ladders:
+            ladders[name] = [moved(bumps * step) if bumps else centre for bumps in _BUMPS]
+        weights = _SECOND / step**2 if greek == "gamma" else _FIRST / step
+        found[greek] = weights @ ladders[name], np.abs(weights).sum()
+    return found
+
+
+def true_values(option, model, greeks=(), asset=0):
+    """The price and these Greeks, by name. Those that are out of reach, or do not exist, are missing."""
+    try:
+        fine, coarse = (_values(option, model, greeks, asset, resolution) for resolution in (FINE, COARSE))
+    except OutOfReachError:
+        return {}
+    distances, truths = _distances(option, model, asset), {}
+    for name, (value, magnified) in fine.items():
+        error = abs(value - coarse[name][0]) + ROUNDING * size_of(option, model) * magnified
+        per_price = 1.0 if name == "price" else distances[_INPUT_OF[name]] ** (-2 if name == "gamma" else -1)
+        if math.isfinite(error):
+            truths[name] = Truth(float(value), float(error), float(per_price))
+    return truths
