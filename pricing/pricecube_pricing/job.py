@@ -6,10 +6,13 @@ import math
 from dataclasses import dataclass
 
 from pricecube_pricing.errors import InputError
-from pricecube_pricing.estimators.method import AUTO, Method, choose
+from pricecube_pricing.estimators.auto import choose
+from pricecube_pricing.estimators.method import AUTO, Method
+from pricecube_pricing.exercise import dual
 from pricecube_pricing.exercise.settings import ExerciseSettings
 from pricecube_pricing.models.base import Model
-from pricecube_pricing.options.base import ExercisableOption, Option
+from pricecube_pricing.options.american import American
+from pricecube_pricing.options.base import Option
 from pricecube_pricing.random.normals import TILE
 from pricecube_pricing.random.philox import Purpose, Stream
 from pricecube_pricing.settings import ControlSettings, Settings
@@ -46,7 +49,7 @@ class Job:
 
     def __post_init__(self) -> None:
         controlled = self.estimator == AUTO or "control" in self.estimator
-        exercisable = isinstance(self.option, ExercisableOption)
+        exercisable = isinstance(self.option, American)
         self.__dict__["settings"] = _relevant(self.settings, controlled, exercisable)
 
     def check_limits(self) -> None:
@@ -77,7 +80,7 @@ class Job:
     @functools.cached_property
     def policy_key(self) -> str | None:
         """Jobs with the same key share an exercise policy."""
-        if not isinstance(self.option, ExercisableOption):
+        if not isinstance(self.option, American):
             return None
         training = self.settings.exercise.replace(upper_bound=False).identity
         return _hash(self.option.identity, self.model.identity, training, self.settings.seed, self.replicate)
@@ -105,9 +108,10 @@ class Job:
     @property
     def dual_draws(self) -> float:
         """The upper bound's work, spread over the pricing paths."""
-        if not (isinstance(self.option, ExercisableOption) and self.settings.exercise.upper_bound):
+        if not (isinstance(self.option, American) and self.settings.exercise.upper_bound):
             return 0.0
-        return self.option.dual_steps(self.model) * self.model.factors / self.option.dual_stride(self.model)
+        claim = self.option.claim(self.model)
+        return dual.outer_steps(claim) * self.model.factors / dual.stride(claim)
 
     @property
     def span(self) -> int:

@@ -11,31 +11,26 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from pricecube_pricing.formulas.black_scholes import european_price
+from pricecube_pricing.formulas.market import Market
 
 MOST_DATES = 2048
 REACH_IN_DEVIATIONS = 7.5
 
 
 def american_price(
-    sign: float,
-    spot: float,
-    strike: float,
-    maturity: float,
-    rate: float,
-    dividend: float,
-    volatility: float,
-    steps: int | None = None,
+    sign: float, strike: float, maturity: float, market: Market, steps: int | None = None
 ) -> float:
     """Exercise at time zero and on `steps` equally spaced dates, or at any time if `steps` is None."""
+    spot, rate, dividend, volatility = market
     if sign > 0:
         # McDonald and Schroder's symmetry: a put's payoff is bounded, so the grid's edges do not matter.
         spot, strike, rate, dividend = strike, spot, dividend, rate
-    european = float(european_price(-1.0, spot, strike, maturity, rate, dividend, volatility))
+    european = float(european_price(-1.0, strike, maturity, Market(spot, rate, dividend, volatility)))
     if steps == 1 or rate <= min(0.0, dividend):
         return max(european, strike - spot)
 
     def held(dates: int) -> float:
-        return strike * _held_put(spot / strike, maturity, rate, dividend, volatility, dates)
+        return strike * _held_put(maturity, Market(spot / strike, rate, dividend, volatility), dates)
 
     if steps is not None and steps <= MOST_DATES:
         value = held(steps)
@@ -46,11 +41,9 @@ def american_price(
     return max(value, european, strike - spot)
 
 
-def _held_put(
-    spot: float, maturity: float, rate: float, dividend: float, volatility: float, dates: int
-) -> float:
+def _held_put(maturity: float, market: Market, dates: int) -> float:
     """The value of a put struck at 1 that is not exercised at time zero."""
-    interval = maturity / dates
+    (spot, rate, dividend, volatility), interval = market, maturity / dates
     deviation = max(volatility * math.sqrt(interval), 1e-12)
     drift = (rate - dividend) * interval - deviation**2 / 2
     nodes_per_deviation = max(2.0, 100 / math.sqrt(dates))

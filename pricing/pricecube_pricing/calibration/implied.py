@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from pricecube_pricing.calibration.american import american_price
 from pricecube_pricing.errors import InputError, InputWarning, choices_hint
 from pricecube_pricing.formulas.black_scholes import european_price
+from pricecube_pricing.formulas.market import Market
 
 SIGNS = {"call": 1.0, "put": -1.0}
 # Volatility times the root of the maturity. By here a price is close to its upper limit.
@@ -42,13 +43,12 @@ def implied_volatility(
         raise InputError(f"spot={spot:g} and strike={strike:g} are too far apart; give both in one currency")
     _check_growth({"rate": rate, "dividend": dividend}, maturity)
     _check_steps(steps, american)
-    terms = (SIGNS[kind], float(spot), float(strike), float(maturity), float(rate), float(dividend))
+    terms = (SIGNS[kind], float(strike), float(maturity))
 
     @functools.cache
     def price(volatility: float) -> float:
-        if american:
-            return american_price(*terms, volatility, steps)
-        return float(european_price(*terms, volatility))
+        market = Market(float(spot), float(rate), float(dividend), volatility)
+        return american_price(*terms, market, steps) if american else float(european_price(*terms, market))
 
     _check_time_value(quote, max(0.0, SIGNS[kind] * (spot - strike)), price(0.0), american)
     low, high = 0.0, 0.25 / math.sqrt(maturity)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricecube_pricing.estimators.importance import Shifts, apply_shift, segments
-from pricecube_pricing.estimators.legs import Market
+from pricecube_pricing.estimators.legs import Leg
 from pricecube_pricing.estimators.method import Method
 from pricecube_pricing.random.bridge import Bridge
 from pricecube_pricing.random.normals import TILE, fill_normals
@@ -18,10 +18,10 @@ _BLOCK_DRAWS = 2**16  # with the paths made from them, these fit in a core's own
 _STRATA_BITS = 8
 
 
-def step_lengths(market: Market) -> Array:
+def step_lengths(leg: Leg) -> Array:
     """Before any time has elapsed, so that theta's legs share their draws."""
-    substeps = market.model.substeps(market.timeline)
-    return np.repeat(np.diff([0.0, *market.timeline.dates]) / substeps, substeps)
+    substeps = leg.model.substeps(leg.timeline)
+    return np.repeat(np.diff([0.0, *leg.timeline.dates]) / substeps, substeps)
 
 
 def block_lanes(draws: int) -> int:
@@ -39,11 +39,11 @@ class Source(NamedTuple):
     step_lengths: tuple[float, ...] = ()
 
     @classmethod
-    def of(cls, stream: Stream, shape: tuple[int, int], method: Method, market: Market) -> "Source":
+    def of(cls, stream: Stream, shape: tuple[int, int], method: Method, leg: Leg) -> "Source":
         factors, steps = shape
         if not method.is_scrambled:
             return cls(stream, factors, steps)
-        lengths = tuple(step_lengths(market).tolist()) if steps > 1 else (1.0,)
+        lengths = tuple(step_lengths(leg).tolist()) if steps > 1 else (1.0,)
         if method.stratified:
             return cls(stream, factors, steps, 1, _STRATA_BITS, lengths)
         return cls(stream, factors, steps, min(steps, MAX_DIMENSIONS // factors), BITS, lengths)
@@ -66,37 +66,33 @@ class Normals:
         return self._bridge.to_steps(draws, scratch)
 
 
-class View(NamedTuple):
-    """How one set of paths sees a block of normals."""
+class Transform(NamedTuple):
+    """How one set of paths takes a block of normals."""
 
     sign: float = 1.0
     widening: float = 1.0
     shifts: Shifts = ()
     own_shift: int = 0
-    dates: tuple[float, ...] = ()  # where the shifts' segments lie
+    step_lengths: tuple[float, ...] = ()  # they place the shifts' segments
 
     @property
     def is_weighted(self) -> bool:
         return bool(self.shifts) or self.widening != 1
 
+    def drifts(self, source: Source) -> Array:
+        """[shift, factor, step]"""
+        if not self.shifts:
+            return np.zeros((1, source.factors, source.steps))
+        by_segment = np.reshape(self.shifts, (len(self.shifts), source.factors, -1))
+        drifts: Array = by_segment @ segments(np.array(self.step_lengths), source.factors)
+        return drifts
 
-class Transform:
-    def __init__(self, view: View, market: Market, source: Source) -> None:
-        self._view, factors = view, source.factors
-        self._drifts = np.zeros((1, factors, source.steps))
-        if view.shifts:
-            self._drifts = np.reshape(view.shifts, (len(view.shifts), factors, -1)) @ segments(
-                step_lengths(market), factors
-            )
-
-    def apply(self, draws: Array, scratch: Scratch, likelihoods: Array | None) -> Array:
-        """`likelihoods` is given, and filled, if the view is weighted."""
-        if likelihoods is None and self._view.sign > 0:
+    def apply(self, draws: Array, drifts: Array, scratch: Scratch, likelihoods: Array | None) -> Array:
+        """`likelihoods` is given, and filled, if the transform is weighted."""
+        if likelihoods is None and self.sign > 0:
             return draws
         out = scratch.get("transformed", *draws.shape)
         if likelihoods is None:
             return np.negative(draws, out=out)
-        apply_shift(
-            out, likelihoods, draws, self._view.sign, self._view.widening, self._drifts, self._view.own_shift
-        )
+        apply_shift(out, likelihoods, draws, self.sign, self.widening, drifts, self.own_shift)
         return out

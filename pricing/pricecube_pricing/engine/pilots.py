@@ -23,7 +23,7 @@ def tune(recipe: Recipe) -> Tuning:
         return Tuning()
     shifts = _drift_shifts(recipe) if recipe.method.importance else ()
     paths = recipe.job.settings.control.pilot
-    if paths is None or len(recipe.outputs[0].columns) == 1:
+    if paths is None or len(recipe.columns["price"]) == 1:
         return Tuning(shifts)
     return Tuning(shifts, _control_coefficients(recipe._replace(shifts=shifts), paths))
 
@@ -32,7 +32,7 @@ def _control_coefficients(recipe: Recipe, paths: int) -> tuple[float, ...]:
     pilot = recipe._replace(
         method=recipe.method._replace(sobol=False, stratified=False),
         stream=recipe.stream._replace(purpose=Purpose.PILOT),
-        outputs=recipe.outputs[:1],
+        columns={"price": recipe.columns["price"]},
     )
     quantity = quantities_of(pilot)[0]
     spans = simulate({0: pilot}, Layout([[quantity]]), 2**62, 0, [paths])
@@ -44,10 +44,10 @@ def _control_coefficients(recipe: Recipe, paths: int) -> tuple[float, ...]:
 
 
 def _drift_shifts(recipe: Recipe) -> Shifts:
-    payoff, market = recipe.price_leg.payoff, recipe.price_leg.market
+    leg, payoff = recipe.price_leg, recipe.price_leg.payoff
     (factors, steps), scratch = recipe.job.shape, thread_scratch()
-    dynamics = market.model.dynamics(market.timeline, market.underlying)
-    basis = segments(step_lengths(market), factors)
+    dynamics = leg.model.dynamics(leg.timeline)
+    basis = segments(step_lengths(leg), factors)
     stream = recipe.stream._replace(purpose=Purpose.IMPORTANCE)
     lanes = min(block_lanes(factors * steps), PILOT_PATHS)
     buffers = [summary_buffer(summary, lanes) for summary in payoff.summaries]

@@ -3,12 +3,16 @@
 from typing import NamedTuple
 
 from pricecube_pricing.errors import NotApplicableError
-from pricecube_pricing.estimators.greeks import greek_outputs
+from pricecube_pricing.estimators.conditioning import conditional_payoff
+from pricecube_pricing.estimators.controls import offered_controls
+from pricecube_pricing.estimators.greeks import greek_columns
 from pricecube_pricing.estimators.importance import Shifts
-from pricecube_pricing.estimators.legs import Leg, Output
+from pricecube_pricing.estimators.legs import Column, Leg
 from pricecube_pricing.estimators.method import Method
+from pricecube_pricing.estimators.tails import plain_payoff
 from pricecube_pricing.job import Job
-from pricecube_pricing.options.base import ExercisableOption, Option
+from pricecube_pricing.options.american import American
+from pricecube_pricing.options.base import Option
 from pricecube_pricing.random.philox import Stream
 from pricecube_pricing.simd.arrays import Array
 
@@ -28,11 +32,11 @@ class Recipe(NamedTuple):
     method: Method
     stream: Stream
     shifts: Shifts
-    outputs: list[Output]
+    columns: dict[str, list[Column]]  # by quantity, the price first: its own column, then its controls'
 
     @property
     def price_leg(self) -> Leg:
-        return self.outputs[0].columns[0][0][1]
+        return self.columns["price"][0][0][1]
 
     @property
     def widening(self) -> float:
@@ -51,7 +55,7 @@ class Recipe(NamedTuple):
 
 
 def _controls(job: Job, option: Option, conditional: bool) -> list[Leg]:
-    offered = option.controls(job.model, conditional)
+    offered = offered_controls(option, job.model, conditional)
     names = job.settings.control.variates or tuple(offered)
     for name in names:
         if name not in offered:
@@ -62,10 +66,10 @@ def _controls(job: Job, option: Option, conditional: bool) -> list[Leg]:
 
 def build_recipe(job: Job, policy: Array | None, tuning: Tuning) -> Recipe:
     option, model, method = job.option, job.model, job.method
-    if isinstance(option, ExercisableOption):
+    if isinstance(option, American):
         assert policy is not None
         option = option.with_policy(policy, model)
-    payoff = option.conditional_payoff(model) if method.conditional else option.payoff(model)
+    payoff = (conditional_payoff if method.conditional else plain_payoff)(option, model)
     columns = [[(1.0, Leg(option, model, payoff))]]
     if method.control:
         controls = _controls(job, option, method.conditional)
@@ -73,8 +77,6 @@ def build_recipe(job: Job, policy: Array | None, tuning: Tuning) -> Recipe:
             columns[0] += zip(tuning.coefficients, controls, strict=True)
         else:
             columns += [[(1.0, control)] for control in controls]
-    outputs = [
-        Output("price", columns),
-        *greek_outputs(option, model, job.settings.greeks, method.conditional),
-    ]
-    return Recipe(job, option, method, job.stream, tuning.shifts, outputs)
+    greeks = greek_columns(option, model, job.settings.greeks, method.conditional)
+    quantities = {"price": columns} | {name: [column] for name, column in greeks.items()}
+    return Recipe(job, option, method, job.stream, tuning.shifts, quantities)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from pricecube_pricing.engine.draws import View
+from pricecube_pricing.engine.draws import Transform, step_lengths
 from pricecube_pricing.engine.layout import DUAL_GAP, Quantity
 from pricecube_pricing.engine.recipe import Recipe
 from pricecube_pricing.engine.stages import SourceStage, Stage
 from pricecube_pricing.estimators.legs import Leg
+from pricecube_pricing.exercise import dual
 from pricecube_pricing.moments import describe, describe_scrambles
-from pricecube_pricing.options.base import ExercisableOption
+from pricecube_pricing.options.american import American
 from pricecube_pricing.random.normals import whole_tiles
 from pricecube_pricing.simd.arrays import Array, Integers, Scratch
 from pricecube_pricing.simd.compiler import kernel
@@ -18,14 +19,9 @@ _ROUNDING = 1e-13
 
 
 def quantities_of(recipe: Recipe) -> list[Quantity]:
-    quantities = [
-        Quantity(output.name, len(output.columns), recipe.method.is_scrambled) for output in recipe.outputs
-    ]
-    return (
-        [*quantities, Quantity(DUAL_GAP, 1, False)]
-        if recipe.job.settings.exercise.upper_bound
-        else quantities
-    )
+    scrambled = recipe.method.is_scrambled
+    quantities = [Quantity(name, len(columns), scrambled) for name, columns in recipe.columns.items()]
+    return quantities + [Quantity(DUAL_GAP, 1, False)] * recipe.job.settings.exercise.upper_bound
 
 
 class Sampler(Stage):
@@ -34,30 +30,30 @@ class Sampler(Stage):
         self.users.add(user)
         self._recipe, self._offsets = recipe, offsets
         self._describe = describe_scrambles if recipe.method.is_scrambled else describe
-        dates = recipe.price_leg.market.timeline.dates if recipe.shifts else ()
-        views = [
-            View(sign, recipe.widening, recipe.shifts, own, dates)
+        lengths = tuple(step_lengths(recipe.price_leg).tolist()) if recipe.shifts else ()
+        transforms = [
+            Transform(sign, recipe.widening, recipe.shifts, own, lengths)
             for own in range(len(recipe.shifts) or 1)
             for sign in ((1.0, -1.0) if recipe.method.antithetic else (1.0,))
         ]
-        columns = [column for output in recipe.outputs for column in output.columns]
+        columns = [column for own in recipe.columns.values() for column in own]
         legs: dict[Leg, int] = {}
         terms = [
-            (legs.setdefault(leg, len(legs)) * len(views) + view, weight / len(views))
+            (legs.setdefault(leg, len(legs)) * len(transforms) + transform, weight / len(transforms))
             for column in columns
             for weight, leg in column
-            for view in range(len(views))
+            for transform in range(len(transforms))
         ]
         self._payoffs = [
-            (leg.payoff.evaluate, *source.request(user, view, leg.market, leg.payoff.summaries))
+            (leg.payoff.evaluate, *source.request(user, transform, leg))
             for leg in legs
-            for view in views
+            for transform in transforms
         ]
         self._constants = np.array([sum(weight * leg.payoff.constant for weight, leg in c) for c in columns])
         # Most often each column is one payoff, and there is nothing to add up.
         self._sums: tuple[Integers, Array] | None = None
         if len(terms) > len(columns) or any(weight != 1 for _, weight in terms):
-            ends = np.cumsum([len(column) * len(views) for column in columns])
+            ends = np.cumsum([len(column) * len(transforms) for column in columns])
             self._sums = (
                 np.array([*ends, *(row for row, _ in terms)]),
                 np.array([weight for _, weight in terms]),
@@ -83,22 +79,23 @@ class Sampler(Stage):
     def run(self, first_path: int, results: list[tuple[int, Array]], scratch: Scratch) -> None:
         """For each (count, moments), describe the batch's first `count` paths. Counts ascend."""
         samples, row = self._samples(whole_tiles(results[-1][0]), scratch), 0
-        for output, offset in zip(self._recipe.outputs, self._offsets, strict=False):
-            rows = slice(row, row := row + len(output.columns))
+        for columns, offset in zip(self._recipe.columns.values(), self._offsets, strict=False):
+            rows = slice(row, row := row + len(columns))
             for count, moments in results:
                 self._describe(moments[offset:], samples[rows], count, self._constants[rows])
-        if len(self._offsets) > len(self._recipe.outputs):
+        if len(self._offsets) > len(self._recipe.columns):
             self._run_dual(first_path, results)
 
     def _run_dual(self, first_path: int, results: list[tuple[int, Array]]) -> None:
         option, model = self._recipe.option, self._recipe.job.model
-        assert isinstance(option, ExercisableOption)
-        stride = option.dual_stride(model)
+        assert isinstance(option, American)
+        outcome = option.outcome(model)
+        stride = dual.stride(outcome.claim)
         first = -(-first_path // stride)
         counts = [-(-(first_path + count) // stride) - first for count, _ in results]
         gaps = np.zeros((1, whole_tiles(counts[-1])))
         if counts[-1]:
-            gaps[0, : counts[-1]] = option.dual_gaps(model, self._recipe.stream, first, counts[-1])
+            gaps[0, : counts[-1]] = dual.gaps(outcome, self._recipe.stream, first, counts[-1])
         for count, (_, moments) in zip(counts, results, strict=True):
             if count:
                 describe(moments[self._offsets[-1] :], gaps, count, np.zeros(1))

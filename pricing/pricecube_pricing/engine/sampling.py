@@ -16,8 +16,7 @@ from pricecube_pricing.engine.tasks import train
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.job import Job
 from pricecube_pricing.models.paths import Paths, shared
-from pricecube_pricing.options.base import ExercisableOption
-from pricecube_pricing.options.european import European
+from pricecube_pricing.options.american import American
 from pricecube_pricing.payoffs.crossings import HIT_DISCOUNT, SURVIVAL, BridgedHit, Corridor, TimedHit
 from pricecube_pricing.payoffs.payoff import Payoff
 from pricecube_pricing.payoffs.summaries import Average
@@ -92,7 +91,7 @@ class Settlement:
         job, count = self._job, len(final_prices)
         draws = aligned(*job.shape, whole_tiles(count))
         draws.fill(0.0)
-        dynamics = job.model.dynamics(job.option.timeline(job.model), job.option.underlying)
+        dynamics = job.model.dynamics(job.option.timeline(job.model))
         paths = dynamics.simulate(draws, Scratch())
         progress = paths.times / job.option.life if gradual else np.sign(paths.times)
         moves = final_prices / np.mean(job.model.asset_spots) - 1
@@ -122,18 +121,17 @@ class Settlement:
 
 def _pathwise_payoff(job: Job) -> Payoff:
     option = job.option.ready()
-    if isinstance(option, ExercisableOption):
+    if isinstance(option, American):
         policy = train(job)
         if policy.error:
             raise InputError(f"the exercise policy cannot be fitted: {policy.error}")
         option = option.with_policy(policy.values, job.model)
-    # For pricing, a European call may go through the put, which is right only on average.
-    return option.vanilla(job.model) if isinstance(option, European) else option.payoff(job.model)
+    return option.payoff(job.model)
 
 
 def _blocks(job: Job, count: int, lanes: int) -> Iterator[Paths]:
     """Each block is overwritten by the next."""
-    dynamics = job.model.dynamics(job.option.timeline(job.model), job.option.underlying)
+    dynamics = job.model.dynamics(job.option.timeline(job.model))
     scratch = Scratch()
     for first_path in range(0, count, lanes):
         draws = scratch.get("draws", *job.shape, lanes)

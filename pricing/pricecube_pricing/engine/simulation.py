@@ -84,7 +84,7 @@ def simulate(
     spans = Spans({end: np.zeros(layout.size) for end in ends}, {})
     sources: dict[Source, dict[int, Recipe]] = {}
     for job, recipe in recipes.items():
-        source = Source.of(recipe.stream, recipe.job.shape, recipe.method, recipe.price_leg.market)
+        source = Source.of(recipe.stream, recipe.job.shape, recipe.method, recipe.price_leg)
         sources.setdefault(source, {})[job] = recipe
     for source, sharing in sources.items():
         group = _Group(source, sharing, layout, min(batch, whole_tiles(ends[-1] - first)))

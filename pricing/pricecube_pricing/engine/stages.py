@@ -1,4 +1,4 @@
-"""The shared stages of a set of jobs, as a tree: normals -> views -> paths -> summaries.
+"""The shared stages of a set of jobs, as a tree: normals -> transforms -> paths -> summaries.
 
 The tree runs on cache-sized blocks, and leaves its summaries in buffers as long as a batch. Payoffs
 then run once a batch, which makes the Python between kernels negligible.
@@ -8,9 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pricecube_pricing.engine.draws import Normals, Source, Transform, View, block_lanes
-from pricecube_pricing.estimators.legs import Market
-from pricecube_pricing.models.paths import Paths
+from pricecube_pricing.engine.draws import Normals, Source, Transform, block_lanes
+from pricecube_pricing.estimators.legs import Leg
+from pricecube_pricing.models.base import Model
+from pricecube_pricing.models.paths import Paths, Timeline
 from pricecube_pricing.payoffs.payoff import Summary
 from pricecube_pricing.simd.arrays import Array, Scratch, aligned
 from pricecube_pricing.simd.clocks import wall_clock
@@ -49,18 +50,18 @@ class SummaryStage(Stage):
 
 
 class PathStage(Stage):
-    def __init__(self, market: Market) -> None:
+    def __init__(self, leg: Leg) -> None:
         super().__init__()
-        self.dynamics = market.model.dynamics(market.timeline, market.underlying)
+        self.dynamics = leg.model.dynamics(leg.timeline)
         self.summaries: dict[Summary, SummaryStage] = {}
 
 
-class ViewStage(Stage):
-    def __init__(self, view: View, market: Market, source: Source, batch: int) -> None:
+class TransformStage(Stage):
+    def __init__(self, transform: Transform, source: Source, batch: int) -> None:
         super().__init__()
-        self.transform = Transform(view, market, source)
-        self.likelihoods = aligned(batch) if view.is_weighted else None
-        self.markets: dict[Market, PathStage] = {}
+        self.transform, self.drifts = transform, transform.drifts(source)
+        self.likelihoods = aligned(batch) if transform.is_weighted else None
+        self.paths: dict[tuple[Model, Timeline], PathStage] = {}
 
 
 class SourceStage(Stage):
@@ -68,35 +69,33 @@ class SourceStage(Stage):
         super().__init__()
         self._normals, self._batch = Normals(source), batch
         self._block = block_lanes(source.factors * source.steps)
-        self._views: dict[View, ViewStage] = {}
+        self._transforms: dict[Transform, TransformStage] = {}
 
-    def request(
-        self, user: int, view: View, market: Market, summaries: tuple[Summary, ...]
-    ) -> tuple[list[SummaryStage], Array | None]:
-        """The stages that will hold these summaries, and the paths' likelihood ratios if they have any."""
-        if not summaries:
+    def request(self, user: int, transform: Transform, leg: Leg) -> tuple[list[SummaryStage], Array | None]:
+        """The stages that will hold a leg's summaries, and the paths' likelihood ratios if they have any."""
+        if not (summaries := leg.payoff.summaries):
             return [], None
-        if (viewed := self._views.get(view)) is None:
-            viewed = self._views[view] = ViewStage(view, market, self._normals.source, self._batch)
-        if (simulated := viewed.markets.get(market)) is None:
-            simulated = viewed.markets[market] = PathStage(market)
+        if (moved := self._transforms.get(transform)) is None:
+            moved = self._transforms[transform] = TransformStage(transform, self._normals.source, self._batch)
+        if (simulated := moved.paths.get((leg.model, leg.timeline))) is None:
+            simulated = moved.paths[leg.model, leg.timeline] = PathStage(leg)
         stages = []
         for summary in summaries:
             if (stage := simulated.summaries.get(summary)) is None:
                 stage = simulated.summaries[summary] = SummaryStage(summary, self._batch)
             stages.append(stage)
-        for used in (self, viewed, simulated, *stages):
+        for used in (self, moved, simulated, *stages):
             used.users.add(user)
-        return stages, viewed.likelihoods
+        return stages, moved.likelihoods
 
     def stages(self) -> Iterator[Stage]:
-        if self._views:
+        if self._transforms:
             yield self
-        for view in self._views.values():
-            yield view
-            for market in view.markets.values():
-                yield market
-                yield from market.summaries.values()
+        for moved in self._transforms.values():
+            yield moved
+            for simulated in moved.paths.values():
+                yield simulated
+                yield from simulated.summaries.values()
 
     def run(self, first_path: int, lanes: int, scratch: Scratch) -> None:
         clock = wall_clock()
@@ -106,17 +105,17 @@ class SourceStage(Stage):
             before, clock = clock, wall_clock()
             stage.seconds += clock - before
 
-        for start in range(0, lanes if self._views else 0, self._block):
+        for start in range(0, lanes if self._transforms else 0, self._block):
             stop = min(start + self._block, lanes)
             normals = self._normals.block(first_path + start, stop - start, scratch)
             charge(self)
-            for view in self._views.values():
-                likelihoods = None if view.likelihoods is None else view.likelihoods[start:stop]
-                draws = view.transform.apply(normals, scratch, likelihoods)
-                charge(view)
-                for market in view.markets.values():
-                    paths = market.dynamics.simulate(draws, scratch)
-                    charge(market)
-                    for summary in market.summaries.values():
+            for moved in self._transforms.values():
+                likelihoods = None if moved.likelihoods is None else moved.likelihoods[start:stop]
+                draws = moved.transform.apply(normals, moved.drifts, scratch, likelihoods)
+                charge(moved)
+                for simulated in moved.paths.values():
+                    paths = simulated.dynamics.simulate(draws, scratch)
+                    charge(simulated)
+                    for summary in simulated.summaries.values():
                         summary.run(paths, start, stop)
                         charge(summary)

@@ -11,8 +11,10 @@ from pricecube_pricing.engine.recipe import Tuning, build_recipe
 from pricecube_pricing.engine.sampler import quantities_of
 from pricecube_pricing.engine.simulation import Spans, simulate
 from pricecube_pricing.errors import InputError, NotApplicableError
+from pricecube_pricing.estimators.tails import has_finite_variance, is_bounded
+from pricecube_pricing.exercise import training
 from pricecube_pricing.job import Job
-from pricecube_pricing.options.base import ExercisableOption
+from pricecube_pricing.options.american import American
 from pricecube_pricing.random.philox import Purpose
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.clocks import cpu_clock
@@ -22,8 +24,8 @@ _CELL_ERRORS = (ArithmeticError, ValueError, PayoffError)
 
 
 class Training(NamedTuple):
-    values: Array
-    boundary: Array
+    values: Array  # of the policy
+    boundary: Array  # the critical price on dates 0 to steps, or empty
     seconds: float
     error: str = ""
 
@@ -62,15 +64,14 @@ def _reason(error: Exception) -> str:
 
 
 def train(job: Job) -> Training:
-    assert isinstance(job.option, ExercisableOption)
+    assert isinstance(job.option, American)
     started = cpu_clock()
     try:
-        training = job.option.train(
-            job.model, job.settings.exercise, job.stream._replace(purpose=Purpose.TRAINING)
-        )
+        stream = job.stream._replace(purpose=Purpose.TRAINING)
+        fitted = training.train(job.option.claim(job.model), job.settings.exercise, stream)
     except _CELL_ERRORS as error:
         return Training(np.empty(0), np.empty(0), cpu_clock() - started, _reason(error))
-    return Training(*training, cpu_clock() - started)
+    return Training(*fitted, cpu_clock() - started)
 
 
 def _set_up(job: Job, policy: Training | None) -> Setup:
@@ -84,7 +85,7 @@ def _set_up(job: Job, policy: Training | None) -> Setup:
     seconds = cpu_clock() - started + (policy.seconds if policy else 0.0)
     if tuning.coefficients:
         recipe = build_recipe(job, values, tuning)
-    finite = option.is_bounded() or model.has_finite_variance(option.life)
+    finite = is_bounded(option, model) or has_finite_variance(model, option.life)
     notes = (
         option.bias_note(model),
         model.bias_note(),

@@ -1,32 +1,23 @@
 """What an estimator asks of the engine: columns that are weighted sums of payoffs on shared draws."""
 
-from typing import NamedTuple
+import functools
 
-from pricecube_pricing.models.base import Model
-from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.models.base import Model, OneAssetModel
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.payoffs.payoff import Payoff
 
 
-class Market(NamedTuple):
-    """Legs with equal markets and draws see the same paths."""
-
-    model: Model
-    timeline: Timeline
-    underlying: str
-
-
 class Leg:
+    """One payoff under one model. Legs with equal models, timelines and draws share their paths."""
+
     def __init__(self, option: Option, model: Model, payoff: Payoff) -> None:
-        self.payoff = payoff
-        self.market = Market(model.without_scale(), option.timeline(model), option.underlying)
+        self.payoff, self.model, self.timeline = payoff, _without_scale(model), option.timeline(model)
 
 
 Column = list[tuple[float, Leg]]
 
 
-class Output(NamedTuple):
-    """One estimated quantity: its own column, then those of its controls."""
-
-    name: str
-    columns: list[Column]
+@functools.lru_cache(maxsize=1024)
+def _without_scale(model: Model) -> Model:
+    """A model with the same log returns, so that a sweep of the spot shares its paths."""
+    return model.replace(spot=1.0) if isinstance(model, OneAssetModel) else model

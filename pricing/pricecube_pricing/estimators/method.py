@@ -1,12 +1,10 @@
-"""Estimator names, the techniques they combine, and the rule behind `auto`."""
+"""Estimator names, and the techniques they combine."""
 
 import functools
 from typing import NamedTuple
 
 from pricecube_pricing.checks import refuse
 from pricecube_pricing.errors import choices_hint
-from pricecube_pricing.models.base import Model
-from pricecube_pricing.options.base import Option
 
 AUTO = "auto"
 
@@ -32,7 +30,7 @@ NAMES = ("plain", *Method._fields, AUTO)
 
 
 @functools.lru_cache(maxsize=256)
-def _parse(estimator: str) -> Method:
+def parse(estimator: str) -> Method:
     parts = [part.strip() for part in estimator.split("+")]
     for part in parts:
         if part not in NAMES:
@@ -51,16 +49,4 @@ def _parse(estimator: str) -> Method:
 def canonical_name(estimator: object) -> str:
     if not isinstance(estimator, str):
         raise refuse("estimator", estimator, f"must be a name; {choices_hint(estimator, NAMES)}")
-    return AUTO if estimator == AUTO else _parse(estimator).name
-
-
-def choose(estimator: str, option: Option, model: Model) -> Method:
-    """`auto` takes the conditional form if it is worth its cost, then a drift shift if payment is rare
-    and the controls if not. A shift gives controls heavy tails, so it never takes both."""
-    if estimator != AUTO:
-        return _parse(estimator)
-    conditional = option.favours_conditional(model)
-    if option.pays_rarely(model, conditional):
-        return Method(sobol=True, importance=True, conditional=conditional)
-    sobol = option.favours_sobol(model)
-    return Method(sobol=sobol, antithetic=not sobol, conditional=conditional, control=True)
+    return AUTO if estimator == AUTO else parse(estimator).name

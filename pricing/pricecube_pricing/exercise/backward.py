@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pricecube_pricing.exercise.claim import Claim
+from pricecube_pricing.models.forms import geometric_basket, lognormal
 from pricecube_pricing.random.normals import TILE, fill_normals
 from pricecube_pricing.random.philox import Stream
 from pricecube_pricing.simd.arrays import Array, Scratch, aligned
@@ -23,7 +24,7 @@ _MOST_LANES = 8192
 
 def walk_back(claim: Claim, starts: Array, dates: Sequence[int], stream: Stream) -> Iterator[Stretch]:
     """Paths from starts[component, path], in the stretches between ascending `dates`, the last first."""
-    is_brownian = claim.model.lognormal() or claim.model.geometric_basket()
+    is_brownian = lognormal(claim.model) or geometric_basket(claim.model)
     return (_Bridge if is_brownian else _Replay)(claim, starts, stream).stretches(dates)
 
 

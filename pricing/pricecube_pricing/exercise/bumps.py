@@ -13,14 +13,16 @@ import numpy as np
 
 from pricecube_pricing.exercise.claim import Claim
 from pricecube_pricing.exercise.policy import LOW, Policy
-from pricecube_pricing.models.base import Lognormal, Model
+from pricecube_pricing.formulas.market import Market
+from pricecube_pricing.models.base import Model
+from pricecube_pricing.models.forms import jump_diffusion
 from pricecube_pricing.simd.arrays import Array
 
 _STEP = 1e-4
 _FURTHEST = 0.06  # standard deviations of the log price over the time left; any more is not linear
 
 
-def _mismatch(claim: Claim, market: Lognormal, levels: Array) -> Array:
+def _mismatch(claim: Claim, market: Market, levels: Array) -> Array:
     """F, on each date before maturity."""
     from scipy.special import exprel, ndtr
 
@@ -34,9 +36,9 @@ def _mismatch(claim: Claim, market: Lognormal, levels: Array) -> Array:
     return mismatch
 
 
-def _market(model: Model, life: float) -> Lognormal | None:
+def _market(model: Model, life: float) -> Market | None:
     """Jumps count as volatility."""
-    found, volatility = model.jump_diffusion(), model.typical_volatilities(life)[0]
+    found, volatility = jump_diffusion(model), model.typical_volatilities(life)[0]
     return found[0]._replace(volatility=volatility) if found and volatility else None
 
 
@@ -46,7 +48,7 @@ def moved(policy: Policy, claim: Claim, model: Model) -> Policy:
     if not (market and bumped and claim.life and claim.strike) or market[1:] == bumped[1:]:
         return policy
     side = LOW + claim.shallow
-    nudged = Lognormal(*(old + _STEP * (new - old) for old, new in zip(market, bumped, strict=True)))
+    nudged = Market(*(old + _STEP * (new - old) for old, new in zip(market, bumped, strict=True)))
     with np.errstate(all="ignore"):  # on dates with no boundary
         edges, limits = policy.table[:, side], _FURTHEST * claim.spreads[:-1, 0]
         here = _mismatch(claim, market, edges)

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricecube_pricing.models.base import Dynamics, Model
+from pricecube_pricing.models.base import Model
+from pricecube_pricing.models.dynamics import Dynamics
+from pricecube_pricing.models.forms import geometric_basket
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.random.normals import TILE, fill_normals
 from pricecube_pricing.random.philox import Stream
@@ -33,7 +35,6 @@ class Claim:
 
     sign: float
     strike: float
-    underlying: str
     timeline: Timeline
     model: Model
 
@@ -45,12 +46,16 @@ class Claim:
         return len(self.timeline.dates)
 
     @property
+    def underlying(self) -> str:
+        return self.timeline.underlying
+
+    @property
     def assets(self) -> int:
         return len(self.model.asset_spots)
 
     @functools.cached_property
     def dynamics(self) -> Dynamics:
-        return self.model.dynamics(self.timeline, self.underlying)
+        return self.model.dynamics(self.timeline)
 
     @functools.cached_property
     def times(self) -> Array:
@@ -111,7 +116,7 @@ class Claim:
     def volatilities(self) -> tuple[float, float]:
         """Roughly those of the underlying, and of the ratio of two assets. As scales, both have floors."""
         own = statistics.fmean(value**2 for value in self.model.typical_volatilities(self.life))
-        basket = self.model.geometric_basket()
+        basket = geometric_basket(self.model)
         if basket is None:
             return math.sqrt(own), 0.0
         common = basket.volatility**2

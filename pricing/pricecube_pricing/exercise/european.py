@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from pricecube_pricing.exercise.claim import Claim
+from pricecube_pricing.models.forms import jump_diffusion
 from pricecube_pricing.models.paths import load_shared
 from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.simd.compiler import kernel
@@ -24,7 +25,7 @@ _WEIGHT, _SHIFT, _DEVIATION, _PER_DEVIATION = range(4)
 
 
 def is_affordable(claim: Claim) -> bool:
-    if (found := claim.model.jump_diffusion()) is None:
+    if (found := jump_diffusion(claim.model)) is None:
         return False
     jumps = found[1]
     growth = math.exp(max(jumps.mean + jumps.volatility**2 / 2, 0.0))
@@ -33,7 +34,7 @@ def is_affordable(claim: Claim) -> bool:
 
 class EuropeanValues:
     def __init__(self, claim: Claim) -> None:
-        found = claim.model.jump_diffusion()
+        found = jump_diffusion(claim.model)
         assert found is not None
         (market, jumps), left = found, claim.life - claim.times
         log_growth = jumps.mean + jumps.volatility**2 / 2

@@ -3,10 +3,13 @@
 import functools
 from dataclasses import dataclass
 
+import numpy as np
+
 from pricecube_pricing.exercise.claim import Claim, Window
 from pricecube_pricing.exercise.policy import Policy, Rule
 from pricecube_pricing.exercise.settlement import FIRST_ASSET, Settlement
 from pricecube_pricing.models.paths import Paths
+from pricecube_pricing.payoffs.payoff import Payoff
 from pricecube_pricing.simd.arrays import Array
 
 _MOST_ASSETS = 8
@@ -35,3 +38,6 @@ class Outcome:
         window = Window(0, paths.state, paths.log_returns, paths.discounts)
         stops = self.rule.stops(window, paths.scratch)
         out[:] = self.settlement.rows(window, stops, paths.scratch, self.rows - FIRST_ASSET)
+
+    def payoff(self, row: int) -> Payoff:
+        return Payoff((self,), lambda out, rows: np.copyto(out, rows[row]), is_continuous=False)

@@ -91,7 +91,7 @@ def _try_from_spot(outcome: Outcome, most_paths: int, stream: Stream) -> tuple[b
     start, stream = claim.dynamics.start[:, 0], stream._replace(purpose=Purpose.DISPERSION)
     is_open, surplus = claim.gate[0] < claim.level < claim.gate[1], claim.intrinsic
     if outcome.settlement.europeans:
-        surplus -= claim.model.european(claim.sign, claim.strike, claim.life, claim.underlying)
+        surplus -= claim.model.law(claim.life, claim.underlying).european(claim.sign, claim.strike)
     advantages, early = np.empty(0), 0
     while True:
         trial = wait(outcome, start, 0, _TRIAL_BLOCK, stream, _FIRST_TRIAL_PATH + advantages.size, scratch)

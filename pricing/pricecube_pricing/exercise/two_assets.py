@@ -15,6 +15,7 @@ import numpy as np
 
 from pricecube_pricing.exercise.claim import Claim
 from pricecube_pricing.exercise.settlement import FIRST_ASSET, STOP
+from pricecube_pricing.models.forms import geometric_basket
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.functions import TINY, bounded_exp, normal_cdf
@@ -30,7 +31,7 @@ class StoppedStulz:
         self.is_usable = claim.assets == 2 and claim.is_ranked and min(claim.strike, *self._volatilities) > 0
         if not self.is_usable:
             return
-        (first, second), basket = self._volatilities, claim.model.geometric_basket()
+        (first, second), basket = self._volatilities, geometric_basket(claim.model)
         assert basket is not None
         covariance = 2 * basket.volatility**2 - (first**2 + second**2) / 2
         self._between = math.sqrt(max(first**2 + second**2 - 2 * covariance, TINY))

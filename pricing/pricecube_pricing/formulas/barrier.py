@@ -4,17 +4,15 @@ import math
 
 from pricecube_pricing.formulas.black_scholes import european_price, log_ratio
 from pricecube_pricing.formulas.images import Vanilla, image_mass
+from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.formulas.normal import mills_ratio, normal_cdf, normal_density
 
 
 def barrier_price(
     sign: float,
-    spot: float,
     strike: float,
     maturity: float,
-    rate: float,
-    dividend: float,
-    volatility: float,
+    market: Market,
     *,
     barrier: float,
     down: bool,
@@ -26,22 +24,21 @@ def barrier_price(
     Time zero counts. A knock-out pays its rebate at the hit, a knock-in at maturity if there was none.
     """
     side = -1.0 if down else 1.0
-    level = log_ratio(barrier, spot)
-    variance = volatility**2 * maturity
-    mean = (rate - dividend) * maturity - 0.5 * variance
+    level = log_ratio(barrier, market.spot)
+    mean, variance = market.log_drift(maturity), market.variance(maturity)
     distance, approach = side * level, side * mean
-    discount = math.exp(-rate * maturity)
+    discount = market.discount(maturity)
 
     if distance <= 0.0 or variance == 0.0 or math.isinf(distance):  # The outcome is already certain.
-        european = european_price(sign, spot, strike, maturity, rate, dividend, volatility)
+        european = european_price(sign, strike, maturity, market)
         if distance > max(approach, 0.0):
             return rebate * discount if knock_in else european
         hit_time = maturity * distance / approach if distance > 0.0 else 0.0
-        return european if knock_in else rebate * math.exp(-rate * hit_time)
+        return european if knock_in else rebate * math.exp(-market.rate * hit_time)
 
     above, below = (level, math.inf), (-math.inf, level)
     inside, beyond = (above, below) if down else (below, above)
-    vanilla = Vanilla(sign, spot, strike, mean, variance)
+    vanilla = Vanilla(sign, market.spot, strike, mean, variance)
     if knock_in:
         returned = vanilla.expectation(inside, 2.0 * level)
         price = discount * max(0.0, vanilla.expectation(beyond) + returned)
@@ -51,7 +48,7 @@ def barrier_price(
     else:
         price = discount * max(0.0, vanilla.surviving_expectation(inside, 2.0 * level))
         if rebate:
-            price += rebate * _one_touch(distance, approach, variance, rate * maturity)
+            price += rebate * _one_touch(distance, approach, variance, market.rate * maturity)
     return price
 
 

@@ -2,9 +2,10 @@
 
 import math
 
+from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.formulas.normal import normal_cdf, standardize, tail_gap
 
-__all__ = ["black", "black_digital", "digital_price", "european_price", "log_ratio", "normal_cdf"]
+__all__ = ["black", "black_digital", "european_price", "log_ratio", "normal_cdf"]
 
 
 def log_ratio(price: float, base: float) -> float:
@@ -35,17 +36,8 @@ def black_digital(sign: float, forward: float, strike: float, variance: float) -
     return normal_cdf(standardize(sign * (log_ratio(forward, strike) - 0.5 * variance), math.sqrt(variance)))
 
 
-def european_price(
-    sign: float, spot: float, strike: float, maturity: float, rate: float, dividend: float, volatility: float
-) -> float:
+def european_price(sign: float, strike: float, maturity: float, market: Market) -> float:
     """The value of max(sign (S_T - strike), 0)."""
-    forward = spot * math.exp((rate - dividend) * maturity)
-    return math.exp(-rate * maturity) * black(sign, forward, strike, volatility**2 * maturity)
-
-
-def digital_price(
-    sign: float, spot: float, strike: float, maturity: float, rate: float, dividend: float, volatility: float
-) -> float:
-    """The value of 1 paid at maturity if sign (S_T - strike) > 0."""
-    forward = spot * math.exp((rate - dividend) * maturity)
-    return math.exp(-rate * maturity) * black_digital(sign, forward, strike, volatility**2 * maturity)
+    return market.discount(maturity) * black(
+        sign, market.forward(maturity), strike, market.variance(maturity)
+    )

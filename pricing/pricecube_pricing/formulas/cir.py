@@ -8,58 +8,22 @@ from functools import lru_cache
 
 import numpy as np
 
-from pricecube_pricing.formulas.black_scholes import black, black_digital
-from pricecube_pricing.formulas.fourier import Complexes, FourierLaw, expand
+from pricecube_pricing.formulas.fourier import Complexes, FourierShape, expand
+from pricecube_pricing.formulas.law import ForwardLaw, Law, Lognormal
+from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.formulas.square_root import SquareRootProcess
 
 
-def cir_bond_price(maturity: float, r0: float, kappa: float, theta: float, rate_volatility: float) -> float:
-    """The value of 1 paid at maturity."""
-    return math.exp(_log_bond(SquareRootProcess(maturity, r0, kappa, theta, rate_volatility)))
+def cir_bond_price(rate: SquareRootProcess) -> float:
+    """The value of 1 paid at the rate's maturity."""
+    return math.exp(_log_bond(rate))
 
 
-def cir_european_price(
-    sign: float,
-    spot: float,
-    strike: float,
-    maturity: float,
-    dividend: float,
-    volatility: float,
-    *,
-    r0: float,
-    kappa: float,
-    theta: float,
-    rate_volatility: float,
-) -> float:
-    """The value of max(sign (S_T - strike), 0), or NaN if the Fourier integral cannot be trusted."""
-    rate = SquareRootProcess(maturity, r0, kappa, theta, rate_volatility)
-    bond = math.exp(_log_bond(rate))
-    forward, variance = spot * math.exp(-dividend * maturity) / bond, volatility**2 * maturity
-    if rate.deterministic:
-        return bond * black(sign, forward, strike, variance)
-    return bond * _forward_law(rate, variance).european(sign, forward, strike)
-
-
-def cir_digital_price(
-    sign: float,
-    spot: float,
-    strike: float,
-    maturity: float,
-    dividend: float,
-    volatility: float,
-    *,
-    r0: float,
-    kappa: float,
-    theta: float,
-    rate_volatility: float,
-) -> float:
-    """The value of 1 paid if sign (S_T - strike) > 0, or NaN if the Fourier integral cannot be trusted."""
-    rate = SquareRootProcess(maturity, r0, kappa, theta, rate_volatility)
-    bond = math.exp(_log_bond(rate))
-    forward, variance = spot * math.exp(-dividend * maturity) / bond, volatility**2 * maturity
-    if rate.deterministic:
-        return bond * black_digital(sign, forward, strike, variance)
-    return bond * _forward_law(rate, variance).digital(sign, forward, strike)
+def cir_law(market: Market, rate: SquareRootProcess) -> Law:
+    """At the rate's maturity. The market's own rate plays no part."""
+    bond, variance = cir_bond_price(rate), market.variance(rate.maturity)
+    forward = market.spot * math.exp(-market.dividend * rate.maturity) / bond
+    return ForwardLaw(bond, forward, Lognormal(variance) if rate.deterministic else _shape(rate, variance))
 
 
 def _log_laplace(rate: SquareRootProcess, s: Complexes) -> Complexes:
@@ -75,7 +39,7 @@ def _log_bond(rate: SquareRootProcess) -> float:
 
 
 @lru_cache(maxsize=512)
-def _forward_law(rate: SquareRootProcess, variance: float) -> FourierLaw:
+def _shape(rate: SquareRootProcess, variance: float) -> FourierShape:
     """With the bond P as numeraire, M(z) = E[exp(-(1 - z) I)] P^(z - 1) exp(-z (1 - z) variance / 2)."""
     log_bond = _log_bond(rate)
     return expand(lambda z: _log_laplace(rate, 1.0 - z) - (1.0 - z) * (log_bond + 0.5 * variance * z))

@@ -9,37 +9,27 @@ import math
 
 from pricecube_pricing.formulas.black_scholes import european_price, log_ratio
 from pricecube_pricing.formulas.images import Vanilla
+from pricecube_pricing.formulas.market import Market
 
 _IMAGE_PAIRS = 3
 _SINES = 6
 
 
 def double_barrier_price(
-    sign: float,
-    spot: float,
-    strike: float,
-    maturity: float,
-    rate: float,
-    dividend: float,
-    volatility: float,
-    *,
-    lower: float,
-    upper: float,
-    knock_in: bool,
+    sign: float, strike: float, maturity: float, market: Market, *, lower: float, upper: float, knock_in: bool
 ) -> float:
     """The value of a European option that starts or ends when the price touches either barrier."""
-    low, high = log_ratio(lower, spot), log_ratio(upper, spot)
-    variance = volatility**2 * maturity
-    mean = (rate - dividend) * maturity - 0.5 * variance
-    european = european_price(sign, spot, strike, maturity, rate, dividend, volatility)
+    low, high = log_ratio(lower, market.spot), log_ratio(upper, market.spot)
+    mean, variance = market.log_drift(maturity), market.variance(maturity)
+    european = european_price(sign, strike, maturity, market)
 
     started_inside = low < 0.0 < high
     if not started_inside or variance == 0.0:  # The outcome is already certain.
         touched = not (started_inside and low < mean < high)
         return european if touched == knock_in else 0.0
 
-    vanilla = Vanilla(sign, spot, strike, mean, variance)
-    discount = math.exp(-rate * maturity)
+    vanilla = Vanilla(sign, market.spot, strike, mean, variance)
+    discount = market.discount(maturity)
     if high - low < 2.0 * math.sqrt(variance):
         knock_out = discount * _stayed_inside(vanilla, low, high)
         return max(0.0, european - knock_out if knock_in else knock_out)

@@ -38,7 +38,7 @@ _MOST_SPLITS = 8
 
 
 @dataclass(frozen=True)
-class FourierLaw:
+class FourierShape:
     """The law of S / F, as the two integrands expanded on panels."""
 
     centers: Reals
@@ -81,7 +81,7 @@ class FourierLaw:
         return scale * float(panels.real.sum()) / math.pi
 
 
-def expand(log_moment: Callable[[Complexes], Complexes]) -> FourierLaw:
+def expand(log_moment: Callable[[Complexes], Complexes]) -> FourierShape:
     """Expand the integrands, given log M(z) on a branch that is continuous along the line Re z = 1/2."""
     log_moduli = log_moment(0.5 + 1j * _EDGES).real
     significant = np.flatnonzero(~(log_moduli < _LOG_NEGLIGIBLE))
@@ -104,7 +104,7 @@ def expand(log_moment: Callable[[Complexes], Complexes]) -> FourierLaw:
     centers, half_widths, frequencies, series = map(np.concatenate, zip(*finished, strict=True))
     order = np.argsort(centers)
     last_modulus = float(np.exp(log_moduli[last]))
-    return FourierLaw(centers[order], half_widths[order], frequencies[order], series[order], last_modulus)
+    return FourierShape(centers[order], half_widths[order], frequencies[order], series[order], last_modulus)
 
 
 def _fit_panels(

@@ -3,53 +3,16 @@
 import math
 from functools import lru_cache
 
-from pricecube_pricing.formulas.black_scholes import black, black_digital
-from pricecube_pricing.formulas.fourier import Complexes, FourierLaw, expand
+from pricecube_pricing.formulas.fourier import Complexes, FourierShape, expand
+from pricecube_pricing.formulas.law import ForwardLaw, Law, Lognormal
+from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.formulas.square_root import SquareRootProcess
 
 
-def heston_european_price(
-    sign: float,
-    spot: float,
-    strike: float,
-    maturity: float,
-    rate: float,
-    dividend: float,
-    *,
-    v0: float,
-    kappa: float,
-    theta: float,
-    xi: float,
-    rho: float,
-) -> float:
-    """The value of max(sign (S_T - strike), 0), or NaN if the Fourier integral cannot be trusted."""
-    variance = SquareRootProcess(maturity, v0, kappa, theta, xi)
-    forward, discount = spot * math.exp((rate - dividend) * maturity), math.exp(-rate * maturity)
-    if variance.deterministic:
-        return discount * black(sign, forward, strike, variance.mean_integral())
-    return discount * _law(variance, rho).european(sign, forward, strike)
-
-
-def heston_digital_price(
-    sign: float,
-    spot: float,
-    strike: float,
-    maturity: float,
-    rate: float,
-    dividend: float,
-    *,
-    v0: float,
-    kappa: float,
-    theta: float,
-    xi: float,
-    rho: float,
-) -> float:
-    """The value of 1 paid if sign (S_T - strike) > 0, or NaN if the Fourier integral cannot be trusted."""
-    variance = SquareRootProcess(maturity, v0, kappa, theta, xi)
-    forward, discount = spot * math.exp((rate - dividend) * maturity), math.exp(-rate * maturity)
-    if variance.deterministic:
-        return discount * black_digital(sign, forward, strike, variance.mean_integral())
-    return discount * _law(variance, rho).digital(sign, forward, strike)
+def heston_law(market: Market, variance: SquareRootProcess, rho: float) -> Law:
+    """At the variance's maturity. The market's own volatility plays no part."""
+    shape = Lognormal(variance.mean_integral()) if variance.deterministic else _shape(variance, rho)
+    return ForwardLaw(market.discount(variance.maturity), market.forward(variance.maturity), shape)
 
 
 def heston_moment_explosion_time(order: float, *, kappa: float, xi: float, rho: float) -> float:
@@ -69,7 +32,7 @@ def heston_moment_explosion_time(order: float, *, kappa: float, xi: float, rho: 
 
 
 @lru_cache(maxsize=512)
-def _law(variance: SquareRootProcess, rho: float) -> FourierLaw:
+def _shape(variance: SquareRootProcess, rho: float) -> FourierShape:
     kappa, xi = variance.kappa, variance.xi
 
     def log_moment(z: Complexes) -> Complexes:

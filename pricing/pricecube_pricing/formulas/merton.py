@@ -1,75 +1,68 @@
-"""Merton's (1976) jump diffusion. Given the number of jumps, the price at maturity is lognormal.
-
-`jump_mean` and `jump_volatility` are those of the log jump.
-"""
+"""Merton's (1976) jump diffusion. Given the number of jumps, the price at maturity is lognormal."""
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from pricecube_pricing.formulas.black_scholes import black, digital_price, european_price, log_ratio
+from pricecube_pricing.formulas.black_scholes import black, log_ratio
+from pricecube_pricing.formulas.law import Law, lognormal_law
+from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.formulas.normal import normal_cdf, standardize
 
 _LARGEST_EXPONENT = 700.0
 
 
-def merton_european_price(
-    sign: float,
-    spot: float,
-    strike: float,
-    maturity: float,
-    rate: float,
-    dividend: float,
-    volatility: float,
-    *,
-    jump_intensity: float,
-    jump_mean: float,
-    jump_volatility: float,
-) -> float:
-    """The value of max(sign (S_T - strike), 0).
+class Jumps(NamedTuple):
+    """Poisson jumps that are normal in the log."""
 
-    A put is `strike` puts on S_T / strike. With the share as numeraire, a call is `forward` puts on
-    strike / S_T. Either way each term lies between 0 and 1, which bounds what the sum leaves out.
-    """
-    expected_jumps = jump_intensity * maturity
-    if expected_jumps == 0.0 or strike <= 0.0:
-        return european_price(sign, spot, strike, maturity, rate, dividend, volatility)
-    forward = spot * math.exp((rate - dividend) * maturity)
-    jump_growth = jump_mean + 0.5 * jump_volatility**2
-    moneyness = log_ratio(forward, strike) - expected_jumps * math.expm1(jump_growth)
+    intensity: float = 0.0
+    mean: float = 0.0
+    volatility: float = 0.0
 
-    def unit_put(jumps: int) -> float:
-        ratio = math.exp(min(-sign * (moneyness + jumps * jump_growth), _LARGEST_EXPONENT))
-        return black(-1.0, ratio, 1.0, volatility**2 * maturity + jumps * jump_volatility**2)
-
-    units, tilt = (forward, math.exp(jump_growth)) if sign > 0.0 else (strike, 1.0)
-    return math.exp(-rate * maturity) * units * _poisson_expectation(unit_put, tilt * expected_jumps)
+    @property
+    def log_growth(self) -> float:
+        """log E[the factor by which one jump multiplies the price]"""
+        return self.mean + 0.5 * self.volatility**2
 
 
-def merton_digital_price(
-    sign: float,
-    spot: float,
-    strike: float,
-    maturity: float,
-    rate: float,
-    dividend: float,
-    volatility: float,
-    *,
-    jump_intensity: float,
-    jump_mean: float,
-    jump_volatility: float,
-) -> float:
-    """The value of 1 paid at maturity if sign (S_T - strike) > 0."""
-    expected_jumps = jump_intensity * maturity
-    if expected_jumps == 0.0 or strike <= 0.0:
-        return digital_price(sign, spot, strike, maturity, rate, dividend, volatility)
-    compensator = expected_jumps * math.expm1(jump_mean + 0.5 * jump_volatility**2)
-    median = log_ratio(spot, strike) + (rate - dividend - 0.5 * volatility**2) * maturity - compensator
+@dataclass
+class MertonLaw(Law):
+    maturity: float
+    market: Market
+    jumps: Jumps
 
-    def probability(jumps: int) -> float:
-        deviation = math.sqrt(volatility**2 * maturity + jumps * jump_volatility**2)
-        return normal_cdf(standardize(sign * (median + jumps * jump_mean), deviation))
+    def _variance(self, count: int) -> float:
+        return self.market.variance(self.maturity) + count * self.jumps.volatility**2
 
-    return math.exp(-rate * maturity) * _poisson_expectation(probability, expected_jumps)
+    def european(self, sign: float, strike: float) -> float:
+        """A put is `strike` puts on S_T / strike. With the share as numeraire, a call is `forward` puts on
+        strike / S_T. Either way each term lies between 0 and 1, which bounds what the sum leaves out."""
+        expected, growth = self.jumps.intensity * self.maturity, self.jumps.log_growth
+        if expected == 0.0 or strike <= 0.0:
+            return lognormal_law(self.maturity, self.market).european(sign, strike)
+        forward = self.market.forward(self.maturity)
+        moneyness = log_ratio(forward, strike) - expected * math.expm1(growth)
+
+        def unit_put(count: int) -> float:
+            ratio = math.exp(min(-sign * (moneyness + count * growth), _LARGEST_EXPONENT))
+            return black(-1.0, ratio, 1.0, self._variance(count))
+
+        units, tilt = (forward, math.exp(growth)) if sign > 0.0 else (strike, 1.0)
+        return self.market.discount(self.maturity) * units * _poisson_expectation(unit_put, tilt * expected)
+
+    def digital(self, sign: float, strike: float) -> float:
+        expected, (spot, rate, dividend, volatility) = self.jumps.intensity * self.maturity, self.market
+        if expected == 0.0 or strike <= 0.0:
+            return lognormal_law(self.maturity, self.market).digital(sign, strike)
+        drift = (rate - dividend - 0.5 * volatility**2) * self.maturity
+        median = log_ratio(spot, strike) + drift - expected * math.expm1(self.jumps.log_growth)
+
+        def probability(count: int) -> float:
+            deviation = math.sqrt(self._variance(count))
+            return normal_cdf(standardize(sign * (median + count * self.jumps.mean), deviation))
+
+        return self.market.discount(self.maturity) * _poisson_expectation(probability, expected)
 
 
 def _poisson_expectation(term: Callable[[int], float], mean: float) -> float:

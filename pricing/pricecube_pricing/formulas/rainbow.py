@@ -2,20 +2,32 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from pricecube_pricing.formulas.bivariate import bivariate_loading_cdf, bivariate_normal_cdf
 from pricecube_pricing.formulas.black_scholes import black, log_ratio
+from pricecube_pricing.formulas.law import Law
+from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.formulas.normal import normal_cdf, standardize
+
+
+@dataclass
+class TwoAssetLaw(Law):
+    maturity: float
+    markets: Sequence[Market]
+    correlation: float
+    on_max: bool
+
+    def european(self, sign: float, strike: float) -> float:
+        terms = (sign, strike, self.maturity, self.markets)
+        return stulz_price(*terms, correlation=self.correlation, on_max=self.on_max)
 
 
 def stulz_price(
     sign: float,
-    spots: Sequence[float],
     strike: float,
     maturity: float,
-    rate: float,
-    dividends: Sequence[float],
-    volatilities: Sequence[float],
+    markets: Sequence[Market],
     *,
     correlation: float,
     on_max: bool,
@@ -24,11 +36,8 @@ def stulz_price(
 
     Each asset is delivered when it is the extreme and in the money; the strike is paid in either case.
     """
-    first, second = (
-        (spot * math.exp((rate - dividend) * maturity), math.sqrt(volatility**2 * maturity))
-        for spot, dividend, volatility in zip(spots, dividends, volatilities, strict=True)
-    )
-    discount = math.exp(-rate * maturity)
+    first, second = ((market.forward(maturity), math.sqrt(market.variance(maturity))) for market in markets)
+    discount = markets[0].discount(maturity)
     side = 1.0 if on_max else -1.0
 
     assets = 0.0

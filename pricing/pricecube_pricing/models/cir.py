@@ -7,11 +7,14 @@ discounted asset is exactly lognormal under either scheme.
 """
 
 import math
-from typing import Any, Self
 
 from pricecube_pricing import checks
-from pricecube_pricing.formulas.cir import cir_bond_price, cir_digital_price, cir_european_price
-from pricecube_pricing.models.base import Dynamics, SteppedModel, constant_variances
+from pricecube_pricing.formulas.cir import cir_bond_price, cir_law
+from pricecube_pricing.formulas.law import Law
+from pricecube_pricing.formulas.market import Market
+from pricecube_pricing.formulas.square_root import SquareRootProcess
+from pricecube_pricing.models.base import SteppedModel
+from pricecube_pricing.models.dynamics import Dynamics, constant_variances
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.models.square_root import (
     END_WEIGHT,
@@ -54,44 +57,29 @@ class CIR(SteppedModel):
     def factors(self) -> int:
         return 2
 
-    @property
-    def _rate_terms(self) -> Any:
-        return {name: getattr(self, name) for name in ("r0", "kappa", "theta", "rate_volatility")}
+    def _rate(self, maturity: float) -> SquareRootProcess:
+        return SquareRootProcess(maturity, self.r0, self.kappa, self.theta, self.rate_volatility)
 
     def typical_volatilities(self, maturity: float) -> tuple[float, ...]:
         memory = maturity / (math.sqrt(3) + self.kappa * maturity)
         from_rate = self.rate_volatility * math.sqrt(max(self.r0, self.theta if self.kappa else 0)) * memory
         return (math.hypot(self.volatility, from_rate),)
 
-    @property
-    def matches_formulas(self) -> bool:
-        return self.scheme == "qe"
-
     def bond(self, maturity: float) -> float:
-        return cir_bond_price(maturity, **self._rate_terms)
+        return cir_bond_price(self._rate(maturity))
 
-    def bumped(self, parameter: str, asset: int, amount: float) -> Self:
-        return super().bumped("r0" if parameter == "rate" else parameter, asset, amount)
-
-    def _price(self, formula: Any, sign: float, strike: float, maturity: float) -> float:
+    def law(self, maturity: float, underlying: str) -> Law:
         if self.rho != 0 and self.rate_volatility != 0:
-            return math.nan
-        market = (self.spot, strike, maturity, self.dividend, self.volatility)
-        return float(formula(sign, *market, **self._rate_terms))
+            return Law()
+        return cir_law(Market(self.spot, self.r0, self.dividend, self.volatility), self._rate(maturity))
 
-    def european(self, sign: float, strike: float, maturity: float, underlying: str) -> float:
-        return self._price(cir_european_price, sign, strike, maturity)
-
-    def digital(self, sign: float, strike: float, maturity: float) -> float:
-        return self._price(cir_digital_price, sign, strike, maturity)
-
-    def dynamics(self, timeline: Timeline, underlying: str) -> Dynamics:
+    def dynamics(self, timeline: Timeline) -> Dynamics:
         return _Dynamics(self, timeline)
 
 
 class _Dynamics(Dynamics):
     def __init__(self, model: CIR, timeline: Timeline) -> None:
-        super().__init__(model, timeline, (0.0, model.r0, 0.0))
+        super().__init__(timeline, (0.0, model.r0, 0.0), model.substeps(timeline))
         self._coefficients = step_coefficients(
             model.kappa, model.theta, model.rate_volatility, self.step_lengths
         )

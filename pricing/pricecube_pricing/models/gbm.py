@@ -5,14 +5,10 @@ import math
 import numpy as np
 
 from pricecube_pricing import checks
-from pricecube_pricing.formulas.black_scholes import digital_price, european_price
-from pricecube_pricing.models.base import (
-    ConstantRateDynamics,
-    Dynamics,
-    Lognormal,
-    OneAssetModel,
-    constant_variances,
-)
+from pricecube_pricing.formulas.law import Law, lognormal_law
+from pricecube_pricing.formulas.market import Market
+from pricecube_pricing.models.base import OneAssetModel
+from pricecube_pricing.models.dynamics import ConstantRateDynamics, Dynamics, constant_variances
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.simd.compiler import kernel
@@ -38,22 +34,20 @@ class GBM(OneAssetModel):
     def bond(self, maturity: float) -> float:
         return math.exp(-self.rate * maturity)
 
-    def lognormal(self) -> Lognormal:
-        return Lognormal(self.spot, self.rate, self.dividend, self.volatility)
+    @property
+    def market(self) -> Market:
+        return Market(self.spot, self.rate, self.dividend, self.volatility)
 
-    def european(self, sign: float, strike: float, maturity: float, underlying: str) -> float:
-        return european_price(sign, *self.lognormal().terms(strike, maturity))
+    def law(self, maturity: float, underlying: str) -> Law:
+        return lognormal_law(maturity, self.market)
 
-    def digital(self, sign: float, strike: float, maturity: float) -> float:
-        return digital_price(sign, *self.lognormal().terms(strike, maturity))
-
-    def dynamics(self, timeline: Timeline, underlying: str) -> Dynamics:
+    def dynamics(self, timeline: Timeline) -> Dynamics:
         return _Dynamics(self, timeline)
 
 
 class _Dynamics(ConstantRateDynamics):
     def __init__(self, model: GBM, timeline: Timeline) -> None:
-        super().__init__(model, timeline, (0.0,), model.rate)
+        super().__init__(timeline, (0.0,), model.rate)
         self._volatility = model.volatility
         self._drifts = (model.rate - model.dividend - model.volatility**2 / 2) * self.intervals
         self._deviations = model.volatility * np.sqrt(self.intervals)

@@ -9,15 +9,14 @@ of the correlated shock, and the rest of its variance is added to (1 - rho^2) I.
 """
 
 import math
-from typing import Any, Self
 
 from pricecube_pricing import checks
-from pricecube_pricing.formulas.heston import (
-    heston_digital_price,
-    heston_european_price,
-    heston_moment_explosion_time,
-)
-from pricecube_pricing.models.base import ConstantRateDynamics, Dynamics, SteppedModel
+from pricecube_pricing.formulas.heston import heston_law
+from pricecube_pricing.formulas.law import Law
+from pricecube_pricing.formulas.market import Market
+from pricecube_pricing.formulas.square_root import SquareRootProcess
+from pricecube_pricing.models.base import SteppedModel
+from pricecube_pricing.models.dynamics import ConstantRateDynamics, Dynamics
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.models.square_root import (
     END_WEIGHT,
@@ -71,32 +70,19 @@ class Heston(SteppedModel):
     def bond(self, maturity: float) -> float:
         return math.exp(-self.rate * maturity)
 
-    def bumped(self, parameter: str, asset: int, amount: float) -> Self:
-        if parameter != "volatility":
-            return super().bumped(parameter, asset, amount)
-        volatility = math.sqrt(self.v0) + amount
-        return self.replace(v0=volatility * abs(volatility))
+    def law(self, maturity: float, underlying: str) -> Law:
+        market = Market(self.spot, self.rate, self.dividend, math.sqrt(self.v0))
+        return heston_law(
+            market, SquareRootProcess(maturity, self.v0, self.kappa, self.theta, self.xi), self.rho
+        )
 
-    def has_finite_variance(self, maturity: float) -> bool:
-        return maturity < heston_moment_explosion_time(2, kappa=self.kappa, xi=self.xi, rho=self.rho)
-
-    def _price(self, formula: Any, sign: float, strike: float, maturity: float) -> float:
-        variance_terms = {name: getattr(self, name) for name in ("v0", "kappa", "theta", "xi", "rho")}
-        return float(formula(sign, self.spot, strike, maturity, self.rate, self.dividend, **variance_terms))
-
-    def european(self, sign: float, strike: float, maturity: float, underlying: str) -> float:
-        return self._price(heston_european_price, sign, strike, maturity)
-
-    def digital(self, sign: float, strike: float, maturity: float) -> float:
-        return self._price(heston_digital_price, sign, strike, maturity)
-
-    def dynamics(self, timeline: Timeline, underlying: str) -> Dynamics:
+    def dynamics(self, timeline: Timeline) -> Dynamics:
         return _Dynamics(self, timeline)
 
 
 class _Dynamics(ConstantRateDynamics):
     def __init__(self, model: Heston, timeline: Timeline) -> None:
-        super().__init__(model, timeline, (0.0, model.v0, 0.0), model.rate)
+        super().__init__(timeline, (0.0, model.v0, 0.0), model.rate, model.substeps(timeline))
         xi = max(model.xi, _SMALLEST_XI)
         self._coefficients = step_coefficients(model.kappa, model.theta, xi, self.step_lengths)
         weights = self._coefficients[:, END_WEIGHT]

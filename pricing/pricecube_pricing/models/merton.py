@@ -5,20 +5,15 @@ volatility^2 dt + N jump_volatility^2.  A second normal gives N, by the threshol
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from pricecube_pricing import checks
-from pricecube_pricing.formulas.merton import merton_digital_price, merton_european_price
-from pricecube_pricing.models.base import (
-    ConstantRateDynamics,
-    Dynamics,
-    Jumps,
-    Lognormal,
-    OneAssetModel,
-    constant_variances,
-)
+from pricecube_pricing.formulas.law import Law
+from pricecube_pricing.formulas.market import Market
+from pricecube_pricing.formulas.merton import Jumps, MertonLaw
+from pricecube_pricing.models.base import OneAssetModel
+from pricecube_pricing.models.dynamics import ConstantRateDynamics, Dynamics, constant_variances
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.simd.compiler import kernel
@@ -30,7 +25,6 @@ class Merton(OneAssetModel):
     """One asset with jumps. `jump_mean` and `jump_volatility` are those of the log jump."""
 
     name = "merton"
-    is_smooth = False
 
     rate: float = key(0.05, checks.yearly_rate, percentage_from=0.6)
     volatility: float = key(0.2, checks.yearly_volatility, percentage_from=3)
@@ -46,28 +40,21 @@ class Merton(OneAssetModel):
         from_jumps = self.jump_intensity * (self.jump_mean**2 + self.jump_volatility**2)
         return (math.sqrt(self.volatility**2 + from_jumps),)
 
-    def diffusion_volatilities(self, maturity: float) -> tuple[float, ...]:
-        return (self.volatility,)
-
     def bond(self, maturity: float) -> float:
         return math.exp(-self.rate * maturity)
 
-    def jump_diffusion(self) -> tuple[Lognormal, Jumps]:
-        market = Lognormal(self.spot, self.rate, self.dividend, self.volatility)
-        return market, Jumps(self.jump_intensity, self.jump_mean, self.jump_volatility)
+    @property
+    def market(self) -> Market:
+        return Market(self.spot, self.rate, self.dividend, self.volatility)
 
-    def _price(self, formula: Any, sign: float, strike: float, maturity: float) -> float:
-        jumps = {name: getattr(self, name) for name in ("jump_intensity", "jump_mean", "jump_volatility")}
-        market = (self.spot, strike, maturity, self.rate, self.dividend, self.volatility)
-        return float(formula(sign, *market, **jumps))
+    @property
+    def jumps(self) -> Jumps:
+        return Jumps(self.jump_intensity, self.jump_mean, self.jump_volatility)
 
-    def european(self, sign: float, strike: float, maturity: float, underlying: str) -> float:
-        return self._price(merton_european_price, sign, strike, maturity)
+    def law(self, maturity: float, underlying: str) -> Law:
+        return MertonLaw(maturity, self.market, self.jumps)
 
-    def digital(self, sign: float, strike: float, maturity: float) -> float:
-        return self._price(merton_digital_price, sign, strike, maturity)
-
-    def dynamics(self, timeline: Timeline, underlying: str) -> Dynamics:
+    def dynamics(self, timeline: Timeline) -> Dynamics:
         return _Dynamics(self, timeline)
 
 
@@ -75,7 +62,7 @@ class _Dynamics(ConstantRateDynamics):
     def __init__(self, model: Merton, timeline: Timeline) -> None:
         from scipy.special import ndtri, pdtrc
 
-        super().__init__(model, timeline, (0.0,), model.rate)
+        super().__init__(timeline, (0.0,), model.rate)
         compensator = model.jump_intensity * math.expm1(model.jump_mean + model.jump_volatility**2 / 2)
         self._drifts = (model.rate - model.dividend - model.volatility**2 / 2 - compensator) * self.intervals
         self._variances = constant_variances(model.volatility, self.intervals)

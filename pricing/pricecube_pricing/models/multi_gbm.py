@@ -3,15 +3,17 @@
 import math
 import statistics
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from pricecube_pricing import checks
-from pricecube_pricing.formulas.black_scholes import digital_price, european_price
-from pricecube_pricing.formulas.rainbow import stulz_price
+from pricecube_pricing.formulas.law import Law, lognormal_law
+from pricecube_pricing.formulas.market import Market
+from pricecube_pricing.formulas.rainbow import TwoAssetLaw
 from pricecube_pricing.models import correlation as correlations
-from pricecube_pricing.models.base import ConstantRateDynamics, Dynamics, Lognormal, Model
+from pricecube_pricing.models.base import Model
+from pricecube_pricing.models.dynamics import ConstantRateDynamics, Dynamics
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.simd.compiler import kernel
@@ -85,55 +87,32 @@ class MultiGBM(Model):
         matrix = correlations.as_matrix(self.correlation, self.factors)
         return matrix * np.outer(self.volatilities, self.volatilities)
 
-    def bumped(self, parameter: str, asset: int, amount: float) -> Self:
-        if parameter == "rate":
-            return self.replace(rate=self.rate + amount)
-        name = {"spot": "spots", "volatility": "volatilities"}[parameter]
-        values = list(getattr(self, name))
-        values[asset] += amount
-        return self.replace(**{name: values})
+    @property
+    def markets(self) -> list[Market]:
+        own = zip(self.spots, self.dividends, self.volatilities, strict=True)
+        return [Market(spot, self.rate, dividend, volatility) for spot, dividend, volatility in own]
 
-    def without_scale(self) -> Self:
-        return self
-
-    def lognormal(self) -> Lognormal | None:
-        if len(self.spots) > 1:
-            return None
-        return Lognormal(self.spots[0], self.rate, self.dividends[0], self.volatilities[0])
-
-    def geometric_basket(self) -> Lognormal | None:
+    def law(self, maturity: float, underlying: str) -> Law:
         if len(self.spots) == 1:
-            return None
-        variance = max(float(self.covariance().mean()), 0.0)
-        drag = statistics.fmean(self.dividends) + statistics.fmean(v * v for v in self.volatilities) / 2
-        return Lognormal(statistics.geometric_mean(self.spots), self.rate, drag - variance / 2, variance**0.5)
-
-    def european(self, sign: float, strike: float, maturity: float, underlying: str) -> float:
-        if single := self.lognormal():
-            return european_price(sign, *single.terms(strike, maturity))
+            return lognormal_law(maturity, self.markets[0])
         if len(self.spots) > 2 or underlying == "mean":
-            return math.nan
-        market: Any = (self.spots, strike, maturity, self.rate, self.dividends, self.volatilities)
+            return Law()
         correlation = float(correlations.as_matrix(self.correlation, 2)[0, 1])
-        return stulz_price(sign, *market, correlation=correlation, on_max=underlying == "max")
+        return TwoAssetLaw(maturity, self.markets, correlation, on_max=underlying == "max")
 
-    def digital(self, sign: float, strike: float, maturity: float) -> float:
-        single = self.lognormal()
-        return digital_price(sign, *single.terms(strike, maturity)) if single else math.nan
-
-    def dynamics(self, timeline: Timeline, underlying: str) -> Dynamics:
-        return _Dynamics(self, timeline, underlying)
+    def dynamics(self, timeline: Timeline) -> Dynamics:
+        return _Dynamics(self, timeline)
 
 
 class _Dynamics(ConstantRateDynamics):
-    def __init__(self, model: MultiGBM, timeline: Timeline, underlying: str) -> None:
-        super().__init__(model, timeline, (0.0,) * model.factors, model.rate)
+    def __init__(self, model: MultiGBM, timeline: Timeline) -> None:
+        super().__init__(timeline, (0.0,) * model.factors, model.rate)
         volatilities = np.array(model.volatilities)
         self._drifts = model.rate - np.array(model.dividends) - volatilities**2 / 2
         self._loadings = volatilities[:, None] * correlations.loadings(model.correlation, model.factors)
         self._covariance = model.covariance()
-        self._offsets = np.log(np.array(model.spots) / model.level(underlying))
-        self._direction = _DIRECTIONS[underlying]
+        self._offsets = np.log(np.array(model.spots) / model.level(timeline.underlying))
+        self._direction = _DIRECTIONS[timeline.underlying]
 
     def advance(self, state: Array, draws: Array, first_date: int) -> None:
         _advance(state, draws, self._drifts, self._loadings, self.intervals[first_date:])

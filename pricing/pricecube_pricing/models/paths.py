@@ -10,13 +10,14 @@ from pricecube_pricing.simd.compiler import inline
 from pricecube_pricing.simd.vector import WIDTH, Vector, load
 
 if TYPE_CHECKING:
-    from pricecube_pricing.models.base import Dynamics
+    from pricecube_pricing.models.dynamics import Dynamics
 
 
 class Timeline(NamedTuple):
-    """The dates a contract observes, ascending, without time zero. The last is maturity."""
+    """What a contract observes, and when."""
 
-    dates: tuple[float, ...]
+    dates: tuple[float, ...]  # ascending, without time zero; the last is maturity
+    underlying: str = "max"  # of several assets
     elapsed: float = 0.0  # time that has passed since the dates were set; theta uses it
     extra_factors: int = 0  # normals the contract needs for itself, for each step of the model
 

@@ -105,12 +105,6 @@ class Custom(Option):
         summary = _UserPayoff(self.ready(), model.level(self.underlying), model.asset_spots)
         return Payoff((summary,), lambda out, rows: np.copyto(out, rows[0]), is_continuous=self.continuous)
 
-    def is_bounded(self) -> bool:
-        return False
-
-    def distance_to_payment(self, model: Model) -> float:
-        return 0.0
-
 
 @dataclasses.dataclass(frozen=True)
 class _UserPayoff:

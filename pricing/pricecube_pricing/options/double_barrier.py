@@ -4,6 +4,7 @@ import math
 
 from pricecube_pricing import checks
 from pricecube_pricing.formulas.double_barrier import double_barrier_price
+from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.knocking import KnockingOption
 from pricecube_pricing.payoffs.crossings import Corridor
@@ -31,10 +32,13 @@ class DoubleBarrier(KnockingOption):
     def crossing(self, model: Model) -> Summary:
         return Corridor(*self.log_barriers(model), bridged=not self.is_discrete)
 
-    def continuous_price(self, terms: tuple[float, float, float, float, float, float]) -> float:
+    def continuous_price(self, market: Market) -> float:
         return double_barrier_price(
-            self.sign, *terms, lower=self.lower, upper=self.upper, knock_in=self.knocks_in
+            self.sign,
+            self.strike,
+            self.life,
+            market,
+            lower=self.lower,
+            upper=self.upper,
+            knock_in=self.knocks_in,
         )
-
-    def is_bounded(self) -> bool:
-        return self.kind == "put" or not self.knocks_in

@@ -4,9 +4,11 @@ import abc
 import math
 
 from pricecube_pricing import checks
+from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.models.base import Model
-from pricecube_pricing.options.base import RARE, Controls
+from pricecube_pricing.models.forms import lognormal
 from pricecube_pricing.options.monitored import MonitoredOption
+from pricecube_pricing.options.vanilla import log_strike, vanilla, vanilla_price
 from pricecube_pricing.payoffs.crossings import knocked
 from pricecube_pricing.payoffs.payoff import Payoff, Summary, certain
 from pricecube_pricing.specification import key
@@ -33,7 +35,7 @@ class KnockingOption(MonitoredOption):
     def crossing(self, model: Model) -> Summary: ...
 
     @abc.abstractmethod
-    def continuous_price(self, terms: tuple[float, float, float, float, float, float]) -> float: ...
+    def continuous_price(self, market: Market) -> float: ...
 
     def starts_hit(self, model: Model) -> bool:
         lower, upper = self.log_barriers(model)
@@ -45,46 +47,19 @@ class KnockingOption(MonitoredOption):
 
     def payoff(self, model: Model) -> Payoff:
         if self.starts_hit(model):
-            return self.vanilla(model) if self.knocks_in else certain(self.cash_rebate)
-        if not self.knocks_in and self.cash_rebate == 0 and self._pays_only_past_a_barrier(model):
+            return vanilla(self, model) if self.knocks_in else certain(self.cash_rebate)
+        if not self.knocks_in and self.cash_rebate == 0 and self.pays_only_past_a_barrier(model):
             return certain(0.0)
         return self.knocked(model, self.knocks_in, self.cash_rebate)
 
-    def _pays_only_past_a_barrier(self, model: Model) -> bool:
+    def pays_only_past_a_barrier(self, model: Model) -> bool:
         barrier = self.log_barriers(model)[self.kind == "call"]
-        return any(self.sign * (strike - barrier) >= 0 for strike in self.strike_corner(model))
-
-    def controls(self, model: Model, conditional: bool) -> Controls:
-        # If the European is the contract on nearly every path, the rest is too rare to have an error bar.
-        always_in = self.starts_hit(model) or self._pays_only_past_a_barrier(model)
-        is_european = always_in if self.knocks_in else self.is_nearly_european(model)
-        return self.terminal_controls(model) if is_european else super().controls(model, conditional)
+        return self.strike > 0 and self.sign * (log_strike(self, model) - barrier) >= 0
 
     def exact(self, model: Model) -> float:
         if self.starts_hit(model):
-            return self.vanilla_price(model) if self.knocks_in else self.cash_rebate
-        market = model.lognormal()
+            return vanilla_price(self, model) if self.knocks_in else self.cash_rebate
+        market = lognormal(model)
         if market is None or self.is_discrete:
             return math.nan
-        return self.continuous_price(market.terms(self.strike, self.life))
-
-    def spot_corners(self, model: Model, asset: int) -> list[float]:
-        lower, upper = self.log_barriers(model)
-        # On a barrier the option has been hit, so that corner lies on the living side of the spot.
-        return [barrier for barrier in (lower or 0.0, upper or -0.0) if math.isfinite(barrier)]
-
-    def _distance_to_knock_in(self, model: Model) -> float:
-        """To a barrier, and from there into the money."""
-        direct = super().distance_to_payment(model)
-        barriers = [barrier for barrier in self.log_barriers(model) if math.isfinite(barrier)]
-        return min(abs(barrier) + max(direct - self.sign * barrier, 0.0) for barrier in barriers)
-
-    def is_nearly_european(self, model: Model) -> bool:
-        return not self.knocks_in and self.in_deviations(model, self._distance_to_knock_in(model)) > RARE
-
-    def distance_to_payment(self, model: Model) -> float:
-        if self.cash_rebate > 0:
-            return 0.0
-        if self.knocks_in and not self.starts_hit(model):
-            return self._distance_to_knock_in(model)
-        return super().distance_to_payment(model)
+        return self.continuous_price(market)

@@ -2,6 +2,7 @@
 
 from pricecube_pricing import checks
 from pricecube_pricing.models.base import Model
+from pricecube_pricing.models.forms import lognormal
 from pricecube_pricing.models.paths import even_dates
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.specification import key
@@ -21,7 +22,7 @@ class MonitoredOption(Option):
         return self.monitoring == "discrete"
 
     def has_exact_bridge(self, model: Model) -> bool:
-        return not self.is_discrete and model.lognormal() is not None
+        return not self.is_discrete and lognormal(model) is not None
 
     def dates(self, model: Model) -> tuple[float, ...]:
         return even_dates(self.maturity, 1 if self.has_exact_bridge(model) else self.steps)

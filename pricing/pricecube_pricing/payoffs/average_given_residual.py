@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricecube_pricing.models.base import Lognormal
+from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.models.paths import Paths, Timeline
 from pricecube_pricing.payoffs.payoff import Payoff
 from pricecube_pricing.simd.arrays import Array
@@ -54,7 +54,7 @@ def _fold(loadings: Array, weights: Array) -> tuple[Array, Array]:
 
 
 @functools.lru_cache(maxsize=256)
-def _decompose(timeline: Timeline, market: Lognormal, include_spot: bool, floating: bool) -> _Decomposition:
+def _decompose(timeline: Timeline, market: Market, include_spot: bool, floating: bool) -> _Decomposition:
     times = timeline.times()
     fixings = len(times) - 1 + include_spot
     weights = np.full(len(times), 1 / fixings)
@@ -79,7 +79,7 @@ class _Residuals:
     """A row of c for each node, then a row for the unit that the payoff is counted in."""
 
     timeline: Timeline
-    market: Lognormal
+    market: Market
     include_spot: bool
     floating: bool
 
@@ -109,7 +109,7 @@ class _Residuals:
 
 
 def conditional_asian(
-    sign: float, strike: float | None, market: Lognormal, timeline: Timeline, include_spot: bool
+    sign: float, strike: float | None, market: Market, timeline: Timeline, include_spot: bool
 ) -> Payoff:
     """`strike` is None if floating."""
     summary = _Residuals(timeline, market._replace(spot=1.0), include_spot, strike is None)

@@ -1,4 +1,4 @@
-"""Summaries that several options use. Levels are relative to the underlying at time zero."""
+"""Summaries of the level of the underlying. Levels are relative to the underlying at time zero."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -6,8 +6,8 @@ from typing import ClassVar
 from pricecube_pricing.models.paths import Paths, load_shared
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import kernel
-from pricecube_pricing.simd.functions import bounded_exp, exp
-from pricecube_pricing.simd.vector import WIDTH, floats, load, maximum, store
+from pricecube_pricing.simd.functions import TINY, bounded_exp, exp, log_of_normal, normal_cdf
+from pricecube_pricing.simd.vector import WIDTH, floats, load, maximum, sqrt, store
 
 DISCOUNT, DISCOUNTED_LEVEL = range(2)
 LOG_LEVEL = 0
@@ -51,10 +51,10 @@ class Extreme:
 
     def fill(self, paths: Paths, out: Array) -> None:
         _extreme(out[LOG_LEVEL], paths.log_returns[self.first : self.last + 1], self.direction)
-        discount_from_maturity(paths, out)
+        _discount_from_maturity(paths, out)
 
 
-def discount_from_maturity(paths: Paths, out: Array) -> None:
+def _discount_from_maturity(paths: Paths, out: Array) -> None:
     """Fill row DISCOUNTED_LEVEL from row LOG_LEVEL."""
     spare = paths.scratch.get("spare", out.shape[1])
     _snapshot(spare, out[DISCOUNTED_LEVEL], out[LOG_LEVEL], paths.discounts, len(paths.times) - 1)
@@ -105,3 +105,31 @@ def _average(out: Array, log_returns: Array, discounts: Array, geometric: bool, 
                 level += bounded_exp(load(log_returns, (date, lane)))
             level /= fixings
         store(out, lane, level * load_shared(discounts, last, lane))
+
+
+@dataclass(frozen=True)
+class BridgedExtreme:
+    """Like `Extreme`. A bridge from x to y peaks at (x + y + sqrt((y - x)^2 - 2 variance log U)) / 2."""
+
+    direction: float
+    rows: ClassVar[int] = 2
+
+    def fill(self, paths: Paths, out: Array) -> None:
+        noise = (paths.draws[-1], paths.dynamics.substeps)
+        _bridged_extreme(out[LOG_LEVEL], paths.log_returns, paths.step_variances, *noise, self.direction)
+        _discount_from_maturity(paths, out)
+
+
+@kernel
+def _bridged_extreme(
+    out: Array, log_returns: Array, variances: Array, draws: Array, substeps: int, direction: float
+) -> None:
+    for lane in range(0, out.size, WIDTH):
+        best, before = floats(0.0), floats(0.0)
+        for date in range(1, len(log_returns)):
+            after = direction * load(log_returns, (date, lane))
+            uniform = maximum(normal_cdf(load(draws, ((date - 1) * substeps, lane))), TINY)
+            move = after - before
+            reach = sqrt(move * move - 2.0 * load_shared(variances, date, lane) * log_of_normal(uniform))
+            best, before = maximum(0.5 * (before + after + reach), best), after
+        store(out, lane, direction * best)

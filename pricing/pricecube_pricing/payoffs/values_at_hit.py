@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricecube_pricing.models.base import Lognormal
+from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.payoffs.crossings import (
     EARLY_DISCOUNT,
     EARLY_TIME,
@@ -35,7 +35,7 @@ class Vanilla(NamedTuple):
     sign: float
     strike: float
     life: float
-    market: Lognormal
+    market: Market
 
     @property
     def terms(self) -> tuple[float, ...]:
@@ -52,7 +52,7 @@ class Vanilla(NamedTuple):
 
 class ShiftedKnockOut:
     def __init__(self, vanilla: Vanilla, barrier: float, side: float, step_length: float) -> None:
-        market = vanilla.market
+        self.vanilla, market = vanilla, vanilla.market
         deviation = market.volatility * math.sqrt(step_length)
         shifted = barrier - side * _SHIFT * deviation
         power = 2 * (market.rate - market.dividend) / max(market.volatility**2, TINY) - 1

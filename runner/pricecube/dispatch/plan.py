@@ -41,7 +41,11 @@ class Cost:
         is_own = job.policy_key or job.method.importance or option.name == "custom"
         per_draw = 1.5 * (source not in self._stages) + 0.2 * legs
         if is_own or paths not in self._stages:
-            per_draw += legs * (0.7 if job.model.is_smooth else 2.5) * (3 if job.policy_key else 1)
+            per_draw += (
+                legs
+                * (0.7 if job.model.factors == len(job.model.asset_spots) else 2.5)
+                * (3 if job.policy_key else 1)
+            )
         self._stages.update((source, paths))
         payoffs = legs * (30 if job.method.conditional else 2)
         self.seconds += 1e-9 * (per_draw * job.draws + payoffs + 4 * job.dual_draws)

@@ -4,6 +4,7 @@ import pytest
 from pricecube_pricing.calibration.american import american_price
 from pricecube_pricing.calibration.implied import implied_volatility
 from pricecube_pricing.errors import InputError, InputWarning
+from pricecube_pricing.formulas.market import Market
 from tests.reference import cases
 
 AMERICANS = [case for case in cases("american_put") if case["model"]["name"] == "gbm"]
@@ -26,8 +27,9 @@ def test_reference_prices(case):
     option, model = case["option"], case["model"]
     price = american_price(
         1.0 if option["kind"] == "call" else -1.0,
-        *(model["spot"], option["strike"], option["maturity"], model["rate"], model["dividend"]),
-        *(model["volatility"], option["steps"]),
+        *(option["strike"], option["maturity"]),
+        Market(model["spot"], model["rate"], model["dividend"], model["volatility"]),
+        option["steps"],
     )
     assert price == pytest.approx(case["value"], rel=1e-4)
 
@@ -38,7 +40,8 @@ def test_reference_prices(case):
 )
 def test_exercise_at_any_time_matches_a_tree(terms):
     tree = (binomial_price(*terms, 4000) + binomial_price(*terms, 4001)) / 2
-    assert american_price(*terms) == pytest.approx(tree, rel=1e-4)
+    sign, spot, strike, maturity, *rest = terms
+    assert american_price(sign, strike, maturity, Market(spot, *rest)) == pytest.approx(tree, rel=1e-4)
 
 
 def test_european_textbook_value():

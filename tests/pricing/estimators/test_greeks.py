@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from pricecube import price
+from pricecube_pricing.estimators.bumps import bumped
 from pricecube_pricing.formulas.barrier import barrier_price
+from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.settings import GREEKS
@@ -39,7 +41,7 @@ def by_formula(option, model, asset=0):
 
     def value(parameter, amount):
         if parameter != "time":
-            return option.exact(model.bumped(parameter, asset, amount))
+            return option.exact(bumped(model, parameter, asset, amount))
         moved = {"reset_times": [max(option.reset_times[0] - amount, 0)]} if option.name == "reset" else {}
         return option.replace(maturity=option.maturity - amount, **moved).exact(model)
 
@@ -98,7 +100,7 @@ def test_greeks_of_a_discrete_barrier_are_usable():
         market = {"spot": 100, "rate": 0.05, "volatility": 0.2, "time": 0}
         market[parameter] += amount
         barrier = 90 * math.exp(-0.5826 * market["volatility"] / math.sqrt(252))
-        terms = (market["spot"], 100, 1 - market["time"], market["rate"], 0, market["volatility"])
+        terms = (100, 1 - market["time"], Market(market["spot"], market["rate"], 0, market["volatility"]))
         return barrier_price(1, *terms, barrier=barrier, down=True, knock_in=False, rebate=0)
 
     assert_greeks(price("barrier", "gbm", greeks=True), differences(value))

@@ -1,7 +1,6 @@
 """Contracts as mappings with every key, and the exercise package's view of them."""
 
 from pricecube_pricing.exercise import training
-from pricecube_pricing.exercise.claim import Claim
 from pricecube_pricing.exercise.outcome import Outcome
 from pricecube_pricing.exercise.policy import Policy
 from pricecube_pricing.exercise.settings import ExerciseSettings
@@ -23,7 +22,7 @@ def market(name="gbm", **keys):
 
 def claim_of(option, model):
     option, model = build(Option, option), build(Model, model)
-    return Claim(option.sign, option.strike, option.underlying, option.timeline(model), model)
+    return option.claim(model)
 
 
 def trained(option, model, **settings):

@@ -38,7 +38,7 @@ def settled(option, model, paths):
 )
 def test_stopped_controls_keep_their_means(option, model, is_european):
     claim, rows = settled(option, model, 2**14)
-    european = claim.model.european(claim.sign, claim.strike, claim.life, "max") if is_european else 0.0
+    european = claim.model.law(claim.life, "max").european(claim.sign, claim.strike) if is_european else 0.0
     for samples, mean in [(rows[MARTINGALE], european), *((row, 1.0) for row in rows[FIRST_ASSET:])]:
         assert_within_error(samples.mean(), samples.std() / math.sqrt(samples.size), mean)
 
@@ -54,5 +54,5 @@ def test_stulz_at_the_stop_is_the_scalar_formula(kind, underlying, correlation):
     StoppedStulz(claim).evaluate(values, rows)
     for value, time, growths in zip(values, rows[STOP] / 4, rows[FIRST_ASSET:].T, strict=True):
         spots = growths * UNEVEN["spots"] * np.exp((0.05 - np.array(UNEVEN["dividends"])) * time)
-        then = claim.model.replace(spots=spots).european(claim.sign, 100, 1 - time, underlying)
+        then = claim.model.replace(spots=spots).law(1 - time, underlying).european(claim.sign, 100)
         assert value == pytest.approx(math.exp(-0.05 * time) * then, abs=1e-7)

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricecube_pricing.formulas.market import Market
+
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 
 class Contract(NamedTuple):
-    """The leading arguments of every lognormal formula."""
+    """Its `terms` are the leading arguments of every lognormal formula."""
 
     sign: float = 1.0
     spot: float = 100.0
@@ -19,6 +21,14 @@ class Contract(NamedTuple):
     rate: float = 0.05
     dividend: float = 0.01
     volatility: float = 0.25
+
+    @property
+    def market(self):
+        return Market(self.spot, self.rate, self.dividend, self.volatility)
+
+    @property
+    def terms(self):
+        return self.sign, self.strike, self.maturity, self.market
 
     @property
     def variance(self):

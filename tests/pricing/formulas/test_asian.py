@@ -14,7 +14,7 @@ from tests.pricing.formulas.oracles import Contract, random_contracts
     "contract", [*random_contracts(2), Contract(volatility=0.0), Contract(strike=0.0, maturity=0.0)]
 )
 def test_matches_the_covariance_of_the_fixings(contract, steps, include_spot):
-    sign, spot, strike, *market = contract
+    sign, spot, strike, maturity = contract[:4]
     fractions = np.arange(0 if include_spot else 1, steps + 1) / steps
     covariance = contract.variance * np.minimum.outer(fractions, fractions)
     average = spot * math.exp(contract.mean * fractions.mean() + 0.5 * covariance.mean())
@@ -24,7 +24,7 @@ def test_matches_the_covariance_of_the_fixings(contract, steps, include_spot):
     fixings = {"steps": steps, "include_spot": include_spot}
     fixed = contract.discount * black(sign, average, strike, covariance.mean())
     floating = contract.discount * black(sign, final, average, spread_variance)
-    assert geometric_asian_price(*contract, **fixings) == pytest.approx(fixed, rel=1e-12)
-    assert floating_geometric_asian_price(sign, spot, *market, **fixings) == pytest.approx(
+    assert geometric_asian_price(*contract.terms, **fixings) == pytest.approx(fixed, rel=1e-12)
+    assert floating_geometric_asian_price(sign, maturity, contract.market, **fixings) == pytest.approx(
         floating, rel=1e-12
     )

@@ -10,7 +10,7 @@ from tests.pricing.formulas.oracles import Contract, integrate, random_contracts
 
 def price(contract, barrier, knock_in, rebate=0.0):
     down = barrier < contract.spot
-    return barrier_price(*contract, barrier=barrier, down=down, knock_in=knock_in, rebate=rebate)
+    return barrier_price(*contract.terms, barrier=barrier, down=down, knock_in=knock_in, rebate=rebate)
 
 
 @pytest.mark.parametrize("barrier", [30.0, 92.0, 110.0, 400.0])
@@ -72,8 +72,8 @@ def test_without_noise_the_forward_decides(volatility, barrier):
 def test_time_zero_counts(barrier, down, maturity):
     contract = Contract(strike=90.0, maturity=maturity)
     terms = {"barrier": barrier, "down": down, "rebate": 3.0}
-    assert barrier_price(*contract, **terms, knock_in=False) == 3.0
-    assert barrier_price(*contract, **terms, knock_in=True) == european_price(*contract)
+    assert barrier_price(*contract.terms, **terms, knock_in=False) == 3.0
+    assert barrier_price(*contract.terms, **terms, knock_in=True) == european_price(*contract.terms)
 
 
 def test_untouched_at_expiry():

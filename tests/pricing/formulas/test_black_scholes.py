@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy.special import erfcx, ndtr
 
-from pricecube_pricing.formulas.black_scholes import black, digital_price, european_price, normal_cdf
+from pricecube_pricing.formulas.black_scholes import black, european_price, normal_cdf
 from pricecube_pricing.formulas.normal import mills_ratio
+from tests.pricing.formulas.laws import digital_price
 from tests.pricing.formulas.oracles import Contract, integrate, random_contracts
 
 
@@ -20,7 +21,7 @@ def test_normal_tails_keep_their_relative_accuracy():
 
 @pytest.mark.parametrize("contract", random_contracts(8))
 def test_european_matches_quadrature(contract):
-    assert european_price(*contract) == pytest.approx(contract.weighted_value(np.ones_like), rel=1e-12)
+    assert european_price(*contract.terms) == pytest.approx(contract.weighted_value(np.ones_like), rel=1e-12)
 
 
 @pytest.mark.parametrize("deviation", [1e-8, 1e-3, 0.0399, 0.0401, 0.3, 3.0])
@@ -38,19 +39,24 @@ def test_black_keeps_its_digits_out_of_the_money(deviation, distance):
 def test_a_strike_that_is_not_positive_is_always_below_the_price(strike):
     assert black(1.0, 100.0, strike, 0.04) == 100.0 - strike
     assert black(-1.0, 100.0, strike, 0.04) == 0.0
-    assert digital_price(*Contract(strike=strike)) == Contract().discount
-    assert digital_price(*Contract(sign=-1.0, strike=strike)) == 0.0
+    assert digital_price(*Contract(strike=strike).terms) == Contract().discount
+    assert digital_price(*Contract(sign=-1.0, strike=strike).terms) == 0.0
 
 
 @pytest.mark.parametrize("contract", random_contracts(4))
 def test_digital_is_the_slope_in_strike(contract):
-    up, down = (european_price(*contract._replace(strike=contract.strike + bump)) for bump in (1e-4, -1e-4))
-    assert digital_price(*contract) == pytest.approx(contract.sign * (down - up) / 2e-4, abs=1e-9)
+    up, down = (
+        european_price(*contract._replace(strike=contract.strike + bump).terms) for bump in (1e-4, -1e-4)
+    )
+    assert digital_price(*contract.terms) == pytest.approx(contract.sign * (down - up) / 2e-4, abs=1e-9)
 
 
 @pytest.mark.parametrize(("strike", "call", "put"), [(99, 1, 0), (100, 0, 0), (101, 0, 1)])
 def test_digital_at_expiry_pays_only_strictly_in_the_money(strike, call, put):
-    assert [digital_price(*Contract(sign, strike=strike, maturity=0)) for sign in (1, -1)] == [call, put]
+    assert [digital_price(*Contract(sign, strike=strike, maturity=0).terms) for sign in (1, -1)] == [
+        call,
+        put,
+    ]
 
 
 def test_importing_the_formulas_leaves_scipy_unloaded():

@@ -3,18 +3,18 @@ import math
 import numpy as np
 import pytest
 
-from pricecube_pricing.formulas.black_scholes import digital_price, european_price
-from pricecube_pricing.formulas.cir import cir_bond_price, cir_digital_price, cir_european_price
+from pricecube_pricing.formulas.black_scholes import european_price
+from pricecube_pricing.formulas.cir import cir_bond_price, cir_law
+from pricecube_pricing.formulas.square_root import SquareRootProcess
+from tests.pricing.formulas.laws import digital_price, european_and_digital
 from tests.pricing.formulas.oracles import Contract, probability_above, riccati_log_transform
 
 RATES = [(0.05, 0.5, 0.06, 0.1), (0.05, 0.1, 0.1, 0.5), (0.0, 1.0, 0.05, 0.2), (0.08, 0.0, 0.05, 0.15)]
 
 
 def prices(contract, r0, kappa, theta, rate_volatility):
-    sign, spot, strike, maturity, _, dividend, volatility = contract
-    terms = {"r0": r0, "kappa": kappa, "theta": theta, "rate_volatility": rate_volatility}
-    formulas = (cir_european_price, cir_digital_price)
-    return [formula(sign, spot, strike, maturity, dividend, volatility, **terms) for formula in formulas]
+    rate = SquareRootProcess(contract.maturity, r0, kappa, theta, rate_volatility)
+    return list(european_and_digital(cir_law(contract.market, rate), contract))
 
 
 @pytest.mark.parametrize("rate", RATES)
@@ -27,7 +27,7 @@ def test_bond_matches_the_textbook_form(rate, maturity):
         2 * kappa * theta / volatility**2
     )
     expected = level * math.exp(-2 * r0 * math.expm1(root * maturity) / denominator)
-    assert cir_bond_price(maturity, *rate) == pytest.approx(expected, rel=1e-13)
+    assert cir_bond_price(SquareRootProcess(maturity, *rate)) == pytest.approx(expected, rel=1e-13)
 
 
 @pytest.mark.parametrize(
@@ -58,16 +58,16 @@ def test_matches_stepwise_integration_of_the_riccati_equations(rate, volatility,
 @pytest.mark.parametrize("contract", [Contract(), Contract(-1.0, strike=120.0, volatility=0.0)])
 def test_tends_to_black_scholes(rate_volatility, kappa, mean_rate, contract):
     contract, rate = contract._replace(rate=mean_rate), (0.02, kappa, 0.06, rate_volatility)
-    assert cir_bond_price(1.0, *rate) == pytest.approx(contract.discount, rel=1e-14)
+    assert cir_bond_price(SquareRootProcess(1.0, *rate)) == pytest.approx(contract.discount, rel=1e-14)
     assert prices(contract, *rate) == pytest.approx(
-        [european_price(*contract), digital_price(*contract)], abs=1e-10
+        [european_price(*contract.terms), digital_price(*contract.terms)], abs=1e-10
     )
 
 
 @pytest.mark.parametrize("rate", RATES)
 @pytest.mark.parametrize("strike", [0.0, 50.0, 98.9])
 def test_without_volatility_the_share_cannot_fall_by_more_than_its_dividend(rate, strike):
-    bond = cir_bond_price(1.0, *rate)
+    bond = cir_bond_price(SquareRootProcess(1.0, *rate))
     expected = [100 * math.exp(-0.01) - strike * bond, bond]
     assert prices(Contract(strike=strike, volatility=0.0), *rate) == pytest.approx(expected, abs=1e-10)
 
@@ -75,5 +75,5 @@ def test_without_volatility_the_share_cannot_fall_by_more_than_its_dividend(rate
 @pytest.mark.parametrize(("maturity", "r0"), [(0.0, 0.05), (1.0, 0.0)])
 def test_no_interest_accrues(maturity, r0):
     contract = Contract(strike=90.0, maturity=maturity, rate=0.0)
-    expected = [european_price(*contract), digital_price(*contract)]
+    expected = [european_price(*contract.terms), digital_price(*contract.terms)]
     assert prices(contract, r0, 0.5, 0.0, 0.3) == pytest.approx(expected, rel=1e-14)

@@ -12,7 +12,8 @@ from tests.pricing.formulas.oracles import Contract, random_contracts
 def prices(contract, lower, upper):
     """The knock-out and the knock-in."""
     return [
-        double_barrier_price(*contract, lower=lower, upper=upper, knock_in=flag) for flag in (False, True)
+        double_barrier_price(*contract.terms, lower=lower, upper=upper, knock_in=flag)
+        for flag in (False, True)
     ]
 
 
@@ -28,7 +29,7 @@ def test_matches_the_payoff_weighted_by_the_bridge_survival_probability(contract
         return (x == inside) * (even - odd).sum(axis=0)
 
     knock_out = contract.weighted_value(survival, low, high)
-    expected = [knock_out, european_price(*contract) - knock_out]
+    expected = [knock_out, european_price(*contract.terms) - knock_out]
     assert prices(contract, lower, upper) == pytest.approx(expected, rel=1e-12, abs=1e-13)
 
 
@@ -49,7 +50,7 @@ def test_a_narrow_corridor_decays_at_its_lowest_eigenvalue():
 def test_one_remote_barrier_leaves_a_single_barrier(lower, upper):
     down = lower == 90.0
     terms = {"barrier": lower if down else upper, "down": down, "rebate": 0.0}
-    expected = [barrier_price(*Contract(), **terms, knock_in=flag) for flag in (False, True)]
+    expected = [barrier_price(*Contract().terms, **terms, knock_in=flag) for flag in (False, True)]
     assert prices(Contract(), lower, upper) == pytest.approx(expected, rel=1e-12)
 
 
@@ -63,7 +64,7 @@ def test_one_remote_barrier_leaves_a_single_barrier(lower, upper):
     ],
 )
 def test_certain_outcomes(contract, touched):
-    european = european_price(*contract)
+    european = european_price(*contract.terms)
     assert prices(contract, 90.0, 110.0) == pytest.approx(
         [0, european] if touched else [european, 0], rel=1e-12
     )

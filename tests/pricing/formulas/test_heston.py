@@ -3,19 +3,18 @@ import math
 import pytest
 from scipy.special import chndtr
 
-from pricecube_pricing.formulas.black_scholes import digital_price, european_price
-from pricecube_pricing.formulas.heston import (
-    heston_digital_price,
-    heston_european_price,
-    heston_moment_explosion_time,
-)
+from pricecube import Heston
+from pricecube_pricing.formulas.black_scholes import european_price
+from pricecube_pricing.formulas.heston import heston_law, heston_moment_explosion_time
+from pricecube_pricing.formulas.square_root import SquareRootProcess
+from tests.pricing.formulas.laws import digital_price, european_and_digital
 from tests.pricing.formulas.oracles import Contract, integrate, probability_above, riccati_log_transform
 from tests.reference import cases
 
 
 def prices(contract, v0, kappa, theta, xi, rho):
-    terms = {"v0": v0, "kappa": kappa, "theta": theta, "xi": xi, "rho": rho}
-    return heston_european_price(*contract[:-1], **terms), heston_digital_price(*contract[:-1], **terms)
+    variance = SquareRootProcess(contract.maturity, v0, kappa, theta, xi)
+    return european_and_digital(heston_law(contract.market, variance, rho), contract)
 
 
 def calls(contract, asset_probability, cash_probability):
@@ -31,7 +30,7 @@ def test_matches_lewis_to_twelve_decimals(case):
     model, option = case["model"], case["option"]
     terms = {key: value for key, value in model.items() if key != "name"}
     sign = 1.0 if option["kind"] == "call" else -1.0
-    price = heston_european_price(sign, strike=option["strike"], maturity=option["maturity"], **terms)
+    price = Heston(**terms).law(option["maturity"], "max").european(sign, option["strike"])
     assert price == pytest.approx(case["printed"], abs=1e-12)
 
 
@@ -84,14 +83,14 @@ def test_perfect_correlation_matches_the_noncentral_chi_square(strike, maturity)
 @pytest.mark.parametrize("sign", [1.0, -1.0])
 def test_tends_to_black_scholes(xi, kappa, variance, sign):
     contract = Contract(sign, volatility=math.sqrt(variance))
-    expected = european_price(*contract), digital_price(*contract)
+    expected = european_price(*contract.terms), digital_price(*contract.terms)
     assert prices(contract, 0.09, kappa, 0.04, xi, -0.7) == pytest.approx(expected, abs=1e-10)
 
 
 @pytest.mark.parametrize(("maturity", "v0"), [(0.0, 0.04), (1.0, 0.0)])
 def test_no_variance_accrues(maturity, v0):
     contract = Contract(strike=90.0, maturity=maturity, volatility=0.0)
-    assert prices(contract, v0, 0.0, 0.04, 0.5, -0.7) == (european_price(*contract), contract.discount)
+    assert prices(contract, v0, 0.0, 0.04, 0.5, -0.7) == (european_price(*contract.terms), contract.discount)
 
 
 def test_is_smooth_enough_for_finite_differences():

@@ -29,15 +29,15 @@ def by_quadrature(contract):
 
 @pytest.mark.parametrize("contract", CONTRACTS)
 def test_fixed_matches_quadrature(contract):
-    assert fixed_lookback_price(*contract) == pytest.approx(by_quadrature(contract), rel=1e-12, abs=0)
+    assert fixed_lookback_price(*contract.terms) == pytest.approx(by_quadrature(contract), rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize("contract", CONTRACTS)
 def test_floating_is_a_forward_and_an_option_on_the_opposite_extreme(contract):
-    sign, spot, _, maturity, rate, dividend, volatility = contract
+    sign, spot, _, maturity, _, dividend, _ = contract
     forward = spot * (math.exp(-dividend * maturity) - contract.discount)
     expected = sign * forward + by_quadrature(contract._replace(sign=-sign, strike=spot))
-    price = floating_lookback_price(sign, spot, maturity, rate, dividend, volatility)
+    price = floating_lookback_price(sign, maturity, contract.market)
     assert price == pytest.approx(expected, rel=1e-12)
 
 
@@ -48,4 +48,4 @@ def test_without_noise_the_extreme_is_at_one_end(volatility, maturity, dividend,
     for sign in (1.0, -1.0):
         contract = Contract(sign, 100.0, strike, maturity, 0.05, dividend, volatility)
         expected = contract.discount * contract.payoff(100 * np.exp([0, contract.mean])).max()
-        assert fixed_lookback_price(*contract) == pytest.approx(expected, abs=1e-11)
+        assert fixed_lookback_price(*contract.terms) == pytest.approx(expected, abs=1e-11)

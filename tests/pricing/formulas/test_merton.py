@@ -3,14 +3,15 @@ import math
 import numpy as np
 import pytest
 
-from pricecube_pricing.formulas.black_scholes import digital_price, european_price
-from pricecube_pricing.formulas.merton import merton_digital_price, merton_european_price
+from pricecube_pricing.formulas.black_scholes import european_price
+from pricecube_pricing.formulas.merton import Jumps, MertonLaw
+from tests.pricing.formulas.laws import digital_price, european_and_digital
 from tests.pricing.formulas.oracles import Contract, probability_above, random_contracts
 
 
 def prices(contract, intensity, mean, volatility):
-    jumps = {"jump_intensity": intensity, "jump_mean": mean, "jump_volatility": volatility}
-    return merton_european_price(*contract, **jumps), merton_digital_price(*contract, **jumps)
+    law = MertonLaw(contract.maturity, contract.market, Jumps(intensity, mean, volatility))
+    return european_and_digital(law, contract)
 
 
 @pytest.mark.parametrize(
@@ -45,7 +46,7 @@ def test_matches_fourier_inversion(contract, count, mean, volatility):
 )
 def test_jumps_that_cannot_matter(contract, jumps):
     assert prices(contract, *jumps) == pytest.approx(
-        (european_price(*contract), digital_price(*contract)), rel=1e-13
+        (european_price(*contract.terms), digital_price(*contract.terms)), rel=1e-13
     )
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from pricecube_pricing.formulas.black_scholes import black, european_price
+from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.formulas.rainbow import stulz_price
 from tests.pricing.formulas.oracles import normal_expectation
 
@@ -14,8 +15,8 @@ KINDS = list(itertools.product((1.0, -1.0), (True, False)))
 
 def price(sign, on_max, strike, volatilities, correlation, maturity=1.0):
     """With dividends equal to the rate, so that the spots are the forwards."""
-    market = (maturity, RATE, (RATE, RATE), volatilities)
-    return stulz_price(sign, SPOTS, strike, *market, correlation=correlation, on_max=on_max)
+    markets = [Market(spot, RATE, RATE, own) for spot, own in zip(SPOTS, volatilities, strict=True)]
+    return stulz_price(sign, strike, maturity, markets, correlation=correlation, on_max=on_max)
 
 
 def by_conditioning(sign, on_max, strike, volatilities, correlation):
@@ -63,7 +64,10 @@ def test_matches_quadrature(sign, on_max, strike, volatilities, correlation):
 @pytest.mark.parametrize("strike", [0.0, 95.0, 2000.0])
 @pytest.mark.parametrize("volatilities", [(0.3, 0.25), (0.3, 1e-9), (1e-160, 1e-160)])
 def test_calls_on_the_maximum_and_minimum_add_up_to_two_calls(strike, volatilities):
-    calls = (european_price(1, s, strike, 1, RATE, RATE, v) for s, v in zip(SPOTS, volatilities, strict=True))
+    calls = (
+        european_price(1, strike, 1, Market(s, RATE, RATE, v))
+        for s, v in zip(SPOTS, volatilities, strict=True)
+    )
     total = sum(price(1.0, on_max, strike, volatilities, 0.7) for on_max in (True, False))
     assert total == pytest.approx(sum(calls), rel=1e-12, abs=0)
 

@@ -19,11 +19,11 @@ def test_matches_quadrature_over_the_price_at_the_reset(contract, fraction):
     def value_at_reset(z):
         fixing = 100 * math.exp(early.mean + deviation * z)
         strike = (min if contract.sign > 0 else max)(contract.strike, fixing)
-        return european_price(*late._replace(spot=fixing, strike=strike))
+        return european_price(*late._replace(spot=fixing, strike=strike).terms)
 
     kink = (math.log(contract.strike / 100) - early.mean) / deviation
     expected = early.discount * normal_expectation(value_at_reset, kink, panels=24)
-    assert reset_price(*contract, reset_time=early.maturity) == pytest.approx(expected, rel=1e-12)
+    assert reset_price(*contract.terms, reset_time=early.maturity) == pytest.approx(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize("reset_time", [0.0, 1e-20])
@@ -31,8 +31,8 @@ def test_matches_quadrature_over_the_price_at_the_reset(contract, fraction):
     ("sign", "strike", "best"), [(1, 90, 90), (1, 110, 100), (-1, 90, 100), (-1, 110, 110)]
 )
 def test_an_immediate_reset_compares_the_strike_with_the_spot(sign, strike, best, reset_time):
-    expected = european_price(*Contract(sign, strike=best))
-    assert reset_price(*Contract(sign, strike=strike), reset_time=reset_time) == pytest.approx(
+    expected = european_price(*Contract(sign, strike=best).terms)
+    assert reset_price(*Contract(sign, strike=strike).terms, reset_time=reset_time) == pytest.approx(
         expected, rel=1e-12
     )
 
@@ -42,4 +42,4 @@ def test_an_immediate_reset_compares_the_strike_with_the_spot(sign, strike, best
 def test_without_noise(volatility, strike):
     contract = Contract(strike=strike, volatility=volatility)
     expected = contract.discount * (100 * math.exp(0.04) - min(strike, 100 * math.exp(0.02)))
-    assert reset_price(*contract, reset_time=0.5) == pytest.approx(expected, rel=1e-12)
+    assert reset_price(*contract.terms, reset_time=0.5) == pytest.approx(expected, rel=1e-12)

@@ -23,7 +23,7 @@ MODELS = [
 
 
 def simulate(model, dates=(0.3, 0.5, 1.0), paths=2**16):
-    dynamics = model.dynamics(Timeline(dates), "max")
+    dynamics = model.dynamics(Timeline(dates))
     draws = np.empty((model.factors, len(dates) * dynamics.substeps, paths))
     fill_normals(draws, Stream(0), 0)
     return dynamics.simulate(draws, Scratch())

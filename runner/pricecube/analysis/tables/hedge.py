@@ -13,7 +13,7 @@ from pricecube.analysis.cube.cells import records
 from pricecube.analysis.measures.hedge import PATHS, Hedge, Holding, priced_contracts
 from pricecube.analysis.tables.table import Column, Footnotes, Table, column, text_column, titled
 from pricecube.analysis.wording import counted, fixed
-from pricecube_pricing.options.base import ExercisableOption
+from pricecube_pricing.options.american import American
 
 _DIGITS = 5
 _HEADINGS = {
@@ -91,7 +91,7 @@ def _scenario_notes(held: Holding, premium: str, depends_on_path: bool) -> Itera
         )
     if len(held.job.model.asset_spots) > 1:
         yield "A unit is an equal share of each asset, and in a scenario all move in the same proportion."
-    if isinstance(held.job.option, ExercisableOption):
+    if isinstance(held.job.option, American):
         yield "The option is exercised by its fitted policy, for cash that earns interest until maturity."
     if held.job.option.kind == "call" and held.job.option.name != "custom":
         yield "This is a call, which does not protect a holder against a fall in price."

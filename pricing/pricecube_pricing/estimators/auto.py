@@ -1,0 +1,46 @@
+"""The rule behind `auto`. It looks at the contract and the model alone."""
+
+from pricecube_pricing.estimators.conditioning import shifted_knock_out
+from pricecube_pricing.estimators.method import AUTO, Method, parse
+from pricecube_pricing.estimators.rarity import is_nearly_european, pays_rarely
+from pricecube_pricing.models.base import Model
+from pricecube_pricing.models.forms import lognormal
+from pricecube_pricing.options.asian import Asian
+from pricecube_pricing.options.barrier import Barrier
+from pricecube_pricing.options.base import Option
+from pricecube_pricing.options.reset import Reset
+
+_FEW_DATES = 16
+
+
+def choose(estimator: str, option: Option, model: Model) -> Method:
+    """`auto` takes the conditional form if it is worth its cost, then a drift shift if payment is rare
+    and the controls if not. A shift gives controls heavy tails, so it never takes both."""
+    if estimator != AUTO:
+        return parse(estimator)
+    conditional = _favours_conditional(option, model)
+    if pays_rarely(option, model, conditional):
+        return Method(sobol=True, importance=True, conditional=conditional)
+    sobol = _favours_sobol(option, model)
+    return Method(sobol=sobol, antithetic=not sobol, conditional=conditional, control=True)
+
+
+def _favours_conditional(option: Option, model: Model) -> bool:
+    if lognormal(model) is None:
+        return False
+    match option:
+        case Asian():
+            return option.average == "arithmetic"
+        case Reset():
+            return option.last_reset_date > 0
+        # Under continuous monitoring the plain payoff is smooth already.
+        case Barrier() if option.is_discrete and not option.starts_hit(model):
+            return pays_rarely(option, model, True) if option.knocks_in else is_nearly_european(option, model)
+    return False
+
+
+def _favours_sobol(option: Option, model: Model) -> bool:
+    """What a barrier's control leaves is spread over its dates. On many, Sobol points only add cost."""
+    return not (
+        isinstance(option, Barrier) and option.steps > _FEW_DATES and shifted_knock_out(option, model)
+    )

@@ -1,0 +1,154 @@
+"""Payoffs with the same mean as an option's own, part of whose randomness is integrated by formula.
+
+The `conditional` estimator prices with one. Greeks take differences of one that moves little under bumps.
+"""
+
+import math
+
+import numpy as np
+
+from pricecube_pricing.errors import NotApplicableError
+from pricecube_pricing.estimators.tails import plain_payoff
+from pricecube_pricing.exercise import european
+from pricecube_pricing.exercise.policy import AT_ONCE, EVER_EARLY
+from pricecube_pricing.exercise.settlement import CASH, MARTINGALE
+from pricecube_pricing.formulas.market import Market
+from pricecube_pricing.models.base import Model
+from pricecube_pricing.models.forms import lognormal
+from pricecube_pricing.options.american import American
+from pricecube_pricing.options.asian import Asian
+from pricecube_pricing.options.barrier import Barrier
+from pricecube_pricing.options.base import Option
+from pricecube_pricing.options.digital import Digital
+from pricecube_pricing.options.reset import Reset
+from pricecube_pricing.options.vanilla import vanilla_price
+from pricecube_pricing.payoffs.average_given_residual import conditional_asian
+from pricecube_pricing.payoffs.crossings import HIT_DISCOUNT, SURVIVAL
+from pricecube_pricing.payoffs.payoff import Payoff
+from pricecube_pricing.payoffs.summaries import LOG_LEVEL, Extreme
+from pricecube_pricing.payoffs.values_at_hit import ShiftedKnockOut, Vanilla
+from pricecube_pricing.simd.arrays import Array
+from pricecube_pricing.simd.compiler import kernel
+from pricecube_pricing.simd.functions import normal_cdf
+from pricecube_pricing.simd.vector import WIDTH, load, store
+
+_SMOOTHED_SHARE = 0.1  # of a digital's variance
+
+
+def conditional_payoff(option: Option, model: Model) -> Payoff:
+    if not isinstance(option, Asian | Barrier | Reset):
+        raise NotApplicableError(f"{option.name} has no conditional form")
+    if (market := lognormal(model)) is None:
+        raise NotApplicableError(f"the conditional form of {option.name} needs one asset under gbm")
+    match option:
+        case Asian():
+            return _given_residual(option, model, market)
+        case Barrier():
+            return _given_first_hit(option, model, market)
+    return given_last_reset(option, model, market)
+
+
+def smooth_payoff(option: Option, model: Model) -> Payoff:
+    match option:
+        case Digital() if market := lognormal(model):
+            return _given_most_variance(option, model, market)
+        case Barrier() if shifted := shifted_knock_out(option, model):
+            return _less_shifted_barrier(option, model, shifted)
+        case American():
+            return _less_stopped_martingale(option, model)
+    return plain_payoff(option, model)
+
+
+def _given_residual(option: Asian, model: Model, market: Market) -> Payoff:
+    if option.average == "geometric":
+        raise NotApplicableError("a geometric Asian given its geometric mean is the formula itself")
+    if market.volatility * option.life == 0 or option.steps == 1:
+        return option.payoff(model)  # nothing is random, or nothing would be left to simulate
+    strike = option.strike if option.strike_type == "fixed" else None
+    return conditional_asian(option.sign, strike, market, option.timeline(model), option.include_spot)
+
+
+def given_last_reset(option: Reset, model: Model, market: Market, resetting: bool = True) -> Payoff:
+    """After the last reset the option is a European, which Black-Scholes values."""
+    if option.last_reset_date == 0 and option.maturity > 0:
+        raise NotApplicableError("with no reset after time zero, the conditional form is the formula itself")
+    left = option.maturity - option.resets[-1]
+    after = (math.exp(-market.dividend * left), market.volatility * math.sqrt(left))
+    return option.value_on(model, option.last_reset_date, *after, resetting)
+
+
+def _start_with_rebate(option: Barrier, out: Array, hits: Array, bond: float) -> None:
+    np.multiply(hits[SURVIVAL] * bond if option.knocks_in else hits[HIT_DISCOUNT], option.rebate, out=out)
+
+
+def _given_first_hit(option: Barrier, model: Model, market: Market) -> Payoff:
+    """A knock-in is worth Black-Scholes at the first hit; a knock-out is the European less that."""
+    if option.starts_hit(model):
+        return option.payoff(model)
+    at_hit, weight = (
+        Vanilla(option.sign, option.strike, option.life, market),
+        1.0 if option.knocks_in else -1.0,
+    )
+    bond, barrier = model.bond(option.life), option.log_barrier(model)
+
+    def evaluate(out: Array, hits: Array) -> None:
+        _start_with_rebate(option, out, hits, bond)
+        if option.is_discrete:
+            at_hit.add_at_first_hit(out, weight, hits)
+        else:
+            at_hit.add_at_timed_hit(out, weight, hits, barrier)
+
+    constant = 0.0 if option.knocks_in else vanilla_price(option, model)
+    return Payoff((option.crossing(model, timed=True),), evaluate, constant, not option.is_discrete)
+
+
+def shifted_knock_out(option: Barrier, model: Model) -> ShiftedKnockOut | None:
+    market = lognormal(model)
+    if market is None or not option.is_discrete or option.starts_hit(model):
+        return None
+    at_hit = Vanilla(option.sign, option.strike, option.life, market)
+    shifted = ShiftedKnockOut(at_hit, option.log_barrier(model), option.side, option.maturity / option.steps)
+    return shifted if shifted.is_usable else None
+
+
+def _less_shifted_barrier(option: Barrier, model: Model, shifted: ShiftedKnockOut) -> Payoff:
+    """Taking off that martingale leaves only a small term at the hit."""
+    bond = model.bond(option.life)
+
+    def evaluate(out: Array, hits: Array) -> None:
+        _start_with_rebate(option, out, hits, bond)
+        shifted.add_at_first_hit(out, 1.0 if option.knocks_in else -1.0, hits)
+
+    value = vanilla_price(option, model) - shifted.mean() if option.knocks_in else shifted.mean()
+    return Payoff((option.crossing(model),), evaluate, value, is_continuous=False)
+
+
+def _less_stopped_martingale(option: American, model: Model) -> Payoff:
+    """Paths that stop on different dates then differ little."""
+    outcome = option.outcome(model)
+    has_european = european.is_affordable(outcome.claim)
+    if outcome.policy.values[AT_ONCE] or (has_european and not outcome.policy.values[EVER_EARLY]):
+        return option.payoff(model)
+    mean = vanilla_price(option, model) if has_european else 0.0
+    return Payoff((outcome,), lambda out, rows: np.subtract(rows[CASH], rows[MARTINGALE], out), mean, False)
+
+
+def _given_most_variance(option: Digital, model: Model, market: Market) -> Payoff:
+    if market.volatility * option.life * option.strike == 0:
+        return option.payoff(model)
+    mean = (market.rate - market.dividend - market.volatility**2 / 2) * option.life
+    kept = math.sqrt(1 - _SMOOTHED_SHARE)
+    scale = option.sign / (market.volatility * math.sqrt(_SMOOTHED_SHARE * option.life))
+    intercept = scale * ((1 - kept) * mean + math.log(market.spot / option.strike))
+    value = option.cash * model.bond(option.life)
+
+    def evaluate(out: Array, final: Array) -> None:
+        _probability(out, final[LOG_LEVEL], intercept, scale * kept, value)
+
+    return Payoff((Extreme(1.0, 1, 1),), evaluate)
+
+
+@kernel
+def _probability(out: Array, log_levels: Array, intercept: float, slope: float, value: float) -> None:
+    for lane in range(0, out.size, WIDTH):
+        store(out, lane, value * normal_cdf(intercept + slope * load(log_levels, lane)))

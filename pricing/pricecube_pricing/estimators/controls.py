@@ -1,0 +1,171 @@
+"""Control variates: payoffs of mean zero that move with an option."""
+
+import math
+
+import numpy as np
+
+from pricecube_pricing.estimators.conditioning import given_last_reset, shifted_knock_out
+from pricecube_pricing.estimators.rarity import is_nearly_european
+from pricecube_pricing.estimators.tails import (
+    WIDEST_TAME_VARIANCE,
+    has_finite_variance,
+    has_tame_tails,
+    is_bounded,
+)
+from pricecube_pricing.exercise import european
+from pricecube_pricing.exercise.policy import EVER_EARLY
+from pricecube_pricing.exercise.settlement import FIRST_ASSET, MARTINGALE
+from pricecube_pricing.exercise.two_assets import StoppedStulz
+from pricecube_pricing.formulas.black_scholes import european_price
+from pricecube_pricing.formulas.market import Market
+from pricecube_pricing.models.base import Model
+from pricecube_pricing.models.cir import CIR
+from pricecube_pricing.models.forms import geometric_basket, lognormal
+from pricecube_pricing.options.american import American
+from pricecube_pricing.options.asian import Asian
+from pricecube_pricing.options.barrier import Barrier
+from pricecube_pricing.options.base import Option
+from pricecube_pricing.options.european import European
+from pricecube_pricing.options.knocking import KnockingOption
+from pricecube_pricing.options.lookback import Lookback
+from pricecube_pricing.options.reset import Reset
+from pricecube_pricing.options.vanilla import fixed_strike, vanilla, vanilla_price
+from pricecube_pricing.payoffs.average_given_residual import conditional_asian
+from pricecube_pricing.payoffs.payoff import Amount, Payoff, exchange, paying
+from pricecube_pricing.payoffs.summaries import DISCOUNT, DISCOUNTED_LEVEL, AssetGrowth, Snapshot
+from pricecube_pricing.payoffs.values_at_hit import ShiftedKnockOut
+from pricecube_pricing.simd.arrays import Array
+
+Controls = dict[str, list[Payoff]]
+
+_MOST_ASSETS = 8
+
+
+def offered_controls(option: Option, model: Model, conditional: bool) -> Controls:
+    """By name. With `conditional`, those that suit the conditional payoff."""
+    market = lognormal(model) if conditional else None
+    match option:
+        case American():
+            return _stopped_martingales(option, model)
+        case European(strike=0):
+            return {}  # it is the asset itself
+        case Asian() if market and option.steps > 1 and market.volatility * option.life > 0:
+            # The conditional payoff ignores the geometric mean, so only its own kind can help it.
+            forward = conditional_asian(1.0, 0.0, market, option.timeline(model), option.include_spot)
+            return {"average": [forward.less(_average_price(option, model))]}
+        case Reset() if market and len(option.dates(model)) > 1:
+            return _at_last_reset(option, model, market)
+    controls = _at_maturity(option, model)
+    if not _may_be_european(option, model):
+        controls |= _european(option, model)
+    if isinstance(option, Asian):
+        controls |= _averages(option, model)
+    if isinstance(option, Barrier) and (shifted := shifted_knock_out(option, model)):
+        controls["continuous"] = [_stopped_knock_out(option, model, shifted, conditional)]
+    return controls
+
+
+def _may_be_european(option: Option, model: Model) -> bool:
+    """If the European is the contract on nearly every path, the rest is too rare to have an error bar."""
+    match option:
+        case KnockingOption() if option.knocks_in:
+            return option.starts_hit(model) or option.pays_only_past_a_barrier(model)
+        case KnockingOption():
+            return is_nearly_european(option, model)
+        case Asian() | Reset() | Lookback(monitoring="discrete"):
+            return len(option.dates(model)) == 1
+    return isinstance(option, European)
+
+
+def _matches_formulas(model: Model) -> bool:
+    """Whether the scheme is close enough to the model for its formulas to be the means of controls."""
+    return not (isinstance(model, CIR) and model.scheme == "euler")
+
+
+def _at_maturity(option: Option, model: Model) -> Controls:
+    """The discounted assets, the bond, and an option on a basket's geometric mean."""
+    controls: Controls = {}
+    dividends = model.asset_dividends[:_MOST_ASSETS]
+    if has_tame_tails(model, option.life):
+        alone = len(dividends) == 1
+        controls["terminal"] = [
+            paying(
+                Amount(Snapshot(), DISCOUNTED_LEVEL, 1.0) if alone else Amount(AssetGrowth(asset), 0, 1.0)
+            ).less(math.exp(-dividend * option.life))
+            for asset, dividend in enumerate(dividends)
+        ]
+    if not model.has_constant_rate and _matches_formulas(model):
+        controls["bond"] = [paying(Amount(Snapshot(), DISCOUNT, 1.0)).less(model.bond(option.life))]
+    if (basket := geometric_basket(model)) and basket.volatility > 1e-4 and "terminal" in controls:
+        payoff = exchange(option.sign, Amount(AssetGrowth(None), 0, basket.spot), fixed_strike(option))
+        controls["geometric"] = [payoff.less(european_price(option.sign, option.strike, option.life, basket))]
+    return controls
+
+
+def _european(option: Option, model: Model) -> Controls:
+    """The European at the same strike, or the put where the call's tail is too heavy."""
+    twin = option if has_tame_tails(model, option.life) else option.replace(kind="put")
+    mean = vanilla_price(twin, model) if _matches_formulas(model) else math.nan
+    return {} if math.isnan(mean) else {"european": [vanilla(twin, model).less(mean)]}
+
+
+def _averages(option: Asian, model: Model) -> Controls:
+    controls: Controls = {}
+    is_tame = has_tame_tails(model, option.life)
+    if len(model.asset_spots) == 1 and model.has_constant_rate and is_tame:
+        average = option.replace(average="arithmetic").average_level(model)
+        controls["average"] = [paying(average).less(_average_price(option, model))]
+    if lognormal(model) and option.average == "arithmetic" and (is_tame or is_bounded(option, model)):
+        twin = option.replace(average="geometric")
+        controls["geometric"] = [twin.payoff(model).less(twin.exact(model))]
+    return controls
+
+
+def _average_price(option: Asian, model: Model) -> float:
+    times = option.timeline(model).times()[0 if option.include_spot else 1 :]
+    bond = model.bond(option.life)
+    growth = bond ** (1 - times / (option.life or 1)) * np.exp(-model.asset_dividends[0] * times)
+    return model.asset_spots[0] * float(growth.mean())
+
+
+def _at_last_reset(option: Reset, model: Model, market: Market) -> Controls:
+    if not has_tame_tails(model, option.life):
+        return {}
+    asset = paying(Amount(Snapshot(option.last_reset_date), DISCOUNTED_LEVEL, 1.0))
+    never_reset = given_last_reset(option, model, market, resetting=False)
+    return {
+        "terminal": [asset.less(math.exp(-market.dividend * option.resets[-1]))],
+        "european": [never_reset.less(vanilla_price(option, model))],
+    }
+
+
+def _stopped_knock_out(option: Barrier, model: Model, shifted: ShiftedKnockOut, conditional: bool) -> Payoff:
+    """The shifted knock-out, stopped at the first hit; for the conditional payoff, the knock-in."""
+    survivors = option.knocked(model, knock_in=False, rebate=0.0)
+
+    def evaluate(out: Array, hits: Array, final: Array) -> None:
+        if conditional:
+            out.fill(0.0)
+            shifted.vanilla.add_at_first_hit(out, -1.0, hits)
+        else:
+            survivors.evaluate(out, hits, final)
+        shifted.add_at_first_hit(out, 1.0, hits)
+
+    mean = shifted.mean() - (vanilla_price(option, model) if conditional else 0.0)
+    return Payoff(survivors.summaries, evaluate).less(mean)
+
+
+def _stopped_martingales(option: American, model: Model) -> Controls:
+    """Stopped at exercise. If that is never early, the European is the payoff itself."""
+    outcome = option.outcome(model)
+    claim, controls = outcome.claim, {"terminal": list[Payoff]()}
+    if has_finite_variance(model, option.life) and claim.spreads[0, 0] < math.sqrt(WIDEST_TAME_VARIANCE):
+        controls["terminal"] += [outcome.payoff(row).less(1.0) for row in range(FIRST_ASSET, outcome.rows)]
+    stopped: Payoff | None = outcome.payoff(MARTINGALE)
+    if not european.is_affordable(claim):
+        controls["terminal"].append(outcome.payoff(MARTINGALE))
+        stulz = StoppedStulz(claim)
+        stopped = Payoff((outcome,), stulz.evaluate) if stulz.is_usable else None
+    if stopped and outcome.policy.values[EVER_EARLY]:
+        controls["european"] = [stopped.less(vanilla_price(option, model))]
+    return controls

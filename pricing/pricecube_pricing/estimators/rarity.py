@@ -1,0 +1,59 @@
+"""How seldom an option pays, judged from its terms alone."""
+
+import math
+
+from pricecube_pricing.models.base import Model
+from pricecube_pricing.options.american import American
+from pricecube_pricing.options.asian import Asian
+from pricecube_pricing.options.barrier import Barrier
+from pricecube_pricing.options.base import Option
+from pricecube_pricing.options.digital import Digital
+from pricecube_pricing.options.european import European
+from pricecube_pricing.options.knocking import KnockingOption
+from pricecube_pricing.options.lookback import Lookback
+
+_RARE = 2.0  # standard deviations
+
+
+def pays_rarely(option: Option, model: Model, conditional: bool) -> bool:
+    """Whether the simulated part of the payoff is seldom other than zero."""
+    if conditional and isinstance(option, Barrier) and is_nearly_european(option, model):
+        return True  # the conditional form simulates only the knock-in
+    return _is_far(option, model, _distance_to_payment(option, model))
+
+
+def is_nearly_european(option: KnockingOption, model: Model) -> bool:
+    return not option.knocks_in and _is_far(option, model, _distance_to_knock_in(option, model))
+
+
+def _is_far(option: Option, model: Model, distance: float) -> bool:
+    spread = max(model.typical_volatilities(option.life)) * math.sqrt(option.life)
+    return spread > 0 and distance / spread > _RARE
+
+
+def _distance_to_payment(option: Option, model: Model) -> float:
+    """How far the log underlying must travel for the option to pay; 0 if that is not known."""
+    match option:
+        case Asian(strike_type="fixed"):
+            return math.sqrt(3) * _distance_to_strike(option, model)  # an average moves less than the asset
+        case KnockingOption() if option.cash_rebate > 0:
+            return 0.0
+        case KnockingOption() if option.knocks_in and not option.starts_hit(model):
+            return _distance_to_knock_in(option, model)
+        case European() | Digital() | American() | KnockingOption() | Lookback(strike_type="fixed"):
+            return _distance_to_strike(option, model)
+    return 0.0
+
+
+def _distance_to_strike(option: Option, model: Model) -> float:
+    if option.strike == 0:
+        return 0.0
+    forward = model.level(option.underlying) / model.bond(option.life)
+    return option.sign * (math.log(option.strike / forward) + min(model.asset_dividends) * option.life)
+
+
+def _distance_to_knock_in(option: KnockingOption, model: Model) -> float:
+    """To a barrier, and from there into the money."""
+    direct = _distance_to_strike(option, model)
+    barriers = [barrier for barrier in option.log_barriers(model) if math.isfinite(barrier)]
+    return min(abs(barrier) + max(direct - option.sign * barrier, 0.0) for barrier in barriers)

@@ -1,0 +1,55 @@
+"""How heavy the underlying's upper tail is, and whether a payoff feels it."""
+
+import math
+
+from pricecube_pricing.formulas.heston import heston_moment_explosion_time
+from pricecube_pricing.models.base import Model
+from pricecube_pricing.models.heston import Heston
+from pricecube_pricing.options.american import American
+from pricecube_pricing.options.asian import Asian
+from pricecube_pricing.options.base import Option
+from pricecube_pricing.options.digital import Digital
+from pricecube_pricing.options.european import European
+from pricecube_pricing.options.knocking import KnockingOption
+from pricecube_pricing.options.lookback import Lookback
+from pricecube_pricing.options.vanilla import vanilla
+from pricecube_pricing.payoffs.payoff import Payoff
+
+WIDEST_TAME_VARIANCE = 4.0  # of the log price; past it, samples miss the tail that holds the asset's mean
+
+
+def has_finite_variance(model: Model, life: float) -> bool:
+    if isinstance(model, Heston):
+        return life < heston_moment_explosion_time(2, kappa=model.kappa, xi=model.xi, rho=model.rho)
+    return True
+
+
+def has_tame_tails(model: Model, life: float) -> bool:
+    """Whether a sample sees enough of the underlying's tail for it to serve as a control."""
+    variance = max(model.typical_volatilities(life)) ** 2 * life
+    return variance <= WIDEST_TAME_VARIANCE and has_finite_variance(model, life)
+
+
+def _goes_by_parity(option: Option, model: Model) -> bool:
+    is_call = isinstance(option, European) and option.kind == "call"
+    return is_call and not has_finite_variance(model, option.life)
+
+
+def plain_payoff(option: Option, model: Model) -> Payoff:
+    """The option's own, unless it is a European call with no standard error. The put has one."""
+    if not _goes_by_parity(option, model):
+        return option.payoff(model)
+    forward = model.asset_spots[0] * math.exp(-model.asset_dividends[0] * option.life)
+    return vanilla(option.replace(kind="put"), model).less(option.strike * model.bond(option.life) - forward)
+
+
+def is_bounded(option: Option, model: Model) -> bool:
+    """Whether the plain payoff is known to stay small however high the underlying goes."""
+    match option:
+        case European() | American():
+            return option.kind == "put" or _goes_by_parity(option, model)
+        case Asian() | Lookback():
+            return option.kind == "put" and option.strike_type == "fixed"
+        case KnockingOption():
+            return option.kind == "put" or (not option.knocks_in and option.log_barriers(model)[1] < math.inf)
+    return isinstance(option, Digital)
