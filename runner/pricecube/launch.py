@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 from pricecube.cluster.errors import ORDERLY_STOPS, ClusterError
 from pricecube.dispatch.execution import Hooks, check_cluster, execute
 from pricecube.dispatch.interrupts import deferred_interrupts
-from pricecube.dispatch.work import Work
+from pricecube.dispatch.remaining import remaining_work
 from pricecube.prepare import Launch
 from pricecube.store import manifest as manifests
 from pricecube.store.contents import Contents
-from pricecube.store.files import StoreError
+from pricecube.store.files import Files, StoreError
 from pricecube.store.manifest import BUNDLES, LOCK, PACE
 from pricecube.store.pace import write_pace
 from pricecube_pricing.errors import InputError
@@ -42,14 +42,20 @@ def _needs_nothing(launch: Launch, stored: "Stored") -> bool:
     files, grid, _, found, manifest = launch
     if manifest != found or not is_current(stored, manifest):
         return False
-    if manifest.numerics_version != NUMERICS_VERSION:
+    if manifest.numerics_version > NUMERICS_VERSION:
         return True
     if not manifests.manifest_is_written(files, manifest):
         return stored.is_intact and not files.names(BUNDLES)  # whoever deletes a whole journal means it
     journal = Contents(files, manifest, grid).journal
-    return stored.is_intact and not (
-        journal.damaged or Work(grid.distinct_jobs, grid.paths, journal).unfinished
-    )
+    return stored.is_intact and not (journal.damaged or remaining_work(grid, journal).unfinished)
+
+
+def _refuse_newer(files: Files, numerics: int) -> None:
+    if numerics > NUMERICS_VERSION:
+        raise InputError(
+            f"{files.location}: its work has numerics version {numerics}, and this pricecube's is "
+            f"{NUMERICS_VERSION}. The two are never mixed: the cube still opens; upgrade pricecube to go on"
+        )
 
 
 def complete(launch: Launch, client: Any = None) -> "xarray.Dataset":
@@ -60,12 +66,7 @@ def complete(launch: Launch, client: Any = None) -> "xarray.Dataset":
 
         if (stored := read_cube(files)) and _needs_nothing(launch, stored):
             return stored.cube
-        if found.numerics_version != NUMERICS_VERSION:
-            raise InputError(
-                f"{files.location}: its work has numerics version {found.numerics_version}, and this "
-                f"pricecube's is {NUMERICS_VERSION}. The two are never mixed: the cube still opens, "
-                "but start a new one to go on"
-            )
+        _refuse_newer(files, found.numerics_version)
     check_cluster(cluster, client)
     try:
         with files.lock(LOCK):
@@ -82,18 +83,22 @@ def complete(launch: Launch, client: Any = None) -> "xarray.Dataset":
 
 def _write(launch: Launch, client: Any, stored: "Stored | None") -> "xarray.Dataset":
     files, grid, cluster, found, manifest = launch
-    contents = Contents(files, manifest, grid)
+    before = found or manifest
+    before, manifest = (own.under(NUMERICS_VERSION, before.oldest_numerics) for own in (before, manifest))
+    contents = Contents(files, manifest, grid, found)
+    _refuse_newer(files, contents.journal.newest_numerics)
     contents.warn_of_damage("that work is done again")
-    work = Work(grid.distinct_jobs, grid.paths, contents.journal)
-    if work.runs_user_code:
-        work.jobs = _ready(grid.distinct_jobs)
     if stored:
         contents.keep(stored)
+    work = remaining_work(grid, contents.journal)
+    if work.runs_user_code:
+        work.jobs = _ready(grid.distinct_jobs)
     with deferred_interrupts() as check_interrupt:
-        if not manifests.manifest_is_written(files, manifest):
-            manifests.write_manifest(files, manifest)
+        # Outdated work is retired at the counts in the manifest, so an extension's are written after it.
+        manifests.write_manifest(files, before)
         files.remove([PACE])
         work.checkpoint()
+        manifests.write_manifest(files, manifest)
         if found and found != manifest:
             contents.publish()  # from now on, plain readers too see what is missing
         try:

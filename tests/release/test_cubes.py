@@ -12,6 +12,7 @@ from tests.release.cubes import FOLDER, ROOT, SAMPLES, described
 from tests.runner.harness import DONE, plain_read, snapshot
 
 EXAMPLES = ROOT / "examples"
+FIXED = {"strike": 100, "seed": 0}  # the stored values of the keys that extensions sweep
 ESTIMATES = (
     "price",
     "paths_done",
@@ -49,8 +50,8 @@ def released(name):
 
 
 def assert_finished_cells_kept(cube, before):
-    added = {name: 0 for name in cube.dims if name not in before.dims}  # the stored value is the first
-    cube = cube.isel(added, drop=True).sel({name: before[name].values for name in before.dims})
+    added = {name: label for name, label in FIXED.items() if name in cube.dims and name not in before.dims}
+    cube = cube.sel(added, drop=True).sel({name: before[name].values for name in before.dims})
     for name in set(ESTIMATES) & set(before):
         now, then = (source[name].where(before.status == DONE) for source in (cube, before))
         (xarray.testing.assert_equal if name == "method" else xarray.testing.assert_allclose)(
@@ -66,20 +67,22 @@ def test_it_opens_whole(name, path):
         np.testing.assert_allclose(cube.price, released(name).price, rtol=1e-12)
     else:
         expected = json.loads((FOLDER / f"{name}.json").read_text())
-        assert {key: described(cube)[key] for key in expected} == expected == described(plain_read(path))
+        assert described(cube) == expected == described(plain_read(path))
     assert snapshot(path) == before
 
 
 def test_it_resumes_and_extends(name, path, tmp_path):
     sample, before = SAMPLES[name], released(name)
-    resumed = pricecube.resume(path)
+    files, resumed = snapshot(path), pricecube.resume(path)
     assert (resumed.status == DONE).all()
     assert_finished_cells_kept(resumed, before)
+    assert name == "unfinished" or snapshot(path) == files
 
     moved = [f"option.file='{EXAMPLES / 'option/cliquet.py'}'"] * (name == "own-payoff")
     extended = pricecube.resume(path, [*sample.extension, *moved])
     assert (extended.status == DONE).all()
     assert extended.status.size > resumed.status.size
+    assert name != "greeks" or extended.delta_reliable.sel(paths=2000, strike=100).any()
     assert_finished_cells_kept(extended, before)
     assert_finished_cells_kept(pricecube.open(path), before)
 

@@ -44,6 +44,7 @@ class Ledger:
         self.ends = np.array([math.inf if setup.quantities else 0.0 for setup in setups])
         self.failed = np.array([setup.failed for setup in setups])
         self._tolerances = np.array([(setup.tolerance, setup.relative_tolerance) for setup in setups]).T
+        self.most_paths = math.inf  # wanted counts above this are answered by other work
         self._rungs: list[int] = []
         self._marks: list[int] = []
         self._kept: set[int] = set()
@@ -71,12 +72,17 @@ class Ledger:
         self._merge_waiting()
 
     def _missing(self) -> list[int]:
-        last = self.ends.max()
+        last = min(self.ends.max(), self.most_paths + 1)
         return [mark for mark in self._marks if mark < last and mark not in self.totals]
 
     @property
     def is_complete(self) -> bool:
         return not self._missing()
+
+    def finished(self, paths: Sequence[int]) -> np.ndarray:
+        """[job, count of paths]: whether the cell is done or does not apply. A failed one is neither."""
+        ends = self.ends[:, None]
+        return np.where(ends <= paths, ~self.failed[:, None], np.isin(paths, list(self.totals)))
 
     def _anchors(self) -> list[int]:
         return sorted([0, *(end for end in self.totals if end % self.span == 0)])

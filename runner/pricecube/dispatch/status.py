@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray
 
-from pricecube.dispatch.work import Work
+from pricecube.dispatch.remaining import remaining_work
 from pricecube.store.contents import Contents, stored_grid
 from pricecube.store.cube import read_cube
 from pricecube.store.dataset import is_finished
@@ -86,7 +86,7 @@ def status_lines(path: Location) -> Iterator[str]:
         if is_live and (pace := read_pace(files)) is not None:
             yield f"time left: about {_duration(pace)}"
         else:
-            work = Work(grid.distinct_jobs, grid.paths, contents.journal)
+            work = remaining_work(grid, contents.journal)
             yield f"time left: about {_duration(work.seconds_left(measured=True))} on one core"
     if manifest.numerics_version != NUMERICS_VERSION:
         yield f"numerics: version {manifest.numerics_version}, which this pricecube reads but cannot continue"

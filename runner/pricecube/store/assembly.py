@@ -34,17 +34,26 @@ def _bundle_cells(bundle: Bundle, paths: list[int]) -> Cells:
     return cells
 
 
-def _table(grid: Grid, journal: Journal, rows: dict[str, int]) -> Cells:
+def _table(grid: Grid, journal: Journal) -> Cells:
     """Arrays [distinct job, count of paths]."""
+    rows = {key: row for row, key in enumerate(grid.distinct_jobs)}
     shape = (len(rows), len(grid.paths))
     table = pending_cells(shape)
-    for bundle in journal.bundles:
-        if bundle.ledger or bundle.abandoned:
-            own = [rows[key] for key in bundle.keys]
-            for name, values in _bundle_cells(bundle, grid.paths).items():
-                if name not in table:
-                    table[name] = blank(name, shape)
-                table[name][own] = values
+
+    def lay(bundle: Bundle, where: NDArray[np.bool_] | bool = True) -> None:
+        if not (bundle.ledger or bundle.abandoned):
+            return
+        own, cells = [rows[key] for key in bundle.keys], _bundle_cells(bundle, grid.paths)
+        table.update({name: blank(name, shape) for name in cells if name not in table})
+        for name, values in table.items():
+            new = cells[name] if name in cells else blank(name, ())
+            values[own] = new if where is True else np.where(where, new, values[own])
+
+    # Until a run retires it, outdated work shows its unfinished cells too.
+    for bundle in (*(bundle for bundle in journal.retired if bundle in journal.unsaved), *journal.bundles):
+        lay(bundle)
+    for bundle in reversed(journal.retired):
+        lay(bundle, journal.answers(bundle, grid.paths))
     return table
 
 
@@ -85,17 +94,35 @@ def _labels(labels: list[Any]) -> NDArray[Any]:
     return np.array(labels, dtype=object if isinstance(labels[0], str) else None)
 
 
+def irreplaceable(salvage: Salvage, grid: Grid, journal: Journal, numerics: int) -> Salvage | None:
+    """The cells that the journal does not give, of the jobs whose samples have changed since `numerics`."""
+    is_changed = np.array([job.numerics > numerics for job in grid.distinct_jobs.values()])
+    if not is_changed.any():
+        return None
+    salvage, places = salvage.within(grid)
+    table, settled = _table(grid, journal), journal.settled(grid.paths)
+    unsettled = np.ones(table["price"].shape, dtype=bool)
+    for row, key in enumerate(grid.distinct_jobs):
+        unsettled[row] = is_changed[row] & ~settled.get(key, np.False_)
+    is_same = table["status"][places] == salvage.values["status"][:, 0]
+    is_same &= np.isclose(table["price"][places], salvage.values["price"][:, 0], 1e-12, 0, equal_nan=True)
+    lost = unsettled[places] & ~is_same
+    return salvage.only(lost) if lost.any() else None
+
+
 def assemble(
     manifest: Manifest, grid: Grid, journal: Journal, salvage: Salvage | None = None
 ) -> xarray.Dataset:
     rows = {key: row for row, key in enumerate(grid.distinct_jobs)}
-    variables = _requested(grid, _table(grid, journal, rows))
+    variables = _requested(grid, _table(grid, journal))
+    for cells in journal.salvaged:
+        cells.fill(variables, grid, overrule=True)
     if "exercise_boundary" in variables:
         for row, job in enumerate(grid.distinct_jobs.values()):
             if policy := journal.policies.get(job.policy_key or ""):
                 variables["exercise_boundary"][1][row, :, : policy.boundary.size] = policy.boundary
     if salvage:
-        salvage.fill(variables)
+        salvage.fill(variables, grid)
 
     labels = grid.coordinates
     shape = [len(values) for name, values in labels.items() if name != "paths"]
@@ -111,4 +138,4 @@ def assemble(
         placed = np.moveaxis(values[row_of_cell], len(shape), list(labels).index("paths"))
         data[name] = ((*labels, *own_dimensions), placed, _STATUS_FLAGS if name == "status" else {})
         coordinates |= {dimension: np.arange(values.shape[-1]) for dimension in own_dimensions}
-    return arranged(xarray.Dataset(data, coordinates), manifest._asdict())
+    return arranged(xarray.Dataset(data, coordinates), manifest.fields())

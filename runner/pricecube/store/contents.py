@@ -8,6 +8,7 @@ from pricecube.store.files import Files
 from pricecube.store.journal import Journal
 from pricecube.store.manifest import PACE, Manifest
 from pricecube.store.records import MALFORMED
+from pricecube.store.salvage import Salvage
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.specification import warn
 
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     import xarray
 
     from pricecube.store.cube import Stored
-    from pricecube.store.salvage import Salvage
 
 
 def stored_grid(files: Files, manifest: Manifest) -> Grid:
@@ -29,9 +29,11 @@ def stored_grid(files: Files, manifest: Manifest) -> Grid:
 
 
 class Contents:
-    def __init__(self, files: Files, manifest: Manifest, grid: Grid) -> None:
+    def __init__(self, files: Files, manifest: Manifest, grid: Grid, found: Manifest | None = None) -> None:
+        """`found` is the store's manifest, if `manifest` is about to replace it."""
         self._files, self._manifest, self._grid = files, manifest, grid
-        self.journal = Journal(files, manifest.numerics_version, grid.distinct_jobs)
+        counts = Grid.from_json(found.configuration).paths if found else grid.paths
+        self.journal = Journal(files, manifest.numerics_version, grid.distinct_jobs, counts)
         self._salvage: Salvage | None = None
 
     def warn_of_damage(self, outcome: str) -> None:
@@ -39,8 +41,11 @@ class Contents:
             warn([f"{self._files.location}: {count} damaged checkpoint{'s' * (count > 1)}; {outcome}"])
 
     def keep(self, stored: "Stored | None") -> None:
-        """Let the finished cells of the stored cube stand wherever the journal lacks them."""
-        from pricecube.store.salvage import Salvage
+        """Let the finished cells of the stored cube stand wherever the journal lacks them.
+
+        Those that this pricecube would not compute to the same values join the journal.
+        """
+        from pricecube.store.assembly import irreplaceable
 
         if stored is None:
             return
@@ -50,7 +55,10 @@ class Contents:
             earlier = self._grid if is_same else Grid.from_json(configuration)
             # No checksum covers the root's attributes, and a changed digit would name other jobs.
             if is_same or f'"{earlier.fingerprint}"' in self._manifest.fingerprints:
-                self._salvage = Salvage(stored.cube, earlier, self._grid)
+                self._salvage = Salvage.of(stored.cube, earlier)
+        oldest = self._manifest.oldest_numerics
+        if self._salvage and (cells := irreplaceable(self._salvage, self._grid, self.journal, oldest)):
+            self.journal.adopt(cells)
 
     def cube(self) -> "xarray.Dataset":
         from pricecube.store.assembly import assemble

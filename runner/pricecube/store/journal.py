@@ -1,15 +1,20 @@
 """Checkpoints: one record for each bundle of jobs, and one for each exercise policy. Each is valid alone."""
 
 import re
-from collections.abc import Callable, Container
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from pricecube.store import records
 from pricecube.store.bundle import Bundle
 from pricecube.store.files import Files
-from pricecube.store.manifest import BUNDLES, POLICIES
+from pricecube.store.manifest import BUNDLES, POLICIES, SALVAGED
 from pricecube.store.records import Arrays, Fields
+from pricecube.store.salvage import Salvage
 from pricecube_pricing.engine.tasks import Training
+from pricecube_pricing.job import Job
 
 _RECORD_NAME = re.compile("[0-9a-f]{24}")
 
@@ -21,40 +26,98 @@ def _policy(fields: Fields, arrays: Arrays) -> Training:
 
 
 class Journal:
-    """The progress of `jobs`, each in at most one bundle. Only `checkpoint` and `save_policy` write."""
+    """The progress of `jobs`, each in at most one of `bundles`. Only the methods that save write.
 
-    def __init__(self, files: Files, numerics_version: int, jobs: Container[str]) -> None:
-        self._files, self._numerics_version = files, numerics_version
+    Work of older numerics than its job's is `retired`. `counts` are the paths that the stored cube has, at
+    which any such work that is found among the rest is retired.
+    """
+
+    def __init__(
+        self, files: Files, numerics_version: int, jobs: Mapping[str, Job], counts: Sequence[int] = ()
+    ) -> None:
+        self._files, self._numerics_version, self._jobs = files, numerics_version, jobs
+        self.newest_numerics = numerics_version
         self.damaged: list[str] = []
         self.policies = self._load(POLICIES, _policy)
+        self.salvaged = list(self._load(SALVAGED, Salvage.from_record).values())
         self.bundles: list[Bundle] = []
+        self.retired: list[Bundle] = []  # the oldest first
         self.unsaved: set[Bundle] = set()
+        self._unsaved_cells: list[Salvage] = []
         stored = self._load(BUNDLES, Bundle.from_record)
         self._obsolete = set(self.damaged)
         # A kill while a bundle is divided leaves two records of one job. The one further on counts.
-        claimed: set[str] = set()
-        for bundle in sorted(stored.values(), key=lambda bundle: (-bundle.paths_merged, len(bundle.keys))):
-            own = [job for job, key in enumerate(bundle.keys) if key in jobs and key not in claimed]
-            claimed.update(bundle.keys)
-            self.bundles.append(bundle)
-            if len(own) < len(bundle.keys):
-                self.replace(bundle, [bundle.part(own)] if own else [])
-                if not all(key in jobs for key in bundle.keys):  # a later extension may want the others
-                    self._obsolete.discard(f"{BUNDLES}/{bundle.name}")
+        claimed: set[tuple[str, int | None]] = set()
+        for bundle in sorted(
+            stored.values(),
+            key=lambda bundle: (not bundle.retired_at, -bundle.paths_merged, len(bundle.keys)),
+        ):
+            self._take(bundle, claimed, counts)
+        self.retired.sort(key=lambda bundle: bundle.numerics)
+
+    def _take(self, bundle: Bundle, claimed: set[tuple[str, int | None]], counts: Sequence[int]) -> None:
+        """A job is claimed once for the work that goes on, and once for each retired numerics."""
+        going_on: list[int] = []
+        ended: list[int] = []
+        for job, key in enumerate(bundle.keys):
+            if key in self._jobs:
+                is_ended = bundle.retired_at or bundle.numerics < self._jobs[key].numerics
+                if (claim := (key, bundle.numerics if is_ended else None)) not in claimed:
+                    claimed.add(claim)
+                    (ended if is_ended else going_on).append(job)
+        if bundle.retired_at:
+            if ended:
+                self.retired.append(bundle if len(ended) == len(bundle.keys) else bundle.part(ended))
+            return
+        self.bundles.append(bundle)
+        if len(going_on) < len(bundle.keys):
+            self.replace(bundle, [bundle.part(going_on)] if going_on else [])
+            if not all(key in self._jobs for key in bundle.keys):  # a later extension may want the others
+                self._obsolete.discard(f"{BUNDLES}/{bundle.name}")
+        if ended:
+            self.retired.append(part := bundle.part(ended))
+            part.retired_at = list(counts)
+            self.unsaved.add(part)
 
     def _load(self, folder: str, build: Callable[[Fields, Arrays], Content]) -> dict[str, Content]:
-        names = filter(_RECORD_NAME.fullmatch, self._files.names(folder))
         loaded = {}
+        names = filter(_RECORD_NAME.fullmatch, self._files.names(folder))
         for path, data in self._files.read_all(f"{folder}/{name}" for name in names).items():
             name, (fields, arrays) = path.rpartition("/")[2], records.decode(data) or ({}, {})
             try:
-                if (fields["numerics_version"], fields["name"]) == (self._numerics_version, name):
+                self.newest_numerics = max(self.newest_numerics, fields["numerics_version"])
+                if fields["name"] == name:
                     loaded[name] = build(fields, arrays)
                     continue
             except records.MALFORMED:
                 pass
             self.damaged.append(path)
         return loaded
+
+    def answers(self, retired: Bundle, paths: Sequence[int]) -> NDArray[np.bool_]:
+        """[job, count of paths]: the cells that retired work answers for."""
+        if (ledger := retired.ledger) is None:
+            return np.zeros((len(retired.keys), len(paths)), dtype=bool)
+        # A user's payoff may have failed for a passing reason.
+        is_ours = np.array([self._jobs[key].option.name != "custom" for key in retired.keys])
+        failed = (ledger.ends[:, None] <= paths) & (ledger.failed & is_ours)[:, None]
+        return np.asarray((ledger.finished(paths) | failed) & np.isin(paths, retired.retired_at))
+
+    def settled(self, paths: Sequence[int]) -> dict[str, NDArray[np.bool_]]:
+        """For each job that has any: the counts that retired work or salvaged cells answer for."""
+        settled: dict[str, NDArray[np.bool_]] = {}
+        for keys, answers in (
+            *((bundle.keys, self.answers(bundle, paths)) for bundle in self.retired),
+            *((salvage.keys, salvage.answers(paths)) for salvage in self.salvaged),
+        ):
+            for key, counts in zip(keys, answers, strict=True):
+                settled[key] = settled.get(key, False) | counts
+        return settled
+
+    def adopt(self, cells: Salvage) -> None:
+        """Cells that cannot be computed again. The next checkpoint saves them."""
+        self.salvaged.append(cells)
+        self._unsaved_cells.append(cells)
 
     def _encode(self, name: str, fields: Fields, arrays: Arrays) -> bytes:
         return records.encode({"numerics_version": self._numerics_version, "name": name, **fields}, arrays)
@@ -71,10 +134,12 @@ class Journal:
         changed = {
             f"{BUNDLES}/{bundle.name}": self._encode(bundle.name, *bundle.to_record())
             for bundle in self.unsaved
+        } | {
+            f"{SALVAGED}/{own.name}": self._encode(own.name, *own.to_record()) for own in self._unsaved_cells
         }
         self._files.write(changed, durable=True)
         self._files.remove(self._obsolete - changed.keys())
-        self.unsaved, self._obsolete = set(), set()
+        self.unsaved, self._unsaved_cells, self._obsolete = set(), [], set()
 
     def save_policy(self, key: str, policy: Training) -> None:
         self.policies[key], path = policy, f"{POLICIES}/{key}"

@@ -14,7 +14,7 @@ from pricecube_pricing.errors import InputError
 FORMAT_VERSION = 1
 JOURNAL = "journal"
 LOCK, PACE, _MANIFEST = (f"{JOURNAL}/{name}" for name in ("lock", "pace", "manifest"))
-BUNDLES, POLICIES = f"{JOURNAL}/bundles", f"{JOURNAL}/policies"
+BUNDLES, POLICIES, SALVAGED = (f"{JOURNAL}/{name}" for name in ("bundles", "policies", "salvaged"))
 ROOT_METADATA = "zarr.json"
 _LIBRARIES = (
     "pricecube",
@@ -38,6 +38,19 @@ class Manifest(NamedTuple):
     fingerprints: str  # of each configuration the store has had
     commands: str
     library_versions: str
+    first_numerics_version: int = 0  # stored only once the store has had several
+
+    @property
+    def oldest_numerics(self) -> int:
+        return self.first_numerics_version or self.numerics_version
+
+    def under(self, numerics: int, oldest: int) -> "Manifest":
+        return self._replace(numerics_version=numerics, first_numerics_version=oldest * (oldest < numerics))
+
+    def fields(self) -> dict[str, Any]:
+        """As they are stored."""
+        defaults = self._field_defaults
+        return {name: value for name, value in self._asdict().items() if value != defaults.get(name)}
 
 
 def library_versions() -> str:
@@ -70,17 +83,26 @@ def read_manifest(files: Files) -> Manifest | None:
                 f"{files.location}: the cube has format version {version}, newer than this pricecube's "
                 f"{FORMAT_VERSION}; upgrade pricecube"
             )
+    copies = [Manifest._field_defaults | copy for copy in copies]
     whole = [Manifest(*(copy[name] for name in Manifest._fields)) for copy in copies if _is_whole(copy)]
-    # A store's numerics never change, so copies that disagree on them must not be continued.
-    return whole[0]._replace(numerics_version=whole[-1].numerics_version) if whole else None
+    if not whole:
+        return None
+    newest = max(copy.numerics_version for copy in whole)
+    return whole[0].under(newest, min(copy.oldest_numerics for copy in whole))
 
 
 def manifest_is_written(files: Files, manifest: Manifest) -> bool:
-    return files.read(_MANIFEST) == records.encode(manifest._asdict())
+    return files.read(_MANIFEST) == records.encode(manifest.fields())
 
 
 def write_manifest(files: Files, manifest: Manifest) -> None:
-    files.write({_MANIFEST: records.encode(manifest._asdict())}, durable=True)
+    """The first release goes by the root's numerics, so those are raised too before any work is saved."""
+    if not manifest_is_written(files, manifest):
+        files.write({_MANIFEST: records.encode(manifest.fields())}, durable=True)
+    root = root_metadata(files)
+    if root.get("attributes", {}).get("numerics_version") not in (None, manifest.numerics_version):
+        root["attributes"] |= {name: value for name, value in manifest.fields().items() if "numerics" in name}
+        files.write({ROOT_METADATA: json.dumps(root, indent=1).encode()}, durable=True)
 
 
 def is_vacant(files: Files) -> bool:
@@ -91,7 +113,7 @@ def is_vacant(files: Files) -> bool:
     inside = {f"{JOURNAL}/{name}" for name in files.names(JOURNAL)}
     if not inside:
         return files.read(JOURNAL) is None
-    return LOCK in inside and inside <= {LOCK, PACE, _MANIFEST, BUNDLES, POLICIES}
+    return LOCK in inside and inside <= {LOCK, PACE, _MANIFEST, BUNDLES, POLICIES, SALVAGED}
 
 
 def required_manifest(files: Files) -> Manifest:

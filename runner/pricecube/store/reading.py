@@ -13,7 +13,7 @@ _QUICK_TO_DERIVE = 10_000  # cells
 
 
 def _matches(stored: Stored, manifest: Manifest) -> bool:
-    return all(stored.cube.attrs.get(name) == value for name, value in manifest._asdict().items())
+    return all(stored.cube.attrs.get(name) == value for name, value in manifest.fields().items())
 
 
 def is_current(stored: Stored, manifest: Manifest) -> bool:

@@ -1,13 +1,18 @@
-"""Keeps the finished cells of a stored cube whose checkpoints are lost, until they are computed again."""
+"""Finished cells that are known only by their values in a stored cube, as their checkpoints are lost."""
 
-from typing import Any
+import hashlib
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import xarray
 from numpy.typing import NDArray
 
 from pricecube.grid.grid import Grid
-from pricecube_pricing.engine.cells import Status
+from pricecube.store.records import Arrays, Fields
+from pricecube_pricing.engine.cells import Status, blank
+
+if TYPE_CHECKING:
+    import xarray
 
 # By name: any dimension of its own, and an array [distinct job, count of paths, that dimension].
 Variables = dict[str, tuple[tuple[str, ...], NDArray[Any]]]
@@ -15,30 +20,71 @@ Variables = dict[str, tuple[tuple[str, ...], NDArray[Any]]]
 _FINAL = (Status.DONE, Status.NOT_APPLICABLE)
 
 
-class Salvage:
-    """`stored` is the cube of `earlier`, and `grid` is that grid or an extension of it."""
+class Salvage(NamedTuple):
+    keys: list[str]
+    jobs: NDArray[np.int64]  # of each cell, as a place in `keys`
+    counts: NDArray[np.int64]  # of each cell
+    values: dict[str, NDArray[Any]]  # [cell, any dimension of the variable's own]
 
-    def __init__(self, stored: xarray.Dataset, earlier: Grid, grid: Grid) -> None:
-        order = [*(name for name in earlier.coordinates if name != "paths"), "paths"]
+    @classmethod
+    def of(cls, stored: "xarray.Dataset", grid: Grid) -> "Salvage":
+        """`stored` is the cube of `grid`."""
+        order = [*(name for name in grid.coordinates if name != "paths"), "paths"]
         tables = {
-            str(name): values.reshape(len(earlier.jobs), len(earlier.paths), *values.shape[len(order) :])
+            str(name): variable.transpose(*order, ...).values.reshape(len(grid.jobs), len(grid.paths), -1)
             for name, variable in stored.data_vars.items()
-            for values in [variable.transpose(*order, ...).values]
         }
-        row_of = {key: row for row, key in enumerate(grid.distinct_jobs)}
-        column_of = {count: column for column, count in enumerate(grid.paths)}
-        rows = np.array([row_of.get(job.key, -1) for job in earlier.jobs])
-        columns = np.array([column_of.get(count, -1) for count in earlier.paths])
-        jobs, counts = np.nonzero(np.isin(tables["status"], _FINAL) & (rows >= 0)[:, None] & (columns >= 0))
-        self._rows, self._columns = rows[jobs], columns[counts]
-        self._values = {name: table[jobs, counts] for name, table in tables.items()}
+        jobs, columns = np.nonzero(np.isin(tables["status"][..., 0], _FINAL))
+        values = {name: table[jobs, columns] for name, table in tables.items()}
+        return cls([job.key for job in grid.jobs], jobs, np.array(grid.paths)[columns], values)
 
-    def fill(self, variables: Variables) -> None:
-        lost = ~np.isin(variables["status"][1][self._rows, self._columns], _FINAL)
-        for name in variables.keys() & self._values.keys():
-            table, kept = variables[name][1], self._values[name]
-            # An extension can add assets or exercise dates.
-            table, kept = np.atleast_3d(table), kept if kept.ndim == 2 else kept[:, None]
+    def only(self, cells: NDArray[np.bool_]) -> "Salvage":
+        used, jobs = np.unique(self.jobs[cells], return_inverse=True)
+        values = {name: own[cells] for name, own in self.values.items()}
+        return Salvage([self.keys[job] for job in used], jobs, self.counts[cells], values)
+
+    def within(self, grid: Grid) -> tuple["Salvage", tuple[NDArray[np.intp], NDArray[np.intp]]]:
+        """The cells that `grid` has, with their rows and columns among its variables."""
+        row_of = {key: row for row, key in enumerate(grid.distinct_jobs)}
+        rows = np.array([row_of.get(key, -1) for key in self.keys], dtype=np.intp)[self.jobs]
+        inside = (rows >= 0) & np.isin(self.counts, grid.paths)
+        places = rows[inside], np.searchsorted(grid.paths, self.counts[inside])
+        return self if inside.all() else self.only(inside), places
+
+    def answers(self, paths: Sequence[int]) -> NDArray[np.bool_]:
+        """[job, count of paths]: the cells that are here."""
+        answers, inside = np.zeros((len(self.keys), len(paths)), dtype=bool), np.isin(self.counts, paths)
+        answers[self.jobs[inside], np.searchsorted(paths, self.counts[inside])] = True
+        return answers
+
+    def fill(self, variables: Variables, grid: Grid, overrule: bool = False) -> None:
+        """Put the cells where `variables` has no finished ones, or with `overrule` in place of those too."""
+        own, (rows, columns) = self.within(grid)
+        lost = overrule | ~np.isin(variables["status"][1][rows, columns], _FINAL)
+        for name, (_, variable) in variables.items():
+            table, kept = np.atleast_3d(variable), own.values.get(name)
             # A policy can be lost while the moments that it gave are kept.
             cells = np.ones_like(lost) if name == "exercise_boundary" else lost
-            table[self._rows[cells], self._columns[cells], : kept.shape[1]] = kept[cells]
+            table[rows[lost], columns[lost]] = blank(name, ())
+            if kept is not None:  # an extension can add assets or exercise dates
+                table[rows[cells], columns[cells], : kept.shape[1]] = kept[cells]
+
+    @property
+    def name(self) -> str:
+        cells = "".join(self.keys).encode() + self.jobs.tobytes() + self.counts.tobytes()
+        return hashlib.blake2b(cells, digest_size=12).hexdigest()
+
+    def to_record(self) -> tuple[Fields, Arrays]:
+        texts = {name: own.tolist() for name, own in self.values.items() if own.dtype == object}
+        numbers = {name: own for name, own in self.values.items() if name not in texts}
+        arrays = {"jobs": self.jobs, "counts": self.counts, **numbers}
+        return {"keys": self.keys, "texts": texts}, {name: own.astype(float) for name, own in arrays.items()}
+
+    @classmethod
+    def from_record(cls, fields: Fields, arrays: Arrays) -> "Salvage":
+        keys = [str(key) for key in fields["keys"]]
+        jobs = np.arange(len(keys))[arrays.pop("jobs").astype(np.int64)]
+        counts = arrays.pop("counts").astype(np.int64).reshape(jobs.shape)
+        texts = {name: np.array(own, dtype=object) for name, own in fields["texts"].items()}
+        values = {name: own.reshape(len(jobs), -1) for name, own in (arrays | texts).items()}
+        return cls(keys, jobs, counts, values)

@@ -116,9 +116,9 @@ def test_a_newer_format_is_refused(store, action):
         action(store)
 
 
-def test_other_numerics_open_but_are_not_continued(store, expected, monkeypatch):
+def test_newer_numerics_open_but_are_not_continued(store, expected, monkeypatch):
     for module in ("launch", "prepare"):
-        monkeypatch.setattr(f"pricecube.{module}.NUMERICS_VERSION", NUMERICS_VERSION + 1)
+        monkeypatch.setattr(f"pricecube.{module}.NUMERICS_VERSION", NUMERICS_VERSION - 1)
     before = snapshot(store)
     with pytest.raises(pricecube.InputError, match="never mixed"):
         pricecube.resume(store, ["paths=1e4"])
