@@ -1,0 +1,36 @@
+"""Each option and model has a section under its name, with a row for each key: name, default and meaning."""
+
+import pytest
+import yaml
+
+from pricecube_pricing.models.base import Model
+from pricecube_pricing.options.base import Option
+from pricecube_pricing.specification import class_named, names_of
+from tests.docs import pages
+
+BUILT_IN = [
+    pytest.param(page, class_named(base, name), id=name)
+    for base, page in ((Option, "docs/contracts.md"), (Model, "docs/models.md"))
+    for name in names_of(base)
+    if name != "custom"
+]
+
+
+@pytest.mark.parametrize(("page", "specification"), BUILT_IN)
+def test_every_key_is_defined_with_its_default(page, specification):
+    sections = dict(pages.sections(pages.read(page)))
+    assert specification.name in sections, f"{page} needs a section headed `{specification.name}`"
+    shared = [row for heading, rows in sections.items() if heading.startswith("Every ") for row in rows]
+    rows = {key: rest for key, *rest in [*shared, *sections[specification.name]]}
+    assert set(rows) == set(specification.defaults())
+    for key, (default, meaning) in rows.items():
+        documented = yaml.safe_load(default.replace("\N{MINUS SIGN}", "-"))
+        assert specification(**{key: documented}) == specification(), key
+        assert meaning, key
+
+
+def test_every_key_of_an_own_payoff_is_defined():
+    rows = [row for _, rows in pages.sections(pages.read("docs/own-payoff.md")) for row in rows]
+    defined = {key for row in rows for key in row[0].split(", ")}
+    filled_in_by_pricecube = {"sha256"}
+    assert set(class_named(Option, "custom").defaults()) - defined == filled_in_by_pricecube
