@@ -3,17 +3,26 @@
 import abc
 import contextlib
 from collections.abc import Iterable, Mapping
+from pathlib import PurePath
 
 from pricecube_pricing.errors import InputError
 
+S3_SCHEMES = ("s3://", "s3a://")
+
 
 class StoreError(OSError):
-    """A write failed. What was saved before it is whole."""
+    """The disk or the network failed. What was saved before is whole."""
+
+
+class UnreadableError(StoreError, InputError):
+    """A read failed, which says nothing of whether the file is there, or whole."""
 
 
 def stays_inside(name: str) -> bool:
     """Names come from the store's own contents too, which are not trusted."""
-    return name.isprintable() and "\\" not in name and not {"", ".", ".."} & set(name.split("/"))
+    parts = name.split("/")
+    has_drive = ":" in name and any(PurePath(part).drive for part in parts)
+    return name.isprintable() and "\\" not in name and not has_drive and not {"", ".", ".."} & set(parts)
 
 
 class Files(abc.ABC):
@@ -24,7 +33,7 @@ class Files(abc.ABC):
 
     @abc.abstractmethod
     def read_all(self, names: Iterable[str]) -> dict[str, bytes]:
-        """Those that exist."""
+        """Those that exist. One that cannot be read is an error, and is never left out."""
 
     @abc.abstractmethod
     def write(self, *batches: Mapping[str, bytes], durable: bool = False) -> None:

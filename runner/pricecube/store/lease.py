@@ -6,6 +6,7 @@ It is taken over only after it has been watched standing still, so no two clocks
 import contextlib
 import hashlib
 import json
+import math
 import os
 import socket
 import sys
@@ -13,19 +14,20 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import psutil
 
 RENEW_SECONDS = 2.0
 LAPSE_SECONDS = 20.0
+_LOOKS_A_RENEWAL = 4
 
 
 def _machine() -> str:
     """Equal for processes that see the same process numbers."""
     namespace = os.readlink(link) if os.path.islink(link := "/proc/self/ns/pid") else ""
-    return hashlib.sha256(f"{socket.gethostname()} {psutil.boot_time()} {namespace}".encode()).hexdigest()[
-        :16
-    ]
+    identity = f"{socket.gethostname()} {psutil.boot_time()} {namespace}"
+    return hashlib.sha256(identity.encode()).hexdigest()[:16]
 
 
 def _died_here(held: bytes) -> bool:
@@ -41,40 +43,67 @@ def _died_here(held: bytes) -> bool:
 
 
 class Lease:
-    def __init__(self, read: Callable[[], bytes | None], swap: Callable[[bytes | None, bytes], bool]) -> None:
-        self._read, self._swap = read, swap
+    """`swap(expected, data)` writes if the file holds what is expected; `is_atomic` says if in one step."""
+
+    def __init__(
+        self,
+        read: Callable[[], bytes | None],
+        swap: Callable[[bytes | None, bytes], bool],
+        is_atomic: Callable[[], bool],
+    ) -> None:
+        self._read, self._swap, self._is_atomic = read, swap, is_atomic
         self._holder = {"machine": _machine(), "pid": os.getpid(), "run": uuid.uuid4().hex}
         self._renewed_at = 0.0
-        self._renewing = threading.Lock()
+        self._renewing = threading.RLock()
+
+    def _names_us(self, held: bytes | None) -> bool:
+        return held is not None and str(self._holder["run"]).encode() in held
+
+    def _is_fresh(self) -> bool:
+        """By the wall clock, which also runs while the machine sleeps."""
+        return 0 <= time.time() - self._renewed_at < LAPSE_SECONDS / 2
 
     def _replace(self, held: bytes | None) -> bool:
-        now = time.time()
-        swapped = self._swap(held, json.dumps(self._holder | {"time": now}).encode())
-        self._renewed_at = now if swapped else 0.0
+        started = time.time()
+        swapped = self._swap(held, json.dumps(self._holder | {"time": started}).encode())
+        if swapped and not self._is_atomic() and not self._is_fresh():
+            # A rival may have found the same contents, and the last to write wins. After a slow write we
+            # wait longer, until a rival that took itself for the last has renewed and so found out.
+            time.sleep(RENEW_SECONDS / 2 + min(max(time.time() - started, 0.0), LAPSE_SECONDS / 2))
+            swapped = self._names_us(self._read())
+        self._renewed_at = started if swapped else 0.0
         return swapped
 
-    def take(self) -> bool:
-        held, started = self._read(), time.monotonic()
-        if held is None or _died_here(held):
-            return self._replace(held)
-        print(
-            f"the cube is locked; watching for up to {LAPSE_SECONDS:g} s whether its writer lives",
-            file=sys.stderr,
-        )
-        while time.monotonic() - started < LAPSE_SECONDS:
-            time.sleep(RENEW_SECONDS / 4)
-            if (latest := self._read()) != held:
-                return latest is None and self._replace(None)
-        return self._replace(held)
+    def _claim(self, held: bytes | None) -> bool:
+        """A swap also fails if an earlier one of ours, whose answer was lost, has arrived meanwhile."""
+        return self._replace(held) or (self._names_us(held := self._read()) and self._replace(held))
+
+    def take(self, retried: Callable[..., Any]) -> bool:
+        held = retried(self._read)
+        if held is not None and not _died_here(held):
+            print(
+                f"the cube is locked; watching for up to {LAPSE_SECONDS:g} s whether its writer lives",
+                file=sys.stderr,
+            )
+            # Looks are counted, not seconds: an outage keeps the holder from renewing, too.
+            for _ in range(math.ceil(_LOOKS_A_RENEWAL * LAPSE_SECONDS / RENEW_SECONDS)):
+                time.sleep(RENEW_SECONDS / _LOOKS_A_RENEWAL)
+                if (latest := retried(self._read)) != held:
+                    return latest is None and bool(retried(self._claim, None))
+        return bool(retried(self._claim, held))
 
     def _renew(self) -> bool:
         with self._renewing:
-            held = self._read()
-            return held is not None and str(self._holder["run"]).encode() in held and self._replace(held)
+            if self._names_us(held := self._read()):
+                return self._claim(held)
+            self._renewed_at = 0.0
+            return False
 
     def is_ours(self) -> bool:
-        """By the wall clock, which also runs while the machine sleeps."""
-        return 0 <= time.time() - self._renewed_at < LAPSE_SECONDS / 2 or self._renew()
+        if self._is_fresh():
+            return True
+        with self._renewing:
+            return self._is_fresh() or self._renew()
 
     @contextlib.contextmanager
     def renewed(self) -> Iterator[None]:
@@ -83,8 +112,7 @@ class Lease:
         def keep() -> None:
             while not done.wait(RENEW_SECONDS):
                 with contextlib.suppress(Exception):  # the next write finds out, and reports it
-                    if not self._renew():
-                        self._renewed_at = 0.0
+                    self._renew()
 
         keeper = threading.Thread(target=keep, daemon=True)
         keeper.start()

@@ -2,8 +2,9 @@
 
 import os
 import re
+from pathlib import PurePath
 
-from pricecube.store.files import Files
+from pricecube.store.files import S3_SCHEMES, Files
 from pricecube.store.folder import Folder
 from pricecube_pricing.errors import InputError
 
@@ -11,11 +12,19 @@ Location = str | os.PathLike[str]
 
 _URL = re.compile(r"[a-zA-Z][\w+.-]+(://|::)")
 _SECRETS = re.compile(r"(?<=://)\S*@|\?\S*")
+_S3_SECRETS = re.compile(r"(?<=://)\S*@|\?\S*=\S*")  # a key may hold a question mark
 
 
 def redacted(text: str) -> str:
     """Without the user, password and query of a URL."""
-    return _SECRETS.sub("", text) if "://" in text else text
+    secrets = _S3_SECRETS if text.startswith(S3_SCHEMES) else _SECRETS
+    return secrets.sub("", text) if "://" in text else text
+
+
+def _local_path(text: str) -> str:
+    """On Windows, file:///C:/cube means C:/cube."""
+    path = text.removeprefix("file://")
+    return path[1:] if text.startswith("file:///") and PurePath(path[1:3]).drive else path
 
 
 def files_at(location: Location) -> Files:
@@ -23,7 +32,7 @@ def files_at(location: Location) -> Files:
     if not text or "\0" in text:
         raise InputError(f"{text!r} cannot be the path of a cube; give a folder or a URL")
     if text.startswith("file://") or not _URL.match(text):
-        return Folder(text.removeprefix("file://"))
+        return Folder(_local_path(text))
     from pricecube.store.bucket import Bucket
 
     return Bucket(text, redacted(text))
