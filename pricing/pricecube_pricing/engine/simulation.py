@@ -11,9 +11,10 @@ from pricecube_pricing.engine.layout import Layout
 from pricecube_pricing.engine.recipe import Recipe
 from pricecube_pricing.engine.sampler import Sampler
 from pricecube_pricing.engine.stages import SourceStage, Stage
+from pricecube_pricing.engine.timing import warm_seconds
 from pricecube_pricing.random.normals import whole_tiles
 from pricecube_pricing.simd.arrays import Array, Scratch
-from pricecube_pricing.simd.clocks import cpu_clock, wall_clock
+from pricecube_pricing.simd.clocks import wall_clock
 
 BATCH = 16_384
 
@@ -51,13 +52,18 @@ class _Group:
     def run(self, first_path: int, counts: list[int], scratch: Scratch) -> list[Array]:
         """The moments of the first `count` paths of one batch, for each count."""
         results = [(count, np.zeros(self._layout.size)) for count in counts]
-        started = cpu_clock()
-        self._source.run(first_path, whole_tiles(counts[-1]), scratch)
-        for sampler in self.samplers.values():
-            clock = wall_clock()
-            sampler.run(first_path, results, scratch)
-            sampler.seconds += wall_clock() - clock
-        seconds = self._charge(cpu_clock() - started)
+        lanes = whole_tiles(counts[-1])
+
+        def batch() -> None:
+            for stage in self._stages:
+                stage.seconds = 0.0
+            self._source.run(first_path, lanes, scratch)
+            for sampler in self.samplers.values():
+                clock = wall_clock()
+                sampler.run(first_path, results, scratch)
+                sampler.seconds += wall_clock() - clock
+
+        seconds = self._charge(warm_seconds(batch, lanes))
         for count, moments in results:
             self._layout.seconds(moments)[:] = seconds * (count / counts[-1])
         return [moments for _, moments in results]
@@ -65,8 +71,6 @@ class _Group:
     def _charge(self, cpu_seconds: float) -> Array:
         """Divide the thread's CPU time among the jobs, by the wall time of the stages they use."""
         elapsed = np.array([stage.seconds for stage in self._stages])
-        for stage in self._stages:
-            stage.seconds = 0.0
         used = elapsed[self._stage_of] * (cpu_seconds / max(elapsed.sum(), 1e-12))
         jobs = self._layout.jobs
         return np.array([np.bincount(self._user_of, cost, jobs) for cost in (used / self._sharers, used)])

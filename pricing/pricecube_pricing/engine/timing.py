@@ -1,0 +1,57 @@
+"""Times a batch of paths as a long run would find it: warm, and with no garbage being collected."""
+
+import gc
+import threading
+from collections.abc import Callable
+
+from pricecube_pricing.simd.clocks import _paused, cpu_clock, wall_clock
+
+# Beside a longer batch, first calls and fresh memory cost too little to be worth a second run.
+_LONGEST_REPEAT_SECONDS = 0.02
+_LEAST_LOADING_SECONDS = 1e-3
+
+
+class _History(threading.local):
+    most_lanes = 0
+
+
+_history = _History()
+
+
+def warm_seconds(batch: Callable[[], None], lanes: int) -> float:
+    """Run `batch` and return its CPU time. If it was short and cold, only a second run is timed.
+
+    It was cold if the clocks paused, as for loading a kernel, or if it is the widest yet and so touched
+    fresh scratch memory.
+    """
+    paused = _paused.cpu
+    seconds = _seconds(batch)
+    is_cold = _paused.cpu - paused > _LEAST_LOADING_SECONDS or lanes > _history.most_lanes
+    _history.most_lanes = max(_history.most_lanes, lanes)
+    if not is_cold or seconds > _LONGEST_REPEAT_SECONDS:
+        return seconds
+    _paused.cpu += seconds  # so that a pilot's set-up is not charged for it either
+    return _seconds(batch)
+
+
+def _seconds(batch: Callable[[], None]) -> float:
+    """The clocks stand still for a collection: it takes as long as many batches, and is not their doing."""
+    thread, begun = threading.get_ident(), list[tuple[float, float]]()
+
+    def on_collection(phase: str, _: object) -> None:
+        if threading.get_ident() != thread or _paused.depth:
+            return
+        if phase == "start":
+            begun[:] = [(cpu_clock(), wall_clock())]
+        elif begun:
+            cpu, wall = begun.pop()
+            _paused.cpu += cpu_clock() - cpu
+            _paused.wall += wall_clock() - wall
+
+    gc.callbacks.append(on_collection)
+    try:
+        started = cpu_clock()
+        batch()
+        return cpu_clock() - started
+    finally:
+        gc.callbacks.remove(on_collection)
