@@ -44,7 +44,7 @@ class Analysis:
         tolerance: float | str = DEFAULT_TOLERANCE,
         target: float | str = DEFAULT_TARGET,
     ) -> pd.DataFrame:
-        """A tidy, unrounded table: prices, convergence, orders, estimators, quotes or boundary.
+        """A tidy, unrounded table: prices, convergence, orders, estimators, quotes, boundary or times.
 
         `tolerance` and `target` are for `orders`: amounts, or percentages such as "0.1%".
         """

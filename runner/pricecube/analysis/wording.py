@@ -9,6 +9,7 @@ _ERROR_DIGITS = 2
 _DIGITS_WITHOUT_ERROR = 7
 _MOST_DIGITS = 10
 _MOST_DECIMALS = 9
+_TIME_UNITS = (("s", 1.0), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9))
 
 
 def one_line(text: str) -> str:
@@ -76,6 +77,15 @@ def percentage(fraction: float, digits: int = 2) -> str:
 def grouped(value: float) -> str:
     """Three digits, with thousands separators."""
     return f"{float(significant(value)):,.0f}" if 100 <= abs(value) < 1e12 else significant(value)
+
+
+def duration(seconds: float) -> str:
+    """Two digits, which is all that a measured time is good for."""
+    if not seconds > 0:
+        return significant(seconds)
+    seconds = float(significant(seconds, 2))
+    unit, size = next((pair for pair in _TIME_UNITS if seconds >= pair[1]), _TIME_UNITS[-1])
+    return f"{significant(seconds / size, 2)} {unit}"
 
 
 def count_text(count: float) -> str:

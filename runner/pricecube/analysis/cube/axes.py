@@ -56,6 +56,13 @@ def sampling_dimensions(cube: xr.Dataset) -> list[str]:
     return [name for name in dimensions(cube) if key_of(cube, name).split(".")[0] in groups]
 
 
+def sharing_notes(cube: xr.Dataset) -> list[str]:
+    """What to say wherever these cells are compared. Only seeds and replicates have numbers of their own."""
+    if all(key_of(cube, name) in ("seed", "replicate") for name in varying(cube)):
+        return []
+    return ["Cells of one seed and replicate share random numbers, so their errors are not independent."]
+
+
 def swept_axes(cube: xr.Dataset) -> list[str]:
     """The axes along which the price itself changes: numeric ones first, then the longest first."""
     names = [name for name in varying(cube) if name not in sampling_dimensions(cube)]

@@ -19,6 +19,8 @@ _BLANKED_TYPES = {
     "replicates": "Int64",
     "interval_reliable": "boolean",
     "hit_cap": "boolean",
+    "efficiency_reliable": "boolean",
+    "error_resolved": "boolean",
     "cpu_seconds": "float64",
     "solo_seconds": "float64",
 }
@@ -30,6 +32,11 @@ def has_estimate(cube: xr.Dataset) -> xr.DataArray:
 
 def has_values(cube: xr.Dataset, name: str) -> bool:
     return name in cube.variables and bool(cube[name].notnull().any())
+
+
+def is_reliable(cube: xr.Dataset, name: str = "price") -> xr.DataArray:
+    """Whether an estimate's error can be trusted. One with no flag of its own goes by the price's."""
+    return cube[f"{name}_reliable" if f"{name}_reliable" in cube.data_vars else "interval_reliable"]
 
 
 def progress_text(cube: xr.Dataset) -> str:
@@ -44,7 +51,7 @@ def progress_text(cube: xr.Dataset) -> str:
 
 
 def split_assets(cube: xr.Dataset) -> xr.Dataset:
-    """Turn `delta` by asset into `delta_0`, `delta_1`, ..., each with its `_stderr`."""
+    """Turn `delta` by asset into `delta_0`, `delta_1`, ..., each with its `_stderr` and `_reliable`."""
     if "asset" not in cube.dims:
         return cube
     columns = {
@@ -52,7 +59,8 @@ def split_assets(cube: xr.Dataset) -> xr.Dataset:
         for greek in GREEKS
         if greek in cube.data_vars and "asset" in cube[greek].dims
         for asset in cube["asset"].values
-        for suffix in ("", "_stderr")
+        for suffix in ("", "_stderr", "_reliable")
+        if greek + suffix in cube.data_vars
     }
     return cube.drop_dims("asset").assign(columns)
 
@@ -89,7 +97,11 @@ def cell_rows(cube: xr.Dataset) -> pd.DataFrame:
     along = dimensions(cube)
     variables = [str(name) for name, values in cube.data_vars.items() if set(values.dims) <= set(along)]
     first = [name for name in ("price", "stderr", "ci_low", "ci_high", "exact", QUOTE) if name in cube]
-    return without_false_zeros(rows(cube, along, [*first, *sorted(set(variables) - set(first))]))
+    frame = without_false_zeros(rows(cube, along, [*first, *sorted(set(variables) - set(first))]))
+    for greek in greek_names(cube):
+        if (flag := f"{greek}_reliable") in frame:
+            frame[flag] = frame[flag].astype("boolean").where(frame[greek].notna())
+    return frame
 
 
 def without_false_zeros(frame: pd.DataFrame) -> pd.DataFrame:

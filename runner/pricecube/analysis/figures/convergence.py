@@ -54,8 +54,8 @@ def draw_error(cube: xr.Dataset) -> Figure:
     replicates = cube.sizes.get("replicate", 1)
     # One run's observed error is mostly noise, so there the standard error leads.
     observed = f"RMSE of {replicates:,} replicates" if replicates > 1 else "observed error"
-    labels = {"rmse": observed, "stderr": "standard error"}
-    leading, following = ("rmse", "stderr") if replicates > 1 else ("stderr", "rmse")
+    labels = {"resolved_rmse": observed, "stderr": "standard error"}
+    leading, following = labels if replicates > 1 else reversed(labels)
     faint = {"linestyle": ":", "linewidth": 0.9, "marker": "x", "markersize": 3}
     sheet.explain(labels[leading], Line2D([], [], color=INK))
     sheet.explain(labels[following], Line2D([], [], color=INK, **faint))  # type: ignore[arg-type]
@@ -71,10 +71,23 @@ def draw_error(cube: xr.Dataset) -> Figure:
                 sheet.note(f"Errors are against the {_REFERENCE_STYLES[source][0]}.")
         if (panel["stderr"] == 0).any():
             sheet.note("An error of zero has no place on a logarithmic axis, and is not drawn.")
-        if (panel["stderr"] > 0).any() or (panel["rmse"] > 0).any():
+        if (panel["stderr"] > 0).any() or (panel["resolved_rmse"] > 0).any():
             axes.set_yscale("log")
             _draw_root_law(sheet, axes, panel)
+            _draw_floor(sheet, axes, panel["error_floor"].max().item())
     return sheet.finish("Convergence of the error", fixed_text(layout.cube), [layout])
+
+
+def _draw_floor(sheet: Sheet, axes: Axes, floor: float) -> None:
+    if floor > 0:
+        low, high = axes.get_ylim()
+        low = min(low, floor / 2)
+        sheet.explain("below the reference's floor", axes.axhspan(low, floor, color="#DDDDDD", zorder=0))
+        axes.set_ylim(low, max(high, 2 * floor))
+        sheet.note(
+            "The floor is twice the reference's standard error. An observed error is left out where it, or "
+            "its standard error, is below that."
+        )
 
 
 def _draw_root_law(sheet: Sheet, axes: Axes, panel: xr.Dataset) -> None:

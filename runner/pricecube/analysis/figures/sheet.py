@@ -14,8 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pricecube.analysis.cube.axes import is_numeric, key_of, label_text, with_paired
-from pricecube.analysis.cube.cells import PARTIAL, has_estimate
+from pricecube.analysis.cube.axes import is_numeric, key_of, label_text, sharing_notes, with_paired
+from pricecube.analysis.cube.cells import PARTIAL, has_estimate, is_reliable
 from pricecube.analysis.figures.layout import Layout, Series
 from pricecube.analysis.wording import counted, one_line
 
@@ -78,14 +78,16 @@ class Sheet:
     def note(self, text: str) -> None:
         self._notes[text] = None
 
-    def curve(self, axes: Axes, x: Floats, y: Floats, series: Series, **style: Any) -> None:
-        """A series' line. Cells with no number leave gaps; unreliable or unfinished ones are hollow."""
+    def curve(
+        self, axes: Axes, x: Floats, y: Floats, series: Series, name: str = "price", **style: Any
+    ) -> None:
+        """A line of `name`. Cells with no number leave gaps; unreliable or unfinished ones are hollow."""
         marker = series.marker if len(x) <= _MOST_MARKERS or np.isnan(y).any() else ""
         style = {"color": series.colour, "marker": marker, **style}
         (line,) = axes.plot(x, y, **style)
         if series.label:
             self._series.setdefault(series.label, line)
-        doubtful = (~series.cells["interval_reliable"] | (series.cells["status"] == PARTIAL)).values
+        doubtful = (~is_reliable(series.cells, name) | (series.cells["status"] == PARTIAL)).values
         if doubtful.ndim and (doubtful := doubtful & np.isfinite(y)).any():
             hollow = {"marker": style["marker"] or series.marker, "linestyle": "", "markerfacecolor": "white"}
             style.update(hollow)
@@ -132,6 +134,8 @@ class Sheet:
             self.note(f"Note on the price: {note}")
         if len(notes) > _MOST_NOTES:
             self.note("`pricecube show` gives the other notes on these prices.")
+        for note in sharing_notes(cube):
+            self.note(note)
         if missing := int((~has_estimate(cube)).sum()):
             self.note(f"Not drawn: {counted(missing, 'cell')} pending, failed or not applicable.")
         self.note_omissions(layout)

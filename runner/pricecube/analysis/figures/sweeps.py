@@ -92,9 +92,9 @@ def _draw_estimates(
     **style: Any,
 ) -> Floats:
     """One series with its 95% intervals. Returns the horizontal positions."""
-    (name,) = layout.along
-    x = set_x_axis(axes, layout.cube, name)
-    if not is_numeric(layout.cube, name):
+    (axis,) = layout.along
+    x = set_x_axis(axes, layout.cube, axis)
+    if not is_numeric(layout.cube, axis):
         # Names have no order, so they get no line; series step aside so as not to hide each other.
         style["linestyle"] = ""
         x = x + 0.5 * series.offset
@@ -109,17 +109,21 @@ def draw_greeks(cube: xr.Dataset, x: str | None = None) -> Figure:
     cube = split_assets(cube)
     names = [name for name in greek_names(cube) if has_values(cube, name)]
     x = x or default_x(cube)
-    best = best_estimates(cube, names[0], keep=[x])
-    layout = lay_out(best, names[0], [x], most_panels=1)
-    ((_, panel),) = layout.panels()
+    # Labels with no Greeks go first, so that a colour means the same in every panel.
+    for axis in set(swept_axes(cube)) - {x}:
+        cube = cube.dropna(axis, how="all", subset=names)
+    layouts = [lay_out(best_estimates(cube, name, keep=[x]), "price", [x], most_panels=1) for name in names]
     sheet = Sheet([""] * len(names))
-    for axes, name in zip(sheet.panels, names, strict=True):
+    for axes, name, layout in zip(sheet.panels, names, layouts, strict=True):
+        ((_, panel),) = layout.panels()
         greek, _, asset = name.partition("_")
         axes.set_ylabel(f"{greek} of asset {asset}" if asset else greek + _GREEK_UNITS.get(greek, ""))
         for series in layout.series(panel):
             cells = series.cells
-            _draw_estimates(sheet, axes, layout, series, cells[name], _Z95 * cells[f"{name}_stderr"])
-    return finish_best(sheet, f"Greeks by {x}", cube, [layout])
+            _draw_estimates(
+                sheet, axes, layout, series, cells[name], _Z95 * cells[f"{name}_stderr"], name=name
+            )
+    return finish_best(sheet, f"Greeks by {x}", cube, layouts)
 
 
 def draw_bounds(cube: xr.Dataset, x: str | None = None) -> Figure:

@@ -6,6 +6,7 @@ import xarray as xr
 
 from pricecube.analysis.cube.axes import QUOTE, dimensions
 from pricecube.analysis.cube.cells import CAVEATS, has_estimate, has_values, rows, without_false_zeros
+from pricecube.analysis.measures.costs import COSTS
 from pricecube.analysis.measures.pooling import pooled
 from pricecube.analysis.measures.reference import best_estimates, plain_label, with_plain
 from pricecube_pricing.errors import InputError
@@ -35,11 +36,16 @@ def estimator_rows(cube: xr.Dataset) -> pd.DataFrame:
         variance_reduction=plain_variance / variance,
         time_ratio=common["path_seconds"] / common["plain_seconds"].where(common["plain_seconds"] > 0),
         efficiency=plain_cost / cost,
+        efficiency_reliable=trusted
+        & common["cost_reliable"]
+        & common["plain_reliable"]
+        & common["plain_cost_reliable"],
         winner=(order == ranked.argmin("estimator")) & np.isfinite(ranked),
     )
     measures = ["solo_seconds", "variance_reduction", "time_ratio", "efficiency", "winner", "plain_reliable"]
     along = [name for name in dimensions(cells) if name not in ("paths", "estimator")]
     variables = ["paths_done", "price", "stderr", *measures, *CAVEATS]
+    variables += [*COSTS, "plain_cost_reliable", "efficiency_reliable"]
     return without_false_zeros(rows(compared, [*along, "estimator"], variables))
 
 

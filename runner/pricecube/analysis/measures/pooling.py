@@ -40,7 +40,6 @@ def pooled(cube: xr.Dataset) -> xr.Dataset:
         "ci_high": price + error_of_mean(cube["ci_high"] - cube["price"]),
         "exact": mean_over_replicates(cube["exact"], cube["exact"].notnull()),
         "status": _pooled_status(cube["status"], count),
-        "interval_reliable": (cube["interval_reliable"] | ~counted).all("replicate") & (count > 0),
         "replicates": count,
     }
     for name, values in cube.data_vars.items():
@@ -48,6 +47,8 @@ def pooled(cube: xr.Dataset) -> xr.Dataset:
             continue
         if str(name).endswith("stderr"):
             merged[str(name)] = error_of_mean(values)
+        elif str(name).endswith("_reliable"):
+            merged[str(name)] = (values | ~counted).all("replicate") & (count > 0)
         elif values.dtype.kind in "iuf":
             merged[str(name)] = mean_over_replicates(values, counted)
         elif values.dtype.kind == "b":

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from pricecube.analysis.cube.axes import sampling_dimensions
-from pricecube.analysis.cube.cells import has_estimate
+from pricecube.analysis.cube.cells import has_estimate, is_reliable
+from pricecube.analysis.measures.costs import COSTS, with_costs
 from pricecube.analysis.measures.pooling import (
     counted_replicates,
     mean_over_replicates,
@@ -18,7 +19,7 @@ EXACT = "exact"
 BEST_ESTIMATE = "best estimate"
 _ANNOTATIONS = (
     *("reference", "reference_stderr", "reference_source", "is_reference"),
-    *("path_variance", "path_seconds", "plain_variance", "plain_seconds", "plain_reliable"),
+    *("path_variance", "plain_variance", "plain_seconds", "plain_reliable", "plain_cost_reliable", *COSTS),
 )
 
 
@@ -33,7 +34,7 @@ def best_positions(
     if not along:
         return {}
     errors = estimates["stderr" if name == "price" else f"{name}_stderr"]
-    trusted = estimates["interval_reliable"] & errors.notnull()
+    trusted = is_reliable(estimates, name) & errors.notnull()
     criteria = xr.broadcast(
         errors.fillna(np.inf),
         -estimates["paths_done"].fillna(0),
@@ -78,14 +79,14 @@ def with_reference(cube: xr.Dataset) -> xr.Dataset:
 
 
 def with_plain(cube: xr.Dataset) -> xr.Dataset:
-    """Add each cell's variance and seconds for one path, and those of `plain` for the same contract."""
+    """Add each cell's variance for one path and its costs, and those of `plain` for the same contract."""
     if "path_variance" in cube.data_vars:
         return cube
+    cube = with_costs(cube)
     runs = with_replicate_axis(cube)
     counted = counted_replicates(runs)
     paths = runs["paths_done"].where(runs["paths_done"] > 0)
     variance = mean_over_replicates(runs["stderr"] ** 2 * paths, counted)
-    seconds = mean_over_replicates(runs["solo_seconds"] / paths, counted)
     plain = plain_label(cube)
 
     def of_plain(values: xr.DataArray) -> xr.DataArray:
@@ -93,9 +94,9 @@ def with_plain(cube: xr.Dataset) -> xr.Dataset:
 
     return cube.assign(
         path_variance=variance,
-        path_seconds=seconds,
         plain_variance=of_plain(variance),
-        plain_seconds=of_plain(seconds),
+        plain_seconds=of_plain(cube["path_seconds"]),
+        plain_cost_reliable=of_plain(cube["cost_reliable"]) == 1,
         plain_reliable=of_plain((runs["interval_reliable"] | ~counted).all("replicate")) == 1,
     )
 

@@ -7,10 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from pricecube.analysis.cube.axes import QUOTE
-from pricecube.analysis.cube.cells import cell_rows, has_values
+from pricecube.analysis.cube.cells import cell_rows, has_estimate, has_values
 from pricecube.analysis.measures.accuracy import Accuracy
 from pricecube.analysis.measures.comparison import estimator_rows, has_rivals, quote_rows
 from pricecube.analysis.measures.convergence import convergence_rows, order_rows
+from pricecube.analysis.measures.costs import time_rows
 from pricecube.analysis.measures.reference import without_annotations
 from pricecube.analysis.names import TABLE_NAMES
 from pricecube.analysis.tables.boundary import boundary_rows, boundary_table
@@ -18,6 +19,7 @@ from pricecube.analysis.tables.comparison import estimators_table, quotes_table
 from pricecube.analysis.tables.convergence import errors_table, orders_tables
 from pricecube.analysis.tables.prices import price_tables
 from pricecube.analysis.tables.table import Table
+from pricecube.analysis.tables.times import times_table
 from pricecube.analysis.wording import one_line
 from pricecube_pricing.errors import InputError, choices_hint
 
@@ -42,6 +44,7 @@ class Catalogue:
             "estimators": has_rivals(self.cube),
             "quotes": has_values(self.cube, QUOTE),
             "boundary": has_values(self.cube, "exercise_boundary"),
+            "times": bool(has_estimate(self.cube).any()),
         }
         return [name for name in TABLE_NAMES if tells[name]]
 
@@ -53,6 +56,7 @@ class Catalogue:
             "estimators": lambda: estimator_rows(self.cube),
             "quotes": lambda: quote_rows(self.cube),
             "boundary": lambda: boundary_rows(self.cube),
+            "times": lambda: time_rows(self.cube),
         }[_known(name)]()
 
     def tables(self, name: str, most_rows: float = math.inf) -> list[Table]:
@@ -63,6 +67,7 @@ class Catalogue:
             "estimators": lambda: [estimators_table(self.cube, most_rows)],
             "quotes": lambda: [quotes_table(self.cube, most_rows)],
             "boundary": lambda: [boundary_table(self.cube, most_rows)],
+            "times": lambda: [times_table(self.cube, most_rows)],
         }[_known(name)]()
 
 

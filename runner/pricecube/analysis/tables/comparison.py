@@ -2,12 +2,13 @@
 
 import xarray as xr
 
-from pricecube.analysis.cube.axes import QUOTE, dimensions, fixed_text, sampling_dimensions
+from pricecube.analysis.cube.axes import QUOTE, dimensions, fixed_text, sampling_dimensions, sharing_notes
 from pricecube.analysis.measures.comparison import estimator_rows, quote_rows
 from pricecube.analysis.tables.table import (
     Column,
     Entry,
     Footnotes,
+    Row,
     Table,
     any_number,
     column,
@@ -15,6 +16,7 @@ from pricecube.analysis.tables.table import (
     text_column,
     titled,
 )
+from pricecube.analysis.tables.times import TOO_SHORT
 from pricecube.analysis.wording import count_text, grouped, percentage, rounded, significant
 
 
@@ -29,32 +31,39 @@ def estimators_table(cube: xr.Dataset, most_rows: float) -> Table:
     else:
         values.insert(0, column("paths", cells, count_text, "paths_done"))
     if any_number(cells, "variance_reduction"):
-        doubt = "Plain's own error is unreliable here, and so is this ratio."
-        reductions = [
-            Entry(
-                grouped(cell["variance_reduction"]),
-                footnotes.mark(doubt)
-                if cell["variance_reduction"] > 0 and not cell["plain_reliable"]
-                else "",
-            )
-            for cell in cells
+        values += [
+            Column("var. cut", [_reduction(cell, footnotes) for cell in cells]),
+            Column("efficiency", [_efficiency(cell, footnotes) for cell in cells]),
         ]
-        values += [Column("var. cut", reductions), column("efficiency", cells, grouped, "efficiency")]
         meaning = (
             "Var. cut is plain's variance over the estimator's, path for path; an antithetic pair is one "
-            "path. Efficiency is the same for variance x CPU time, and the highest wins. Times vary "
-            "between runs."
+            "path. Efficiency is the same for variance x the CPU time of a further path, and the highest "
+            "wins. It leaves out set-up, which can outweigh the paths of a short run."
         )
     else:
         values.append(column("CPU seconds", cells, significant, "solo_seconds"))
         meaning = (
-            "The least variance x CPU time wins. For ratios the cube needs a `plain` estimate with some "
-            "variance: add the estimator with `pricecube resume`."
+            "The least variance x CPU time of a further path wins. For ratios the cube needs a `plain` "
+            "estimate with some variance: add the estimator with `pricecube resume`."
         )
     if cube.sizes["estimator"] > 1:
         values.append(text_column("winner", ["yes" if cell["winner"] else "" for cell in cells]))
     keys = key_columns(cube, [name for name in dimensions(cube) if name not in ("paths", "replicate")], cells)
-    return Table(titled("Estimators against plain", shared), keys, values, [*footnotes.lines(), meaning])
+    notes = [*footnotes.lines(), meaning, *sharing_notes(cube)]
+    return Table(titled("Estimators against plain", shared), keys, values, notes)
+
+
+def _reduction(cell: Row, footnotes: Footnotes) -> Entry:
+    is_doubtful = cell["variance_reduction"] > 0 and not cell["plain_reliable"]
+    marks = (
+        footnotes.mark("Plain's own error is unreliable here, and so is this ratio.") if is_doubtful else ""
+    )
+    return Entry(grouped(cell["variance_reduction"]), marks)
+
+
+def _efficiency(cell: Row, footnotes: Footnotes) -> Entry:
+    is_rough = cell["efficiency"] > 0 and not (cell["cost_reliable"] and cell["plain_cost_reliable"])
+    return Entry(grouped(cell["efficiency"]), footnotes.mark(TOO_SHORT) if is_rough else "")
 
 
 def quotes_table(cube: xr.Dataset, most_rows: float) -> Table:
@@ -68,5 +77,6 @@ def quotes_table(cube: xr.Dataset, most_rows: float) -> Table:
     ]
     contracts = [name for name in dimensions(cube) if name not in sampling_dimensions(cube)]
     notes = [*footnotes.lines(), "Each price is the contract's most precise. Difference is price less quote."]
+    notes += sharing_notes(cube) if len(cells) > 1 else []
     title = titled("Prices against market quotes", fixed_text(cube))
     return Table(title, key_columns(cube, contracts, cells), values, notes)

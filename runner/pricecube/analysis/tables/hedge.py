@@ -8,7 +8,7 @@ from functools import partial
 import pandas as pd
 import xarray as xr
 
-from pricecube.analysis.cube.axes import point_text, swept_axes
+from pricecube.analysis.cube.axes import point_text, sharing_notes, swept_axes
 from pricecube.analysis.cube.cells import records
 from pricecube.analysis.measures.hedge import PATHS, Hedge, Holding, priced_contracts
 from pricecube.analysis.tables.table import Column, Footnotes, Table, column, text_column, titled
@@ -29,7 +29,7 @@ def hedge_tables(hedge: Hedge, cube: xr.Dataset, most_contracts: int | None = No
     cells = priced_contracts(cube)
     shown = cells[:most_contracts]
     tables = [table for held in hedge.holdings(cube, shown) for table in _holding_tables(hedge, held)]
-    remarks = []
+    remarks = sharing_notes(cube) if len(shown) > 1 else []
     if len(shown) < len(cells):
         remarks.append(f"These are {len(shown)} of {len(cells):,} contracts. Select others with DIM=VALUE.")
     if unpriced := math.prod(cube.sizes[name] for name in swept_axes(cube)) - len(cells):

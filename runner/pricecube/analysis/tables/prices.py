@@ -12,10 +12,18 @@ from pricecube.analysis.cube.axes import (
     fixed_text,
     label_text,
     labels_text,
+    sharing_notes,
     varying,
     with_paired,
 )
-from pricecube.analysis.cube.cells import greek_names, has_estimate, has_values, rows, split_assets
+from pricecube.analysis.cube.cells import (
+    greek_names,
+    has_estimate,
+    has_values,
+    is_reliable,
+    rows,
+    split_assets,
+)
 from pricecube.analysis.measures.pooling import pooled
 from pricecube.analysis.tables.table import (
     Column,
@@ -37,7 +45,6 @@ from pricecube.analysis.wording import (
     interval_text,
     one_line,
     rounded,
-    with_error,
 )
 
 _FEW_CELLS = 24
@@ -125,7 +132,9 @@ def _price_table(cube: xr.Dataset) -> Table:
             if any_number(known, name):
                 values.append(column(name, known, lambda value: rounded(value, 0), name))
     title = titled("Price ± standard error", fixed_text(cube))
-    return Table(title, key_columns(cube, down, cells[::step]), values, footnotes.lines())
+    return Table(
+        title, key_columns(cube, down, cells[::step]), values, [*footnotes.lines(), *sharing_notes(cube)]
+    )
 
 
 def _first_known(cells: Sequence[Row], name: str) -> Row:
@@ -151,7 +160,7 @@ def _list_columns(cube: xr.Dataset, cells: Sequence[Row], footnotes: Footnotes) 
             column("paths done", cells, lambda done: count_text(done) if done > 0 else MISSING, "paths_done")
         )
     return columns + [
-        column(name.replace("_", " "), cells, with_error, name, f"{name}_stderr")
+        Column(name.replace("_", " "), [footnotes.estimate(cell, name) for cell in cells])
         for name in _extras(cube)
         if has_values(cube, name)
     ]
@@ -175,7 +184,7 @@ def _ranges_table(cube: xr.Dataset) -> Table:
     ]
     values = [column(name, ranges, str, name) for name in ranges[0]]
     title = titled("Range of prices", fixed_text(cube))
-    return Table(title, key_columns(cube, by, firsts), values, caveats(cube))
+    return Table(title, key_columns(cube, by, firsts), values, [*caveats(cube), *sharing_notes(cube)])
 
 
 def caveats(cube: xr.Dataset) -> list[str]:
@@ -188,4 +197,10 @@ def caveats(cube: xr.Dataset) -> list[str]:
     ]
     if unreliable := int((has_estimate(cube) & ~cube["interval_reliable"]).sum()):
         lines.append(f"{counted(unreliable, 'cell')} with an unreliable interval.")
+    cube = split_assets(cube)
+    doubts = {
+        name: int((cube[name].notnull() & ~is_reliable(cube, name)).sum()) for name in greek_names(cube)
+    }
+    if told := [f"{name} in {counted(count, 'cell')}" for name, count in doubts.items() if count]:
+        lines.append(f"Greeks with an unreliable error: {', '.join(told)}.")
     return lines

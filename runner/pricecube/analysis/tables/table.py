@@ -18,7 +18,8 @@ from pricecube.analysis.wording import PLUS_MINUS, one_line, with_error
 Row = Mapping[str, Any]
 GAP = 2
 SEE_MORE = "Select others with DIM=VALUE, or write them all with `pricecube export`."
-_STATUS_WORDS = {"pending": "pending", "not_applicable": "n/a", "failed": "failed"}
+_UNRELIABLE = "The error is unreliable: few paths, few that paid, or heavy tails."
+STATUS_WORDS = {"pending": "pending", "not_applicable": "n/a", "failed": "failed"}
 
 
 @dataclass(frozen=True)
@@ -142,12 +143,12 @@ class Footnotes:
 
     def cell(self, row: Row, text: str) -> Entry:
         """`text` with the cell's caveats, or the reason why the cell has no number."""
-        if row["status"] in _STATUS_WORDS:
+        if row["status"] in STATUS_WORDS:
             reason = last_line(row["reason"])
-            return Entry(_STATUS_WORDS[row["status"]], self.mark(reason) if reason else "")
+            return Entry(STATUS_WORDS[row["status"]], self.mark(reason) if reason else "")
         marks = ""
         if not row["interval_reliable"]:
-            marks += self.mark("The error is unreliable: few paths, few that paid, or heavy tails.", "*")
+            marks += self.mark(_UNRELIABLE, "*")
         if row["status"] == "partial":
             marks += self.mark("Unfinished: from the paths done so far.", "~")
         if row.get("hit_cap"):
@@ -160,6 +161,12 @@ class Footnotes:
 
     def price(self, row: Row) -> Entry:
         return self.cell(row, with_error(row["price"], row["stderr"]))
+
+    def estimate(self, row: Row, name: str) -> Entry:
+        """A Greek or a bound. One with no flag of its own goes by the price's."""
+        is_trusted = math.isnan(row[name]) or row.get(f"{name}_reliable", row["interval_reliable"])
+        text = with_error(row[name], row[f"{name}_stderr"])
+        return Entry(text, "" if is_trusted else self.mark(_UNRELIABLE, "*"))
 
 
 def last_line(reason: str) -> str:

@@ -105,3 +105,31 @@ def test_counts_beyond_a_stop_add_nothing_to_the_fit():
 def test_a_senseless_accuracy_is_refused(size):
     with pytest.raises(InputError, match=f"target={size}: must be a positive"):
         make_cube().pricecube.table("orders", target=size)
+
+
+def test_nothing_is_fitted_that_the_reference_cannot_resolve():
+    # The reference is 10 +- 0.01. Plain meets it by chance at 1,600 paths, and at last is as precise itself.
+    paths = [100, 400, 1600, 6400, 10**6]
+    errors = xr.DataArray([[0.8, -0.4, 0.0001, 0.1, 0.03], [0] * 5], dims=["estimator", "paths"])
+    cube = make_cube(10 + errors, along("estimator", [15, 10]), estimator=["plain", "control"], paths=paths)
+    plain = with_reference(cube).sel(estimator="plain")
+    table = plain.pricecube.table("convergence")
+    assert table["error_floor"].tolist() == pytest.approx([0.02] * 5)
+    assert table["error_resolved"].tolist() == [True, True, False, True, False]
+    assert table["error_ratio"].tolist() == pytest.approx([np.nan, 2, *[np.nan] * 3], nan_ok=True)
+    assert plain.pricecube.table("orders")["fitted_order"].item() == pytest.approx(0.5)
+    (axes,) = plain.pricecube.plot("error").axes
+    np.testing.assert_allclose(axes.lines[1].get_ydata(), [0.8, 0.4, np.nan, 0.1, np.nan])
+    (floor,) = axes.patches
+    assert floor.get_y() + floor.get_height() == pytest.approx(0.02)
+
+
+@pytest.mark.parametrize("replicates", [1, 8])
+def test_the_error_of_an_order_is_its_spread_over_random_walks(replicates):
+    paths, trials = np.array([100, 150, 1000, 10_000]), 4000
+    steps = np.random.default_rng(0).normal(size=(trials, replicates, 4)) * np.diff(paths, prepend=0) ** 0.5
+    means = xr.DataArray(10 + steps.cumsum(axis=2) / paths, dims=["strike", "replicate", "paths"])
+    cube = make_cube(means, 1, 10, paths=paths, strike=range(trials), replicate=range(replicates))
+    table = cube.pricecube.table("orders")
+    squares = (table["fitted_order"] - 0.5) ** 2
+    assert squares.mean() == pytest.approx(table["fitted_order_stderr"][0] ** 2, abs=4 * squares.sem())
