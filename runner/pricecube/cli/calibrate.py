@@ -8,6 +8,8 @@ READING_FLAGS = (
     ("--date-order", "dmy|mdy|ymd", "how to read a date such as 01/02/2024"),
     ("--decimal", "point|comma", "the decimal mark of a number such as 8.700"),
     ("--rate-units", "percent|decimal", "whether a rate of 0.05 is 0.05%% or 5%%"),
+    ("--rates-per", "day|month|year", "the period that a rate is quoted for; it is multiplied up to a year"),
+    ("--zeros", "skip", "a price of 0 marks a day without trading"),
     ("--date-column", "NAME", "the column of dates, by name or number"),
     ("--sheet", "NAME", "the sheet of an .xlsx workbook, by name or number"),
     ("--encoding", "NAME", "the text encoding, such as cp1251"),
@@ -20,8 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--to", metavar="DATE", help="the last date to use")
     parser.add_argument(
         "--column",
+        action="append",
         metavar="NAME",
-        help="the column for both returns and spot (default: the adjusted close and the plain close)",
+        help="the heading, ticker or position of the values; repeat it for several series "
+        "(default: the adjusted close for returns, the plain close for the spot)",
     )
     parser.add_argument("--periods-per-year", metavar="N", help="rows in a year (default: from the dates)")
     parser.add_argument("--rates", action="store_true", help="the files hold interest rates: fit CIR")
@@ -33,20 +37,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="IMAGE",
         help="draw the history and a Q-Q plot to a .png, .pdf or .svg file (default: calibration.png)",
     )
-    reading = parser.add_argument_group("for ambiguous files (the error message says which is needed)")
+    reading = parser.add_argument_group("for ambiguous files (the error or warning says which is needed)")
     for flag, metavar, meaning in READING_FLAGS:
         reading.add_argument(flag, metavar=metavar, help=meaning)
 
 
 def execute(arguments: argparse.Namespace) -> int:
     from pricecube.market.api import calibrate_series
-    from pricecube.market.reader import read_series
+    from pricecube.market.reader import read_several
     from pricecube.market.settings import checked_settings
     from pricecube.market.summary import summary
     from pricecube.sheets.messages import printable
 
     settings = checked_settings(vars(arguments), "command")
-    several = [read_series(path, settings, rates=arguments.rates) for path in arguments.files]
+    several = read_several(arguments.files, settings, rates=arguments.rates)
     calibration = calibrate_series(several, settings, rates=arguments.rates)
     if arguments.plot is not None:
         from pricecube.market.plot import save_plot

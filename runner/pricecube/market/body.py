@@ -35,6 +35,7 @@ def read_body(table: Table, columns: Columns, origin: Origin) -> Body:
     _check_widths(table, body, {row: width for row, width in misfits.items() if dated[row]})
     rows = np.flatnonzero(dated)
     _check_undated(table, body, np.flatnonzero(~dated), rows)
+    rows = _without_yearly_summary(body.dates, rows)
     return Body(body.dates.take(rows), body.values.take(rows), body.spots.take(rows))
 
 
@@ -77,6 +78,16 @@ def _picked_cells(
                 "an open quotation mark swallows the next rows; close it", ends[row_number] + 1
             )
     return texts, ends[:-1] + 1, misfits
+
+
+def _without_yearly_summary(dates: Cells, rows: Indices) -> Indices:
+    """A table of months or days may be followed by one of whole years, which is not more of the history."""
+    years = itertools.takewhile(lambda row: re.fullmatch(r"\s*\d{4}\s*", dates.texts[row]), rows[::-1])
+    kept = len(rows) - sum(1 for _ in years)
+    if kept in (0, len(rows)) or rows[kept] == rows[kept - 1] + 1:
+        return rows
+    dates.origin.warn("a second table, of whole years, begins here and is not used", dates.lines[rows[kept]])
+    return rows[:kept]
 
 
 def _check_widths(table: Table, body: Body, misfits: dict[int, int]) -> None:

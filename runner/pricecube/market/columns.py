@@ -4,8 +4,12 @@ import itertools
 import re
 from dataclasses import dataclass
 
+from pricecube.market.bars import close_of_bars
+from pricecube.market.long_form import tickers_hint
 from pricecube.market.settings import Settings
-from pricecube.sheets.messages import Origin, printable, quoted
+from pricecube.market.vocabulary import is_factor_rate
+from pricecube.sheets.headings import column_name, columns_hint, listed_columns, matching_columns, name_key
+from pricecube.sheets.messages import Origin, quoted
 from pricecube.sheets.table import Table
 from pricecube.sheets.vocabulary import (
     DAY,
@@ -18,7 +22,6 @@ from pricecube.sheets.vocabulary import (
     names_dates,
     role_of,
 )
-from pricecube_pricing.errors import choices_hint
 
 
 @dataclass(frozen=True)
@@ -32,10 +35,12 @@ class Columns:
 def choose_columns(table: Table, origin: Origin, settings: Settings) -> Columns:
     dates = _date_candidates(table, origin, settings)
     parts = _date_parts(table)
-    numbers = [n for n in range(table.width) if n not in (*dates, *parts) and _holds_values(table, n)]
+    taken = (*dates, *parts, *(_time_beside(table, date) for date in dates))
+    numbers = [n for n in range(table.width) if n not in taken and _holds_values(table, n)]
     if settings.column is None:
         numbers = [column for column in numbers if not _counts_rows(table, column)]
         _warn_of_empty_adjusted_close(table, numbers, origin)
+        numbers = _narrowed(table, numbers, dates[0], origin, settings)
     else:
         numbers = _requested(table, numbers, origin, settings)
     value = _best(table, numbers, origin, settings)
@@ -48,15 +53,6 @@ def choose_columns(table: Table, origin: Origin, settings: Settings) -> Columns:
     return Columns(whole_date, _time_beside(table, max(whole_date)), value, spot)
 
 
-def column_name(table: Table, column: int) -> str:
-    """The heading, with its ticker where several columns share it."""
-    heading = table.heading(column)
-    if not heading:
-        return f"column {column + 1}"
-    is_shared = sum(table.heading(other) == heading for other in range(table.width)) > 1
-    return " ".join([heading, *table.labels(column)]) if is_shared else heading
-
-
 def _holds_values(table: Table, column: int) -> bool:
     """A close in an unknown notation counts, so that it is refused by line and not passed over."""
     if column in table.number_columns:
@@ -65,35 +61,30 @@ def _holds_values(table: Table, column: int) -> bool:
     return is_price and any(re.search(r"\d", text) for text in table.sampled(column))
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[\s_.*<>]", "", folded(name))
-
-
-def _matching(table: Table, wanted: str) -> list[int]:
-    """Columns by name, by ticker or by number, whichever is first to find some."""
-    everything = range(table.width)
-    return (
-        [n for n in everything if wanted == column_name(table, n)]
-        or [n for n in everything if _key(wanted) in (_key(column_name(table, n)), _key(table.heading(n)))]
-        or [n for n in everything if _key(wanted) in map(_key, table.labels(n))]
-        or [n for n in everything if wanted == str(n + 1)]
-    )
-
-
-def _hint(table: Table, wanted: str, columns: list[int]) -> str:
-    return printable(choices_hint(wanted, [column_name(table, column) for column in columns]))
+def _narrowed(table: Table, numbers: list[int], date: int, origin: Origin, settings: Settings) -> list[int]:
+    """Where no heading says which is the price, the layout or the values may."""
+    if any(role_of(table.heading(column)) >= Role.PRICE for column in numbers):
+        # A central bank's target stands beside the rate that was paid.
+        targets = [n for n in numbers if {"target", "rate"} <= heading_words(table.heading(n))]
+        others = [n for n in numbers if n not in targets and role_of(table.heading(n)) >= Role.PRICE]
+        return others or numbers
+    if risk_free := [column for column in numbers if is_factor_rate(table, column)]:
+        return risk_free
+    close = close_of_bars(table, numbers, (date, _time_beside(table, date)), origin, settings)
+    return numbers if close is None else [close]
 
 
 def _requested(table: Table, numbers: list[int], origin: Origin, settings: Settings) -> list[int]:
     wanted = str(settings.column)
-    found = _matching(table, wanted)
-    if not found and _key(wanted) == "close":
+    found = matching_columns(table, wanted, origin)
+    if not found and name_key(wanted) == "close":
         # One name then serves files from several vendors.
         found = [n for n in numbers if Role.PRICE <= role_of(table.heading(n)) <= Role.CLOSE]
     if usable := [column for column in found if column in numbers]:
         return usable
     problem = "that column holds no numbers" if found else "no such column"
-    raise origin.error(f"{settings.flag('column', wanted)}: {problem}; {_hint(table, wanted, numbers)}")
+    hint = columns_hint(table, wanted, numbers)
+    raise origin.error(f"{settings.flag('column', wanted)}: {problem}; {hint}{tickers_hint(table)}")
 
 
 def _best(table: Table, candidates: list[int], origin: Origin, settings: Settings) -> int:
@@ -105,7 +96,7 @@ def _best(table: Table, candidates: list[int], origin: Origin, settings: Setting
     if len(best) == 1 and (top > Role.OTHER or settings.column):
         return best[0]
     listed = best if top > Role.UNKNOWN else candidates
-    names = ", ".join(f"{quoted(column_name(table, column))} ({column + 1})" for column in listed[:30])
+    names = listed_columns(table, listed[:30])
     raise origin.error(
         f"cannot tell which column to use; give {settings.flag('column', 'NAME')}, "
         f"with the name or number of one of: {names}"
@@ -130,9 +121,9 @@ def _warn_of_empty_adjusted_close(table: Table, numbers: list[int], origin: Orig
 def _date_candidates(table: Table, origin: Origin, settings: Settings) -> list[int]:
     if settings.date_column is None:
         return table.date_columns
-    found = [column for column in _matching(table, settings.date_column) if column in table.date_columns]
+    found = [n for n in matching_columns(table, settings.date_column, origin) if n in table.date_columns]
     if not found:
-        hint = _hint(table, settings.date_column, table.date_columns)
+        hint = columns_hint(table, settings.date_column, table.date_columns)
         raise origin.error(f"{settings.flag('date_column', settings.date_column)}: no such dates; {hint}")
     return found
 
@@ -142,7 +133,7 @@ def _date_for(table: Table, candidates: list[int], value: int, origin: Origin, s
     variety = {column: len(set(table.sampled(column))) for column in candidates}
     varied = [column for column in candidates if 2 * variety[column] > max(variety.values())]
     named = (
-        [column for column in varied if _key(table.heading(column)) == "date"]
+        [column for column in varied if name_key(table.heading(column)) == "date"]
         or [column for column in varied if names_dates(table.heading(column))]
         or varied
     )
@@ -167,6 +158,12 @@ def _date_parts(table: Table) -> tuple[int, ...]:
 
 
 def _time_beside(table: Table, date: int) -> int | None:
-    times = table.sampled(date + 1)
-    are_times = all(re.fullmatch(r"\d\d?:\d\d(:[\d.]+)?( ?[AaPp][Mm])?", text) for text in times)
-    return date + 1 if are_times and ":" not in table.sampled(date)[0] else None
+    times, first_date = table.sampled(date + 1), table.sampled(date)[0]
+    pattern = r"\d\d?:\d\d(:[\d.]+)?( ?[AaPp][Mm])?"
+    if re.fullmatch(r"\d{8}", first_date):
+        # 093000, which without a heading is told from a price by its whole minutes.
+        if name_key(table.heading(date + 1)) == "time":
+            pattern += r"|\d{6}"
+        elif not table.headings and table.width > 3:
+            pattern += r"|([01]\d|2[0-3])[0-5]\d00"
+    return date + 1 if ":" not in first_date and all(re.fullmatch(pattern, text) for text in times) else None

@@ -1,6 +1,5 @@
 """Fits one series: a volatility to prices, Cox-Ingersoll-Ross to rates."""
 
-import os
 from typing import Any
 
 import numpy as np
@@ -76,6 +75,7 @@ def fit_rates(series: Series, settings: Settings) -> RateFit:
         steps_used=len(steps.years),
         least_squares=least_squares,
         maximum_likelihood=likelihood,
+        rates_per=series.rates_per,
     )
 
 
@@ -100,7 +100,7 @@ def lack_of_reversion(fit: cir.CirFit) -> str:
 
 def _description(series: Series, period: Period, settings: Settings) -> dict[str, Any]:
     return {
-        "name": os.path.splitext(series.file_name)[0],
+        "name": series.name,
         "column": series.column,
         "observations": len(series.values),
         "first_date": str(series.days[0]),

@@ -7,7 +7,7 @@ from typing import Any
 
 from pricecube.market.fits import fit_prices, fit_rates, lack_of_reversion
 from pricecube.market.joining import correlate
-from pricecube.market.reader import Series, read_series
+from pricecube.market.reader import Series, read_series, read_several
 from pricecube.market.results import SeriesFit
 from pricecube.market.settings import SETTING_KEYS, Settings, checked_name, checked_paths, checked_settings
 from pricecube.sheets.messages import printable
@@ -15,6 +15,7 @@ from pricecube_pricing.errors import InputError, choices_hint
 
 HISTORY_KEYS = ("files", "rates", "rate_column", *SETTING_KEYS)
 RECORDED = ("column", "first_date", "last_date", "observations", "period", "periods_per_year")
+RECORDED_OF_RATES = ("units", "rates_per", "mean_reversion")
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,10 @@ class FittedHistory:
 def fit_history(settings: Mapping[str, object]) -> FittedHistory:
     price_paths, rate_paths = _paths(settings)
     checked = checked_settings(settings, "history")
-    several = [read_series(path, checked, rates=False) for path in price_paths]
+    for_prices = dataclasses.replace(checked, rates_per=None) if rate_paths else checked
+    if rate_paths and checked.columns:
+        raise InputError(f"history.column: the cir model has one asset; give one, not {len(checked.columns)}")
+    several = read_several(price_paths, for_prices, rates=False)
     fits = [fit_prices(series, checked, test_normality=False) for series in several]
     sources = [
         _source(series, fit) | {"spot_column": fit.spot_column}
@@ -100,8 +104,11 @@ def _cir_values(path: str, settings: Settings) -> tuple[dict[str, float], dict[s
     if fit.r0 < 0:
         raise series.origin.error(f"the last rate is negative, which CIR cannot be; {fix}", series.lines[-1])
     values = {"r0": fit.r0, "kappa": fit.kappa, "theta": fit.theta, "rate_volatility": fit.rate_volatility}
-    return values, _source(series, fit) | {"units": fit.units, "mean_reversion": fit.mean_reversion}
+    return values, _source(series, fit) | {key: getattr(fit, key) for key in RECORDED_OF_RATES}
 
 
 def _source(series: Series, fit: SeriesFit) -> dict[str, Any]:
-    return {"file": series.file_name, "sha256": series.sha256, **{key: getattr(fit, key) for key in RECORDED}}
+    source = {"file": series.file_name, "sha256": series.sha256} | {
+        key: getattr(fit, key) for key in RECORDED
+    }
+    return source | ({"ticker": series.part} if series.part else {})

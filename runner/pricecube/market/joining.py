@@ -22,7 +22,7 @@ def correlate(several: Sequence[Series], *, rates: bool) -> tuple[Matrix, int]:
         return ((1.0,),), len(several[0].values)
     intersect = functools.partial(np.intersect1d, assume_unique=True)
     common = functools.reduce(intersect, (series.times for series in several))
-    spans = printable("; ".join(f"{one.file_name}: {one.days[0]} to {one.days[-1]}" for one in several))
+    spans = printable("; ".join(f"{one.title}: {one.days[0]} to {one.days[-1]}" for one in several))
     if len(common) < FEWEST_VALUES:
         raise InputError(
             f"the files have {len(common)} dates in common, and a correlation needs at least {FEWEST_VALUES} "

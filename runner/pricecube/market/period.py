@@ -9,6 +9,9 @@ from pricecube.sheets.dates import Times
 
 DAYS_A_YEAR = 365.25
 TRADING_DAYS = 252
+SATURDAY = 5
+# A weekend with less than this share of a full day's rows is no session of its own.
+LONGEST_STUB = 0.6
 # Name, rows a year, and the range of the usual gap in days.
 CALENDAR_PERIODS = (
     ("weekly", 52, 6, 8),
@@ -36,6 +39,8 @@ def infer_period(days: Times) -> Period:
     gaps = gaps_in_days(distinct)
     if len(days) > 1.5 * len(distinct):
         rows_a_day = np.diff(np.searchsorted(days, distinct), append=len(days))
+        if rows_a_session := _rows_a_session(distinct, rows_a_day):
+            return Period("intraday", round(TRADING_DAYS * rows_a_session))
         # The first and last days are often partial.
         whole_days = rows_a_day[1:-1] if len(distinct) > 2 else rows_a_day.max(keepdims=True)
         return Period("intraday", round(_daily(distinct).per_year * float(whole_days.mean())))
@@ -47,9 +52,32 @@ def infer_period(days: Times) -> Period:
     return Period("uneven", float(f"{DAYS_A_YEAR / gaps.mean():.4g}"))
 
 
+def _rows_a_session(days: Times, rows_a_day: NDArray[np.int64]) -> float | None:
+    """A fifth of a week's rows, if five sessions spill into the weekend, as from Sunday evening."""
+    weekdays, counts = _weekdays(days), _weekday_counts(days)
+    is_inner = (days > days[0]) & (days < days[-1])
+    usual = np.full(7, np.nan)
+    for weekday in np.flatnonzero(counts >= counts.max() / 4):
+        whole = (weekdays == weekday) & is_inner
+        if whole.any() or weekday >= SATURDAY:
+            usual[weekday] = np.median(rows_a_day[whole if whole.any() else weekdays == weekday])
+    week, weekend = usual[:SATURDAY], float(np.nansum(usual[SATURDAY:]))
+    if not weekend or np.isnan(week).all():
+        return None
+    full_day, fifth = float(np.nanmax(week)), float(week.sum() + weekend) / len(week)
+    if weekend < LONGEST_STUB * full_day:
+        # Under a week of rows cannot show how much of the stub Friday gives back.
+        return full_day if np.isnan(fifth) else fifth
+    return fifth if fifth <= full_day else None
+
+
+def _weekdays(days: Times) -> NDArray[np.int64]:
+    """Monday is 0; day zero was a Thursday."""
+    return (days.astype(np.int64) + 3) % 7
+
+
 def _weekday_counts(days: Times) -> NDArray[np.int64]:
-    """Monday first; day zero was a Thursday."""
-    return np.bincount((days.astype(np.int64) + 3) % 7, minlength=7)
+    return np.bincount(_weekdays(days), minlength=7)
 
 
 def _daily(days: Times) -> Period:

@@ -56,7 +56,7 @@ def _draw_history(axes: Axes, series: Series) -> None:
     locator = dates.AutoDateLocator(minticks=3)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    axes.set_title(printable(series.file_name), loc="left", parse_math=False)
+    axes.set_title(printable(series.title), loc="left", parse_math=False)
     axes.set_ylabel(printable(series.column) + (" (% a year)" if series.units else ""), parse_math=False)
     axes.grid(alpha=0.3)
 

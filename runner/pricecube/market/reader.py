@@ -2,26 +2,27 @@
 
 import hashlib
 import os
-import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pricecube.market.body import read_body
-from pricecube.market.columns import Columns, choose_columns, column_name
-from pricecube.market.rate_units import rate_units
+from pricecube.market.columns import choose_columns
+from pricecube.market.long_form import one_series, refuse_stacked_series
+from pricecube.market.rate_units import rate_quoting, warn_of_rates_as_prices
 from pricecube.market.settings import Settings
+from pricecube.market.untraded import traded_prices
 from pricecube.sheets.cells import Cells, Indices
 from pricecube.sheets.dates import Times, read_dates
-from pricecube.sheets.encoding import decoded_lines
-from pricecube.sheets.messages import Origin, printable, quoted
-from pricecube.sheets.numbers import Clues, read_numbers
+from pricecube.sheets.headings import column_name
+from pricecube.sheets.messages import Origin
+from pricecube.sheets.numbers import clues_in, read_numbers
+from pricecube.sheets.opening import table_in
 from pricecube.sheets.source import file_content
-from pricecube.sheets.table import Table, find_table
-from pricecube.sheets.vocabulary import DECIMAL_COMMA_WORDS, heading_words
-from pricecube.sheets.workbook import is_workbook, sheet_lines
-from pricecube_pricing.errors import choices_hint
+from pricecube.sheets.table import Table
+from pricecube_pricing.errors import InputError
 
 FEWEST_VALUES = 3
 
@@ -34,49 +35,80 @@ class Series:
     spot_column: str
     days: Times
     times: Times  # the days again, unless the file has several rows a day
-    values: NDArray[np.float64]  # rates are decimals
+    values: NDArray[np.float64]  # rates are yearly decimals
     lines: Indices
     spot: float
     missing_rows: int
     units: str | None  # of rates, as the file wrote them
+    rates_per: str
+    part: str  # which of the file's series this is, if that needs saying
 
     @property
     def file_name(self) -> str:
         return os.path.basename(self.origin.path)
 
+    @property
+    def name(self) -> str:
+        return f"{os.path.splitext(self.file_name)[0]} {self.part}".rstrip()
+
+    @property
+    def title(self) -> str:
+        return f"{self.file_name} {self.part}".rstrip()
+
+
+def read_several(paths: Sequence[str], settings: Settings, *, rates: bool) -> list[Series]:
+    """A series from each file. Several columns come from one file, or one from each file in turn."""
+    if not settings.columns:
+        return [read_series(path, settings, rates=rates) for path in paths]
+    if len(paths) not in (1, len(settings.columns)):
+        raise InputError(
+            f"{settings.flag('column', 'NAME')} has {len(settings.columns)} names for {len(paths)} files; "
+            "give one name for all files, one for each, or several for a single file"
+        )
+    several = []
+    for number, column in enumerate(settings.columns):
+        series = read_series(paths[number % len(paths)], replace(settings, column=column), rates=rates)
+        several.append(replace(series, part=series.part or series.column))
+    return several
+
 
 def read_series(path: str, settings: Settings, *, rates: bool) -> Series:
+    if settings.rates_per and not rates:
+        flag = settings.flag("rates_per", settings.rates_per)
+        raise InputError(f"{flag} is for interest rates; give {settings.rates_flag}, or leave it out")
     origin = Origin(path)
     content = file_content(origin)
-    table = _table_in(content, origin, settings)
-    columns = choose_columns(table, origin, settings)
+    table, ticker, heading = one_series(table_in(content, origin, settings), origin, settings)
+    columns = choose_columns(table, origin, replace(settings, column=heading))
     body = read_body(table, columns, origin)
     dates = read_dates(body.dates, settings)
     is_intraday = len(dates.days) > 1.5 * _count_distinct(dates.days) < _count_distinct(dates.instants)
     times = dates.instants if is_intraday else dates.days.astype(dates.instants.dtype)
     window = _window(dates.days, origin, settings)
 
-    clues = _clues(table, columns, rates)
+    clues = clues_in(table, {*table.date_columns} - {columns.value} | {*columns.date}, holds_rates=rates)
     numbers = read_numbers(body.values, clues, settings)
-    rows = _clean_rows(body.values, numbers.values, times, window, settings, rates)
+    if not rates:
+        prices = traded_prices(table, columns.value, body.values, numbers.values, window, settings)
+        numbers = replace(numbers, values=prices)
+    rows = _clean_rows(table, body.values, numbers.values, times, window, settings, rates)
     if len(rows) < FEWEST_VALUES:
         raise origin.error(
             f"too few values: {len(rows)} in the dates chosen, where at least {FEWEST_VALUES} are needed. "
             f"The file runs from {dates.days.min()} to {dates.days.max()}"
         )
-    values, units = numbers.values[rows], None
+    values, quoting = numbers.values[rows], None
     if rates:
-        units = rate_units(
-            numbers, [table.heading(columns.value), *table.labels(columns.value)], origin, settings
-        )
-        values = values / 100 if units == "percent" else values
-    elif numbers.in_percent:
-        origin.warn(f"its values are percentages but were read as prices; {_rates_hint(settings)}")
+        quoting = rate_quoting(table, columns.value, numbers, dates.days, origin, settings)
+        values = quoting.yearly_decimals(values)
+    else:
+        warn_of_rates_as_prices(table, columns.value, numbers, origin, settings)
 
     spot, spot_column = float(values[-1]), columns.value
     if columns.spot != columns.value and not rates:
         closes = read_numbers(body.spots, clues, settings).values
-        close_rows = _clean_rows(body.spots, closes, times, window, settings, rates)
+        closes = np.where(np.isnan(numbers.values) & (closes == 0), np.nan, closes)
+        close_rows = _clean_rows(table, body.spots, closes, times, window, settings, rates)
         if len(last := close_rows[times[close_rows] == times[rows[-1]]]):
             spot, spot_column = float(closes[last[0]]), columns.spot
         else:
@@ -94,60 +126,14 @@ def read_series(path: str, settings: Settings, *, rates: bool) -> Series:
         lines=body.values.lines[rows],
         spot=spot,
         missing_rows=int(np.isnan(numbers.values[window]).sum()),
-        units=units,
+        units=quoting.units if quoting else None,
+        rates_per=quoting.per if quoting else "year",
+        part=ticker,
     )
 
 
 def _count_distinct(times: Times) -> int:
     return int(np.count_nonzero(np.diff(np.sort(times.view(np.int64))))) + 1
-
-
-def _table_in(content: bytes, origin: Origin, settings: Settings) -> Table:
-    if is_workbook(content):
-        sheets = _chosen_sheets(sheet_lines(content, origin), origin, settings)
-    else:
-        sheets = {"": decoded_lines(content, origin, settings)}
-    found = {name: find_table(lines, settings.date_column is not None) for name, lines in sheets.items()}
-    tables = {name: table for name, table in found.items() if table}
-    # A sheet of notes may hold a date and a number too.
-    tables = {name: table for name, table in tables.items() if len(table.sample) >= FEWEST_VALUES} or tables
-    if len(tables) > 1:
-        names = ", ".join(map(quoted, tables))
-        raise origin.error(
-            f"several sheets hold dated rows; give {settings.flag('sheet', 'NAME')}, one of: {names}"
-        )
-    if not tables:
-        opening = [line for lines in sheets.values() for line in lines[:50] if re.search(r"\w", line)][:2]
-        raise origin.error(
-            "no rows with a date and a number, such as 2024-01-31,101.5, were found. It begins "
-            f"{' then '.join(map(quoted, opening)) or 'with no text'}. If its dates are plain numbers, give "
-            f"{settings.flag('date_column', 'NAME')};"
-            f" if the text looks garbled, {settings.flag('encoding', 'NAME')}"
-        )
-    return next(iter(tables.values()))
-
-
-def _chosen_sheets(sheets: dict[str, list[str]], origin: Origin, settings: Settings) -> dict[str, list[str]]:
-    if settings.sheet is None:
-        return sheets
-    by_number = {str(number): name for number, name in enumerate(sheets, 1)}
-    name = (by_number | {name.strip().casefold(): name for name in sheets}).get(settings.sheet.casefold())
-    if name is None:
-        hint = printable(choices_hint(settings.sheet, sheets))
-        raise origin.error(f"{settings.flag('sheet', settings.sheet)}: no such sheet; {hint}")
-    return {name: sheets[name]}
-
-
-def _clues(table: Table, columns: Columns, rates: bool) -> Clues:
-    others = [n for n in range(table.width) if n not in table.date_columns or n == columns.value]
-    is_foreign = any(heading_words(heading) & DECIMAL_COMMA_WORDS for heading in table.headings)
-    return Clues(
-        other_cells=[
-            text for column in others if column not in columns.date for text in table.sampled(column)
-        ],
-        is_plain_csv=table.dialect.separator in ", " and not is_foreign,
-        holds_rates=rates,
-    )
 
 
 def _window(days: Times, origin: Origin, settings: Settings) -> NDArray[np.bool_]:
@@ -163,12 +149,8 @@ def _window(days: Times, origin: Origin, settings: Settings) -> NDArray[np.bool_
     return inside
 
 
-def _rates_hint(settings: Settings) -> str:
-    flag = {"command": "--rates", "python": "rates=True", "history": "history.rates=FILE"}[settings.spelling]
-    return f"for interest rates give {flag}"
-
-
 def _clean_rows(
+    table: Table,
     cells: Cells,
     values: NDArray[np.float64],
     times: Times,
@@ -179,14 +161,18 @@ def _clean_rows(
     """The rows in the window that have a value, oldest first, exact repeats counted once."""
     rows = np.flatnonzero(window & ~np.isnan(values))
     if not rates and (not_positive := values[rows] <= 0).any():
+        row = int(rows[not_positive.argmax()])
+        halted = f"If 0 marks a day without trading, give {settings.flag('zeros', 'skip')}. "
         raise cells.error(
-            int(rows[not_positive.argmax()]),
-            f"is not a positive price; correct it or empty the cell. Or, {_rates_hint(settings)}",
+            row,
+            f"is not a positive price; correct it or empty the cell. {halted if values[row] == 0 else ''}"
+            f"For interest rates give {settings.rates_flag}",
         )
     rows = rows[np.argsort(times[rows].view(np.int64), kind="stable")]
     repeats = np.flatnonzero(times[rows[1:]] == times[rows[:-1]])
     if len(conflicts := repeats[values[rows[repeats]] != values[rows[repeats + 1]]]):
         first, second = map(int, rows[conflicts[0] : conflicts[0] + 2])
+        refuse_stacked_series(table, cells.lines[[first, second]].tolist(), cells.origin, settings)
         date = np.datetime_as_string(times[first], unit="auto")
         raise cells.error(
             second,

@@ -50,6 +50,7 @@ class RateFit(SeriesFit):
     steps_used: int
     least_squares: CirFit
     maximum_likelihood: CirFit
+    rates_per: str = "year"
 
 
 @dataclass(frozen=True)

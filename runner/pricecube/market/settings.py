@@ -16,6 +16,8 @@ CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": ("point", "comma"),
     "rate_units": ("percent", "decimal"),
+    "rates_per": ("day", "month", "year"),
+    "zeros": ("skip",),
 }
 
 
@@ -24,14 +26,21 @@ class Settings(SheetSettings):
     start: datetime.date | None = None
     end: datetime.date | None = None
     column: str | None = None
+    # In place of `column`, when several series are asked for.
+    columns: tuple[str, ...] = ()
     periods_per_year: float | None = None
-    date_column: str | None = None
     rate_units: str | None = None
+    rates_per: str | None = None
+    zeros: str | None = None
     # `history:` names the rate file's column apart from the price files'.
     column_key: str = "column"
 
     def flag(self, key: str, value: object) -> str:
         return super().flag(self.column_key if key == "column" else key, value)
+
+    @property
+    def rates_flag(self) -> str:
+        return {"command": "--rates", "python": "rates=True", "history": "history.rates=FILE"}[self.spelling]
 
 
 def checked_settings(given: Mapping[str, object], spelling: Spelling) -> Settings:
@@ -46,6 +55,8 @@ def checked_settings(given: Mapping[str, object], spelling: Spelling) -> Setting
                 raise InputError(f"{flag(key, value)}: {error}") from None
     if values.get("start", datetime.date.min) > values.get("end", datetime.date.max):
         raise InputError(f"{flag('from', given['from'])} is after {flag('to', given['to'])}; swap them")
+    columns = values.pop("column", ())
+    values |= {"column": columns[0]} if len(columns) == 1 else {"columns": columns}
     return Settings(spelling, **values)
 
 
@@ -88,6 +99,10 @@ def checked_name(value: object) -> str:
     return str(value).strip()
 
 
+def _names(value: object) -> tuple[str, ...]:
+    return tuple(map(checked_name, value if isinstance(value, list | tuple) and value else [value]))
+
+
 def _encoding(value: object) -> str:
     try:
         "a".encode(str(value))
@@ -109,7 +124,7 @@ def _choice(key: str) -> Callable[[object], str]:
 CONVERTERS: dict[str, Callable[[object], object]] = {
     "from": lambda value: _day(value, last=False),
     "to": lambda value: _day(value, last=True),
-    "column": checked_name,
+    "column": _names,
     "periods_per_year": _periods,
     "date_column": checked_name,
     "encoding": _encoding,

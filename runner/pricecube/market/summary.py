@@ -29,7 +29,8 @@ def _series_block(fit: PriceFit | RateFit) -> str:
     ]
     if isinstance(fit, PriceFit):
         return f"{printable(fit.name)}\n{_aligned(rows + _price_rows(fit))}"
-    rows += [("units", f"{fit.units} in the file, yearly decimals here"), ("r0", f"{fit.r0:.6g}")]
+    units = fit.units if fit.rates_per == "year" else f"{fit.units} a {fit.rates_per}"
+    rows += [("units", f"{units} in the file, yearly decimals here"), ("r0", f"{fit.r0:.6g}")]
     if fit.nonpositive_rates:
         rows.append(("zero or negative", f"{fit.nonpositive_rates} rates; {fit.steps_used} steps remain"))
     return f"{printable(fit.name)}\n{_aligned(rows)}\n\n{_aligned(_cir_rows(fit))}"

@@ -5,9 +5,10 @@ import re
 from dataclasses import dataclass, field, replace
 
 from pricecube.sheets.cells import Span
-from pricecube.sheets.vocabulary import is_date_filler, month_number
+from pricecube.sheets.vocabulary import ERAS, REPUBLIC_OF_CHINA, is_date_filler, month_number
 
 ORDERS = ("dmy", "mdy", "ymd")
+DATE_PARTS = ("year", "month", "day")
 TIME = re.compile(
     r"""(?:(?<=0)T|(?<![0:]))(?P<hour>00?):(?P<minute>00)(?::(?P<second>00)(?:[.,](?P<fraction>0{1,3})0*)?)?
     (?:\s*(?P<half>[AaPp])\.?[Mm]\b\.?)?(?:\s*(?:Z|UTC|[A-Z]{1,3}T|WI[BT]A?|Uhr)(?![A-Za-z]))?
@@ -18,6 +19,13 @@ TIME_WITHOUT_COLONS = re.compile(
     r"((?<=^0{8})[T ]?|(?<=0) (?=00\.00\.00$))(?P<hour>00)\.?(?P<minute>00)\.?(?P<second>00)Z?$"
 )
 BARE = re.compile(r"""[\s="']*(?P<whole>0+)(?:[.,](?P<fraction>0{1,9})0*)?[\s"]*""")
+# With points a day is needed, because R6.30 is a price in rand. 元 is an era's first year.
+ERA_DATE = re.compile(
+    rf"""[\s="']*(?:(?P<era>{"|".join(ERAS)})\.?\s*|(?=000/00?/0|000([.-])00\2|000年))(?P<year>0{{1,3}}|元)
+    \s*(?:[/年-]|\.(?=\s*0+\.\s*0))\s*(?P<month>00?)\s*(?:[./月-]\s*(?P<day>00?)\s*日?|月)?
+    \s*(?:\(\w+\))?[\s"]*""",
+    re.VERBOSE | re.IGNORECASE,
+)
 # Milliseconds in one unit, by the number of digits: a spreadsheet's days, then Unix time.
 COUNTED_UNITS = {5: 86_400_000, 9: 1000, 10: 1000, 12: 1, 13: 1}
 LONGEST_DATE = 80
@@ -27,10 +35,11 @@ LONGEST_DATE = 80
 class Fields:
     """A span of digits for each part; a plain number where the shape itself gives the value."""
 
-    year: Span
+    year: Span | int
     month: Span | int = 1
     day: Span | int = 1
     months_per_unit: int = 1
+    era: int = 0  # the year before the one that is written as 1
 
 
 @dataclass(frozen=True)
@@ -63,6 +72,8 @@ def date_shape(shape: str) -> DateShape | None:
     if bare := BARE.fullmatch(shape):
         found = _bare(bare)
         return found and replace(found, time=time, is_bare=True)
+    if era := ERA_DATE.fullmatch(shape):
+        return DateShape(_in_any_order(_in_era(era)), time=time)
     if re.search(r"""[^\w\s/.,'"=()\u2010-\u2015-]""", shape):
         return None
     digits = [match.span() for match in re.finditer("0+", shape)]
@@ -85,6 +96,11 @@ def date_shape(shape: str) -> DateShape | None:
 
 def _in_any_order(fields: Fields) -> dict[str, Fields]:
     return dict.fromkeys(ORDERS, fields)
+
+
+def _in_era(match: re.Match[str]) -> Fields:
+    year, month, day = (match.span(part) if "0" in (match[part] or "") else 1 for part in DATE_PARTS)
+    return Fields(year, month, day, era=ERAS[match["era"].upper()] if match["era"] else REPUBLIC_OF_CHINA)
 
 
 def _lengths(digits: list[Span]) -> str:

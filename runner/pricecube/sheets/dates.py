@@ -1,6 +1,6 @@
 """Reads a column of dates, once the file has shown the order of day, month and year."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pricecube.sheets.cells import Cells, Group, Indices, Span
 from pricecube.sheets.date_shapes import ORDERS, Count, DateShape, Fields, date_shape
 from pricecube.sheets.settings import SheetSettings
+from pricecube.sheets.vocabulary import REPUBLIC_OF_CHINA
 
 Times = NDArray[np.datetime64]
 Shaped = list[tuple[Group, DateShape]]
@@ -16,6 +17,7 @@ DAY = 86_400_000
 INVALID = np.iinfo(np.int64).min
 SPREADSHEET_DAYS_TO_1970 = 25_569
 FIRST_SHORT_YEAR = 1950
+BUDDHIST_YEARS_AHEAD = 543
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -35,6 +37,7 @@ def dated_rows(cells: Cells) -> NDArray[np.bool_]:
 def read_dates(cells: Cells, settings: SheetSettings) -> Dates:
     """Every cell must be one of `dated_rows`."""
     shaped = [(group, shape) for group in cells.groups() if (shape := date_shape(group.shape))]
+    shaped = _in_one_era(shaped)
     needs_order = any(len({shape.by_order.get(order) for order in ORDERS}) > 1 for _, shape in shaped)
     readings = {order: _midnights(cells, shaped, order) for order in (ORDERS if needs_order else ORDERS[:1])}
     local = readings[_order(cells, readings, settings)]
@@ -47,6 +50,24 @@ def read_dates(cells: Cells, settings: SheetSettings) -> Dates:
             clock, offsets[group.rows] = _clock(cells, group, shape)
             local[group.rows] += clock
     return Dates((local // DAY).astype("datetime64[D]"), (local - offsets).astype("datetime64[ms]"))
+
+
+def _in_one_era(shaped: Shaped) -> Shaped:
+    """Beside Taiwan's 100/01/03, the date 99/12/31 is in 2010."""
+    if not any(fields.era == REPUBLIC_OF_CHINA for _, shape in shaped for fields in shape.by_order.values()):
+        return shaped
+
+    def counted_alike(shape: DateShape) -> DateShape:
+        fields = shape.by_order.get("ymd")
+        if not fields or not _has_short_year(fields):
+            return shape
+        return replace(shape, by_order=dict.fromkeys(ORDERS, replace(fields, era=REPUBLIC_OF_CHINA)))
+
+    return [(group, counted_alike(shape)) for group, shape in shaped]
+
+
+def _has_short_year(fields: Fields) -> bool:
+    return not fields.era and not isinstance(fields.year, int) and fields.year[1] - fields.year[0] == 2
 
 
 def _midnights(cells: Cells, shaped: Shaped, order: str) -> Indices:
@@ -71,14 +92,17 @@ def _from_calendar(group: Group, fields: Fields, is_bare: bool) -> Indices:
     def part(place: Span | int) -> Indices:
         return np.full(len(group.rows), place) if isinstance(place, int) else group.integers(place)
 
-    year, day = part(fields.year), part(fields.day)
+    year, day = part(fields.year) + fields.era, part(fields.day)
     month = (part(fields.month) - 1) * fields.months_per_unit
-    if fields.year[1] - fields.year[0] == 2:
+    if _has_short_year(fields):
         year = FIRST_SHORT_YEAR + (year - FIRST_SHORT_YEAR) % 100
+    elif not is_bare:
+        # Thailand writes 2024 as 2567.
+        year = np.where((year >= 2450) & (year < 2650), year - BUDDHIST_YEARS_AHEAD, year)
     months = ((year - 1970) * 12 + month).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1)
     valid = (month >= 0) & (month < 12) & (days.astype("datetime64[M]") == months)
-    valid &= year >= (1300 if is_bare else 1)
+    valid &= year >= (1300 if is_bare else fields.era + 1)
     return np.where(valid, days.astype(np.int64) * DAY, INVALID)
 
 

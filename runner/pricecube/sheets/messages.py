@@ -41,3 +41,10 @@ class Origin:
 
     def _located(self, message: str, line: int | None) -> str:
         return f"{printable(self.path)}{'' if line is None else f', line {line}'}: {message}"
+
+
+class Trial(Origin):
+    """For a first look at some cells, whose warnings are left to the full reading."""
+
+    def warn(self, message: str, line: int | None = None) -> None:
+        pass

@@ -46,6 +46,11 @@ def is_number(text: str) -> bool:
     return number_shape(shape_of(text)) is not None
 
 
+def plain_number(text: str) -> float | None:
+    """The value of digits with at most a decimal mark, as a heading writes a number."""
+    return float(text.replace(",", ".")) if re.fullmatch(r"[0-9]{0,15}[.,]?[0-9]{1,20}", text) else None
+
+
 @functools.lru_cache(maxsize=4096)
 def number_shape(shape: str) -> NumberShape | None:
     match = NUMBER.fullmatch(shape) if len(shape.strip()) <= LONGEST_NUMBER else None

@@ -1,5 +1,6 @@
 """Reads a column of numbers, once the file has shown which mark is its decimal one."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,8 @@ from pricecube.sheets.cells import Cells, Group
 from pricecube.sheets.messages import quoted
 from pricecube.sheets.number_shapes import MARKS, NumberShape, decimals_shown_by, is_missing, number_shape
 from pricecube.sheets.settings import SheetSettings
+from pricecube.sheets.table import Table
+from pricecube.sheets.vocabulary import DECIMAL_COMMA_WORDS, heading_words
 
 Shaped = list[tuple[Group, NumberShape]]
 
@@ -26,6 +29,16 @@ class Clues:
 class Numbers:
     values: NDArray[np.float64]  # NaN where missing
     in_percent: bool
+
+
+def clues_in(table: Table, ignored: Collection[int], *, holds_rates: bool = False) -> Clues:
+    """`ignored` are the columns of dates, whose points are no decimal marks."""
+    is_foreign = any(heading_words(heading) & DECIMAL_COMMA_WORDS for heading in table.headings)
+    return Clues(
+        other_cells=[text for n in range(table.width) if n not in ignored for text in table.sampled(n)],
+        is_plain_csv=table.dialect.separator in ", " and not is_foreign,
+        holds_rates=holds_rates,
+    )
 
 
 def read_numbers(cells: Cells, clues: Clues, settings: SheetSettings) -> Numbers:

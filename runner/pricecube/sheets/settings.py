@@ -17,6 +17,7 @@ class SheetSettings:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    date_column: str | None = None
 
     def flag(self, key: str, value: object) -> str:
         """A setting as this user would type it. N and NAME stand for a value of their choosing."""

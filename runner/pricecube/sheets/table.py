@@ -1,6 +1,7 @@
 """Finds the table in a file's lines: its separator, its heading row and what each column holds."""
 
 import csv
+import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from pricecube.sheets.cells import shape_of
 from pricecube.sheets.date_shapes import date_shape
-from pricecube.sheets.number_shapes import is_number
+from pricecube.sheets.number_shapes import is_number, plain_number
 from pricecube.sheets.vocabulary import CLOSE, PRICE_WORDS, Role, heading_words, names_dates, role_of
 
 if TYPE_CHECKING:
@@ -82,6 +83,10 @@ class Table:
     def labels(self, column: int) -> list[str]:
         return [label for row in self.subheadings if (label := cell_at(row, column))]
 
+    def titles(self) -> list[Row]:
+        """The rows above the headings."""
+        return [self.dialect.split(line) for line in self.lines[: max(self.body_start - 1, 0)]]
+
     def sampled(self, column: int) -> list[str]:
         return [cell_at(row, column) for row in self.sample]
 
@@ -147,7 +152,7 @@ def _table(lines: list[str], dialect: Dialect, rows: list[Row], named_date_colum
     ]
     top = _heading_row(rows, above, numbers, dated)
     headings = [] if top is None else rows[top]
-    if headings and len(headings) == len(rows[data[0]]) - 1 and _omits_the_index(headings[0], written):
+    if headings and len(headings) == len(rows[data[0]]) - 1 and _omits_the_index(headings, written):
         headings = ["", *headings]
     if dialect.splits_headings and headings and len(headings) != len(rows[data[0]]):
         return None
@@ -158,7 +163,8 @@ def _table(lines: list[str], dialect: Dialect, rows: list[Row], named_date_colum
             return True
         labels = [cell_at(headings, column), *(cell_at(rows[n], column) for n in above[-1:])]
         is_labelled = any(names_dates(label) and not heading_words(label) & PRICE_WORDS for label in labels)
-        return is_labelled or (column == 0 and not labels[0] and not written)
+        is_first = column == 0 or (not headings and numbers[:1] == [column])
+        return is_labelled or (is_first and not labels[0] and not written)
 
     date_columns = sorted(filter(is_date_column, dated))
     if not date_columns:
@@ -185,10 +191,10 @@ def _is_title(rows: list[Row], data: list[int], dated: set[int]) -> bool:
     return has_headings(rows[data[0] + 1 : data[1]]) and not has_headings(rows[: data[0]])
 
 
-def _omits_the_index(first_heading: str, written: set[int]) -> bool:
+def _omits_the_index(headings: Row, written: set[int]) -> bool:
     """R writes no heading above its row names, so a price's heading comes first."""
-    is_price = bool(heading_words(first_heading) & (CLOSE | {"open"})) and not names_dates(first_heading)
-    return 0 in written and is_price
+    is_price = bool(heading_words(headings[0]) & (CLOSE | {"open"})) and not names_dates(headings[0])
+    return 0 in written and (is_price or _is_scale(headings))
 
 
 def _heading_row(rows: list[Row], above: list[int], numbers: list[int], dated: set[int]) -> int | None:
@@ -204,5 +210,18 @@ def _heading_row(rows: list[Row], above: list[int], numbers: list[int], dated: s
         known = sum(role_of(name) != Role.UNKNOWN for name in names(index))
         return 2 * len(names(index)) > len(numbers), known, names_the_dates(index), len(names(index)), index
 
-    candidates = [n for n in above if names(n) and (names_the_dates(n) or not all(map(is_number, names(n))))]
-    return max(candidates, key=merit, default=None)
+    def could_head(index: int) -> bool:
+        if names_the_dates(index) or not all(map(is_number, names(index))):
+            return True
+        is_undated = not any(re.search(r"\d", cell_at(rows[index], n)) for n in dated if n not in numbers)
+        return _is_scale(names(index) if is_undated else rows[index])
+
+    return max((n for n in above if names(n) and could_head(n)), key=merit, default=None)
+
+
+def _is_scale(names: list[str]) -> bool:
+    """Whether numbers are round and in order, as the headings 0.5, 1, 2, 5 are and a row of data is not."""
+    marks = [mark for name in names if (mark := plain_number(name)) is not None]
+    are_round = all(abs(12 * mark - round(12 * mark)) < 0.05 or mark == round(mark, 1) for mark in marks)
+    directions = {(after > before) - (after < before) for before, after in itertools.pairwise(marks)}
+    return len(marks) == len(names) and are_round and directions in ({1}, {-1})

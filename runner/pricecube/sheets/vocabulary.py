@@ -12,13 +12,13 @@ def folded(text: str) -> str:
     return unicodedata.normalize("NFC", "".join(c for c in letters if not unicodedata.combining(c)))
 
 
-def _words(text: str) -> frozenset[str]:
+def word_set(text: str) -> frozenset[str]:
     """Folded for matching, and as spelt for telling code pages apart."""
     return frozenset(f"{folded(text)} {text}".split())
 
 
 MONTHS = tuple(
-    _words(names)
+    word_set(names)
     for names in (
         "january januari januar jänner janvier enero janeiro gennaio ocak stycznia styczeń января январь",
         "february februari pebruari februar février febrero fevereiro febbraio şubat lutego luty "
@@ -36,54 +36,69 @@ MONTHS = tuple(
         "декабря декабрь",
     )
 )
-WEEKDAYS = _words(
+WEEKDAYS = word_set(
     "monday tuesday wednesday thursday friday saturday sunday senin selasa rabu kamis jumat sabtu minggu "
     "montag dienstag mittwoch donnerstag freitag samstag sonntag lundi mardi mercredi jeudi vendredi samedi "
     "dimanche lunes martes miércoles jueves viernes sábado domingo segunda terça quarta quinta sexta feira "
     "lunedì martedì mercoledì giovedì venerdì sabato domenica maandag dinsdag woensdag donderdag vrijdag"
 )
-DATE_FILLERS = _words("st nd rd th er of de del m r года 年 月 日 년 월 일 \N{CYRILLIC SMALL LETTER GHE}")
+DATE_FILLERS = word_set("st nd rd th er of de del m r года 年 月 日 년 월 일 \N{CYRILLIC SMALL LETTER GHE}")
+
+# The year before each era's first: Japan's reigns by name and initial, and Taiwan's republic.
+REPUBLIC_OF_CHINA = 1911
+ERAS = {
+    name: offset
+    for names, offset in (
+        ("明治 明 M", 1867),
+        ("大正 大 T", 1911),
+        ("昭和 昭 S", 1925),
+        ("平成 平 H", 1988),
+        ("令和 令 R", 2018),
+        ("民國 民国", REPUBLIC_OF_CHINA),
+    )
+    for name in names.split()
+}
 
 # Headings from countries that write a decimal comma, which is a reason to doubt "8.700".
-COMMA_DATE = _words("tanggal tgl datum fecha data tarih dato periode bulan waktu zeit ngày дата")
-COMMA_CLOSE = _words(
+COMMA_DATE = word_set("tanggal tgl datum fecha data tarih dato periode bulan waktu zeit ngày дата")
+COMMA_CLOSE = word_set(
     "penutupan tutup schluss schlusskurs schlußkurs clôture fermeture cierre fechamento fecho chiusura slot "
     "slotkoers kapan\u0131ş zamknięcie закрытие закрытия slutkurs stängningskurs sluttkurs lukkekurs"
 )
-COMMA_LAST = _words("terakhir zuletzt letzter dernier último ultimo laatste şimdi ostatnio senaste")
-COMMA_PRICE = _words("harga nilai kurs preis cours prix precio preço prezzo valor koers fiyat cena цена")
+COMMA_LAST = word_set("terakhir zuletzt letzter dernier último ultimo laatste şimdi ostatnio senaste")
+COMMA_PRICE = word_set("harga nilai kurs preis cours prix precio preço prezzo valor koers fiyat cena цена")
 DECIMAL_COMMA_WORDS = COMMA_DATE | COMMA_CLOSE | COMMA_LAST | COMMA_PRICE
 
 # A date spread over columns.
-YEAR = _words("year tahun jahr année año ano anno 年")
-MONTH = _words("month bulan monat mois mes mês mese 月")
-DAY = _words("day hari tanggal tag jour día dia giorno 日")
+YEAR = word_set("year tahun jahr année año ano anno 年")
+MONTH = word_set("month bulan monat mois mes mês mese 月")
+DAY = word_set("day hari tanggal tag jour día dia giorno 日")
 DATE = (
     COMMA_DATE
     | YEAR
-    | _words(
-        "date dates datetime time timestamp day week month period unix epoch dt tarikh yyyymmdd "
-        "日期 交易日期 时间 日付 日付け 날짜 일자"
+    | word_set(
+        "date dates datetime time timestamp day week month period unix epoch dt tarikh yyyymmdd datadate "
+        "日期 交易日期 时间 日付 日付け 基準日 年月日 날짜 일자"
     )
 )
-CLOSE = COMMA_CLOSE | _words("close closing closed 收盘 收盘价 收盤 收盤價 終値 종가")
-LAST = COMMA_LAST | _words("last settle settlement")
-PRICE = COMMA_PRICE | _words("price prices value nav rate yield prc 价格")
+CLOSE = COMMA_CLOSE | word_set("close closing closed prccd 收盘 收盘价 收盤 收盤價 終値 종가")
+LAST = COMMA_LAST | word_set("last settle settlement")
+PRICE = COMMA_PRICE | word_set("price prices value nav rate yield prc 价格")
 PRICE_WORDS = CLOSE | LAST | PRICE
-ADJUSTED = _words(
+ADJUSTED = word_set(
     "adj adjusted disesuaikan penyesuaian bereinigt bereinigter angepasst angepasster ajusté ajustée "
     "ajustado ajustada ajust ajus aj rettificata rettificato aggiustata düzeltilmiş"
 )
-ADJUSTED_CLOSE = _words("adjclose adjustedclose closeadj adjprice 調整後終値 수정종가 复权收盘价")
+ADJUSTED_CLOSE = word_set("adjclose adjustedclose closeadj adjprice 調整後終値 수정종가 复权收盘价")
 # Beside "close" or "price", these name some other quantity.
-OTHER = _words(
+OTHER = word_set(
     "prev previous prior pre open opening high low volume vol change chg return returns factor pct time "
     "date turnover strike qty quantity shares pembukaan tertinggi terendah "
     "sebelumnya perubahan eröffnung hoch tief vortag volumen ouverture veille apertura abertura anterior"
 )
-CORPORATE_ACTIONS = _words("dividend dividends split splits")
-ROW_NUMBER = _words("no nr nomor id index row unnamed n")
-KNOWN_WORDS = DATE.union(PRICE_WORDS, ADJUSTED, ADJUSTED_CLOSE, OTHER, *MONTHS)
+CORPORATE_ACTIONS = word_set("dividend dividends split splits")
+ROW_NUMBER = word_set("no nr nomor id index row unnamed n")
+KNOWN_WORDS = DATE.union(PRICE_WORDS, ADJUSTED, ADJUSTED_CLOSE, OTHER, ERAS, *MONTHS)
 
 
 class Role(enum.IntEnum):

@@ -1,0 +1,50 @@
+"""From a file's bytes, text or workbook, to the one table in it."""
+
+import re
+
+from pricecube.sheets.encoding import decoded_lines
+from pricecube.sheets.messages import Origin, printable, quoted
+from pricecube.sheets.settings import SheetSettings
+from pricecube.sheets.table import Table, find_table
+from pricecube.sheets.workbook import is_workbook, sheet_lines
+from pricecube_pricing.errors import choices_hint
+
+FEWEST_ROWS = 3
+
+
+def table_in(content: bytes, origin: Origin, settings: SheetSettings) -> Table:
+    if is_workbook(content):
+        sheets = _chosen_sheets(sheet_lines(content, origin), origin, settings)
+    else:
+        sheets = {"": decoded_lines(content, origin, settings)}
+    found = {name: find_table(lines, settings.date_column is not None) for name, lines in sheets.items()}
+    tables = {name: table for name, table in found.items() if table}
+    # A sheet of notes may hold a date and a number too.
+    tables = {name: table for name, table in tables.items() if len(table.sample) >= FEWEST_ROWS} or tables
+    if len(tables) > 1:
+        names = ", ".join(map(quoted, tables))
+        raise origin.error(
+            f"several sheets hold dated rows; give {settings.flag('sheet', 'NAME')}, one of: {names}"
+        )
+    if not tables:
+        opening = [line for lines in sheets.values() for line in lines[:50] if re.search(r"\w", line)][:2]
+        raise origin.error(
+            "no rows with a date and a number, such as 2024-01-31,101.5, were found. It begins "
+            f"{' then '.join(map(quoted, opening)) or 'with no text'}. If its dates are plain numbers, give "
+            f"{settings.flag('date_column', 'NAME')};"
+            f" if the text looks garbled, {settings.flag('encoding', 'NAME')}"
+        )
+    return next(iter(tables.values()))
+
+
+def _chosen_sheets(
+    sheets: dict[str, list[str]], origin: Origin, settings: SheetSettings
+) -> dict[str, list[str]]:
+    if settings.sheet is None:
+        return sheets
+    by_number = {str(number): name for number, name in enumerate(sheets, 1)}
+    name = (by_number | {name.strip().casefold(): name for name in sheets}).get(settings.sheet.casefold())
+    if name is None:
+        hint = printable(choices_hint(settings.sheet, sheets))
+        raise origin.error(f"{settings.flag('sheet', settings.sheet)}: no such sheet; {hint}")
+    return {name: sheets[name]}
