@@ -84,3 +84,9 @@ def test_paths_with_jumps(paths, terms, gain, sign):
     assert abs(true_values(option, MERTON)["price"].value - paid.mean()) < 4 * paid.std() / math.sqrt(
         paid.size
     )
+
+
+def test_an_american_rho_beside_the_boundary():
+    option = {"name": "american", "kind": "put", "strike": 0.5, "maturity": 8 / 365, "steps": 50}
+    model = {"name": "gbm", "spot": 0.28, "rate": 0.05, "volatility": 1.7}
+    assert true_values(option, model, ["rho"])["rho"].value == pytest.approx(-0.002808, abs=1e-6)

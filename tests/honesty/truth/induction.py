@@ -22,7 +22,7 @@ def knock_out(process, gaps, low, high, resolution, *, log_strike=None, at_hit=0
 
 
 def bermudan_put(process, gaps, log_strike, resolution):
-    """In units of the strike. The exercise region may have any number of edges."""
+    """The value of waiting, in units of the strike. The exercise region may have any number of edges."""
     series = series_about(process, gaps, resolution)
     exercised = -np.expm1(np.minimum(series.grid - log_strike, 0))
     spacing = series.width / series.points
@@ -44,8 +44,7 @@ def bermudan_put(process, gaps, log_strike, resolution):
         region = list(zip(edges[::2], [*edges[1::2], series.high], strict=False))
         value = held - series.coefficients(waiting * series.window(region))
         value += sum(series.put(log_strike, low, high) for low, high in region)
-    waiting = math.exp(-process.rate * gaps[0]) * series.at(series.expected(value, gaps[0]), 0.0)
-    return max(waiting, -math.expm1(min(-log_strike, 0)))
+    return math.exp(-process.rate * gaps[0]) * series.at(series.expected(value, gaps[0]), 0.0)
 
 
 def reflected(process, gaps, side, level, start, resolution):

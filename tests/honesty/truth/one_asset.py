@@ -87,6 +87,7 @@ class Valuation:
         return self._knocked(self._log(self.option["lower"]), self._log(self.option["upper"]))
 
     def american(self):
+        """The value of waiting."""
         log_strike = self._log(self.strike)
         if self.sign > 0:
             return self.spot * induction.bermudan_put(

@@ -45,6 +45,10 @@ def _price(option, model, resolution, elapsed=0.0):
     return Valuation(option, process_of(model), model["spot"], dates, resolution).price()
 
 
+def _exercised(option, model, resolution, elapsed=0.0):
+    return (model["spot"] - option["strike"]) * (1 if option["kind"] == "call" else -1)
+
+
 def _bumped(model, name, asset, amount):
     if "spots" in model and name != "rate":
         key = {"spot": "spots", "volatility": "volatilities"}[name]
@@ -70,28 +74,37 @@ def _distances(option, model, asset):
     }
 
 
-def _room(option, model):
-    """From the spot to the nearest level at which time zero puts a corner in the price."""
+def _room(option, model, name):
+    """A limit on the distance in one input, which keeps a difference clear of the corners of the price."""
+    if name == "rate" and option["name"] == "american":
+        # Early exercise starts to pay where the rate crosses zero.
+        return abs(model["rate"] or model.get("dividend", 0))
+    if name != "spot":
+        return math.inf
     keys = ["barrier", "lower", "upper"]
     if option["name"] == "lookback" and option.get("strike_type") != "floating":
         keys.append("strike")
-    return min((abs(option[key] - model["spot"]) for key in keys if key in option), default=math.inf)
+    # The price is smooth right up to such a level, so the bumps may go most of the way.
+    return 25 * min((abs(option[key] - model["spot"]) for key in keys if key in option), default=math.inf)
 
 
 def _values(option, model, greeks, asset, resolution):
     """Each quantity, with the factor by which it magnifies a price's rounding."""
-    centre = _price(option, model, resolution)
+    price, centre = _price, _price(option, model, resolution)
+    # The choice at time zero is made once, or a difference could span the corner between the two values.
+    if option["name"] == "american" and (at_once := _exercised(option, model, resolution)) > centre:
+        price, centre = _exercised, at_once
     found, ladders = {"price": (centre, 1.0)}, {}
     for greek in greeks:
         name = _INPUT_OF[greek]
-        room = 25 * _room(option, model) if name == "spot" else math.inf
+        room = _room(option, model, name)
         if not (step := resolution.bump * min(_distances(option, model, asset)[name], room)):
             continue
 
         def moved(amount, name=name):
             if name == "time":
-                return _price(option, model, resolution, amount)
-            return _price(option, _bumped(model, name, asset, amount), resolution)
+                return price(option, model, resolution, amount)
+            return price(option, _bumped(model, name, asset, amount), resolution)
 
         if name not in ladders:
             ladders[name] = [moved(bumps * step) if bumps else centre for bumps in _BUMPS]

@@ -1,0 +1,83 @@
+"""On random contracts, results that are marked reliable lie as near the truth as their errors say."""
+
+import pytest
+
+from tests.honesty.cache import cached_truths
+from tests.honesty.cases import GREEKS, draw
+from tests.honesty.report import worst
+from tests.honesty.tally import COVERAGE, WRONG_GREEKS, WRONG_PRICES, Tally, fewest_by_chance, most_by_chance
+from tests.honesty.truth.values import true_values
+from tests.honesty.verdicts import Outcome, verdicts_on
+
+pytestmark = pytest.mark.slow
+
+FEW, MANY = 300, 12_000
+# From `python -m tests.honesty --cases 3000` under version 0.1.0: the prices that `auto` flagged.
+RELEASED_CASES, RELEASED_FLAGGED_SHARE = 3000, 118 / 1524
+
+
+def prices(verdicts):
+    return [verdict for verdict in verdicts if verdict.quantity == "price"]
+
+
+def greeks(verdicts):
+    return [verdict for verdict in verdicts if verdict.quantity != "price"]
+
+
+def under_auto(verdicts):
+    return Tally(verdict for verdict in prices(verdicts) if verdict.case.estimator == "auto")
+
+
+@pytest.fixture(scope="module")
+def many():
+    return [verdict for case in map(draw, range(MANY)) for verdict in verdicts_on(case, cached_truths(case))]
+
+
+def test_a_few_cases_are_within_chance_of_the_limits():
+    verdicts = [
+        verdict
+        for case in map(draw, range(FEW))
+        for verdict in verdicts_on(case, true_values(case.option, case.model, case.greeks, case.asset))
+    ]
+    assert not worst(verdicts, outcome=Outcome.REFUSED)
+    for quantity in ("price", *GREEKS):
+        found = [verdict for verdict in verdicts if verdict.quantity == quantity]
+        tally = Tally(found)
+        assert tally.judged > len(found) / 2, quantity
+        fewest, most = (
+            fewest_by_chance(tally.intervals, COVERAGE[0]),
+            most_by_chance(tally.intervals, COVERAGE[1]),
+        )
+        assert fewest <= tally.covered <= most, quantity
+    for found, chance in (prices(verdicts), WRONG_PRICES), (greeks(verdicts), WRONG_GREEKS):
+        # The Greeks of one case fail together, so they count once.
+        wrong = {verdict.case.number for verdict in found if verdict.outcome is Outcome.WRONG}
+        assert len(wrong) <= most_by_chance(Tally(found).judged, chance), worst(found)
+    auto = under_auto(verdicts)
+    assert auto.counts[Outcome.FLAGGED] <= most_by_chance(auto.priced, RELEASED_FLAGGED_SHARE)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("chosen", "limit"), [(prices, WRONG_PRICES), (greeks, WRONG_GREEKS)])
+def test_few_of_many_lie_beyond_five_errors(many, chosen, limit):
+    tally = Tally(chosen(many))
+    assert tally.judged > tally.priced / 2
+    assert tally.wrong <= limit * tally.judged, worst(chosen(many))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("chosen", [prices, greeks])
+def test_intervals_cover_what_they_promise(many, chosen):
+    tally = Tally(chosen(many))
+    assert COVERAGE[0] <= tally.covered / tally.intervals <= COVERAGE[1]
+
+
+@pytest.mark.slow
+def test_none_is_refused(many):
+    assert not worst(many, outcome=Outcome.REFUSED)
+
+
+@pytest.mark.slow
+def test_auto_flags_no_more_prices_than_the_release(many):
+    auto = under_auto([verdict for verdict in many if verdict.case.number < RELEASED_CASES])
+    assert auto.counts[Outcome.FLAGGED] / auto.priced <= RELEASED_FLAGGED_SHARE
