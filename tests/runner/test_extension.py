@@ -1,9 +1,13 @@
+import itertools
+import os
 import shutil
 
 import pytest
 import xarray
 
 import pricecube
+from pricecube.grid.catalogue import Catalogue
+from pricecube.grid.compose import compose, compose_onto
 from tests.runner import harness
 from tests.runner.harness import assert_same_bits, snapshot, undisturbed
 
@@ -27,7 +31,7 @@ def store(original, tmp_path):
         # The last span of 65,536 paths was not whole, so it is run again.
         (["paths=3e5"], ["paths=1e3,1e5,3e5"], 2 * (300_000 - 65_536)),
         (["paths=10,7e4"], ["paths=10,1e3,7e4,1e5"], 2 * (10 + 70_000 - 65_536)),
-        (["option.strike=100"], ["option.strike=95,105,100"], 100_000),
+        (["option.strike=100"], ["option.strike=95,100,105"], 100_000),
         (["model.volatility=0.1,0.2"], None, 200_000),
         pytest.param(["option=barrier,european"], None, 200_000, marks=pytest.mark.slow),
         pytest.param(["estimator=plain,antithetic"], None, 200_000, marks=pytest.mark.slow),
@@ -91,3 +95,58 @@ def test_paired_keys_grow_together(tmp_path):
         pricecube.resume(tmp_path / "cube", ["option.strike=100", "model.volatility=0.4"])
     cube = pricecube.resume(tmp_path / "cube", ["option.strike=110", "model.volatility=0.25"])
     assert cube.volatility.values.tolist() == [0.3, 0.2, 0.25]
+
+
+@pytest.mark.parametrize(
+    ("key", "stored", "added", "labels"),
+    [
+        ("model.volatility", "0.1,0.2,0.3", "0.15,0.05", [0.05, 0.1, 0.15, 0.2, 0.3]),
+        ("model.volatility", "0.3,0.1", "0.2,0.4", [0.4, 0.3, 0.2, 0.1]),
+        ("model.volatility", "0.2,0.3,0.1", "0.15", [0.2, 0.3, 0.1, 0.15]),
+        ("model.volatility", "choice(0.2)", "0.3,0.1", [0.1, 0.2, 0.3]),
+        ("model.volatility", "choice(0.3)", "0.2,0.1", [0.3, 0.2, 0.1]),
+        ("option.maturity", "1/12,1", "1/2", [1 / 12, 0.5, 1]),
+        ("option.reset_times", "[0.25],[0.75]", "[0.5]", [0.25, 0.5, 0.75]),
+        ("option.kind", "choice(put)", "call", ["put", "call"]),
+        ("tolerance", "0.1,0.2", "null", ["0.1", "0.2", "null"]),
+    ],
+)
+def test_an_axis_that_was_in_order_stays_in_order(key, stored, added, labels):
+    grid, _ = compose(["option=reset", f"{key}={stored}"], Catalogue())
+    extended, _ = compose_onto(grid, [f"{key}={added}"], Catalogue())
+    assert extended.axes[0].labels() == labels
+
+
+def test_paired_keys_follow_the_first_into_order():
+    grid, _ = compose(PAIRED, Catalogue())
+    extended, _ = compose_onto(grid, ["option.strike=95", "model.volatility=0.5"], Catalogue())
+    assert extended.axes[0].rows == [(90, 0.3), (95, 0.5), (100, 0.2)]
+
+
+def test_cells_keep_their_values_as_they_move_even_without_their_checkpoints(store, original):
+    shutil.rmtree(store / "journal/bundles")
+    harness.stopped_run(lambda: pricecube.resume(store, ["option.strike=90,100"]), merges=1)
+    for cube in (pricecube.open(store), harness.plain_read(store)):
+        xarray.testing.assert_equal(cube.price.sel(strike=original.strike), original.price)
+        assert cube.sel(strike=slice(95, 105)).strike.values.tolist() == [95, 100, 105]
+        assert cube.sel(strike=99, method="nearest").strike == 100
+
+
+@pytest.mark.parametrize("stride", [17, pytest.param(1, marks=pytest.mark.slow)])
+def test_labels_and_values_agree_after_any_write_of_an_extension(store, tmp_path, monkeypatch, stride):
+    """Each copy is what a reader would meet, or a kill would leave, at that moment."""
+    replace, writes, copies = os.replace, itertools.count(), []
+
+    def replace_and_copy(*arguments, **options):
+        replace(*arguments, **options)
+        if (write := next(writes)) % stride == 0:
+            copies.append(shutil.copytree(store, tmp_path / str(write)))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", replace_and_copy)
+        extended = pricecube.resume(store, ["option.strike=90,100"])
+    cubes = [read(copy) for copy in copies for read in (harness.plain_read, pricecube.open)]
+    assert {cube.sizes["strike"] for cube in cubes} == {2, 4}
+    for cube in cubes:
+        harness.assert_done_cells_right(cube, extended)
+        assert (cube.status.sel(strike=[95, 105]) == harness.DONE).all()

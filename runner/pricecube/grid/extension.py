@@ -40,6 +40,17 @@ def _grown_members(grid: Grid, group: str, given: Assignments, catalogue: Catalo
     return members
 
 
+def _ordered_like(stored: Axis, grown: Axis) -> Axis:
+    """Numbers that ascended or descended go on doing so, as xarray's slices and nearest labels need."""
+    before, after = stored.labels(), grown.labels()
+    if isinstance(after[0], str) or after == sorted(after, reverse=True):
+        return grown
+    for descends in (False, True):
+        if before == sorted(before, reverse=descends):
+            return grown._replace(rows=sorted(grown.rows, key=lambda row: row[0], reverse=descends))
+    return grown
+
+
 def _grown_axis(axis: Axis, values: dict[str, list[Any]]) -> Axis:
     columns = {key: values.pop(key) for key in axis.keys if key in values}
     if not columns:
@@ -54,7 +65,7 @@ def _grown_axis(axis: Axis, values: dict[str, list[Any]]) -> Axis:
         for key, stored, asked in zip(axis.keys, rows.setdefault(row[0], row), row, strict=True):
             if stored != asked:
                 raise _changed(key, [stored], [asked], can_sweep=False)
-    return axis._replace(rows=list(rows.values()))
+    return _ordered_like(axis, axis._replace(rows=list(rows.values())))
 
 
 def _stored_values(grid: Grid, key: str) -> list[Any]:
