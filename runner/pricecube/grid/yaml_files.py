@@ -26,6 +26,10 @@ _SCALARS = {
     "float": r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?|[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)",
     "merge": r"<<",
 }
+# Tabs that would set the depth of a line: those before its spaces, a key or a list's dash.
+_INDENTING_TABS = re.compile(
+    r"^(?![ \t]*#)(\t[ \t]*| +\t[ \t]*(?=-\s|[^\s\"'\[{].*:(?:\s|$)))|\t", re.MULTILINE
+)
 
 
 class _Loader(yaml.SafeLoader):
@@ -34,6 +38,23 @@ class _Loader(yaml.SafeLoader):
             (f"tag:yaml.org,2002:{tag}", re.compile(f"(?:{pattern})$")) for tag, pattern in _SCALARS.items()
         ]
     }
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._in_brackets = self.buffer.replace("\t", " ")
+        self._in_blocks = _INDENTING_TABS.sub(lambda tabs: tabs[1] or " ", self.buffer)
+
+    def peek(self, index: int = 0) -> str:
+        """YAML lets a tab separate, but PyYAML wants a space. It copies text from elsewhere, tabs and all."""
+        return (self._in_brackets if self.flow_level else self._in_blocks)[self.pointer + index]
+
+    def scan_block_scalar(self, style: str) -> Any:
+        """Below `|` or `>`, a tab is text."""
+        usual, header_end = self._in_blocks, self.buffer.find("\n", self.pointer)
+        self._in_blocks = usual[:header_end] + self.buffer[header_end:]
+        token = super().scan_block_scalar(style)
+        self._in_blocks = usual
+        return token
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
