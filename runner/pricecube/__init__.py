@@ -5,7 +5,7 @@ The names here are the whole public surface. Each is imported on first use, for 
 
 import importlib
 import sys
-from typing import Any
+from typing import TYPE_CHECKING
 
 _HOMES = {
     "run": "pricecube.sweeps",
@@ -30,17 +30,40 @@ _HOMES = {
     "Merton": "pricecube_pricing.models.merton",
     "MultiGBM": "pricecube_pricing.models.multi_gbm",
 }
-__all__ = list(_HOMES)
+
+if TYPE_CHECKING:  # a checker that saw `__getattr__` would accept any name, and know no signature
+    from pricecube.market.api import calibrate as calibrate
+    from pricecube.market.api import implied_volatility as implied_volatility
+    from pricecube.pricing import price as price
+    from pricecube.sweeps import open as open
+    from pricecube.sweeps import resume as resume
+    from pricecube.sweeps import run as run
+    from pricecube_pricing.engine.result import Estimate as Estimate
+    from pricecube_pricing.errors import InputError as InputError
+    from pricecube_pricing.models.cir import CIR as CIR
+    from pricecube_pricing.models.gbm import GBM as GBM
+    from pricecube_pricing.models.heston import Heston as Heston
+    from pricecube_pricing.models.merton import Merton as Merton
+    from pricecube_pricing.models.multi_gbm import MultiGBM as MultiGBM
+    from pricecube_pricing.options.american import American as American
+    from pricecube_pricing.options.asian import Asian as Asian
+    from pricecube_pricing.options.barrier import Barrier as Barrier
+    from pricecube_pricing.options.digital import Digital as Digital
+    from pricecube_pricing.options.double_barrier import DoubleBarrier as DoubleBarrier
+    from pricecube_pricing.options.european import European as European
+    from pricecube_pricing.options.lookback import Lookback as Lookback
+    from pricecube_pricing.options.reset import Reset as Reset
+else:
+    __all__ = list(_HOMES)
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'pricecube' has no attribute {name!r}")
+        return getattr(importlib.import_module(_HOMES[name]), name)
+
+    def __dir__() -> list[str]:
+        return sorted(_HOMES)
+
 
 if "xarray" in sys.modules:  # otherwise `run`, `resume` and `open` register `cube.pricecube`
     importlib.import_module("pricecube.analysis.accessor")
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'pricecube' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
-
-
-def __dir__() -> list[str]:
-    return sorted(_HOMES)

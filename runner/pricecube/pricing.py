@@ -1,7 +1,7 @@
 """`pricecube.price`: one estimate, with no cluster or store."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, SupportsFloat, SupportsIndex, TypedDict, Unpack
 
 from pricecube_pricing.engine.estimate import estimate
 from pricecube_pricing.engine.result import Estimate
@@ -13,13 +13,21 @@ from pricecube_pricing.settings import Settings, path_count
 from pricecube_pricing.specification import build, warn
 
 
+class _Settings(TypedDict, total=False):
+    tolerance: SupportsFloat | str | None
+    relative_tolerance: SupportsFloat | str | None
+    greeks: bool | Iterable[str] | None
+    control: Mapping[str, Any]
+    exercise: Mapping[str, Any]
+
+
 def price(
     option: Option | Mapping[str, Any] | str,
     model: Model | Mapping[str, Any] | str,
     estimator: str = "plain",
-    paths: int | float = 100_000,
-    seed: int = 0,
-    **settings: Any,
+    paths: SupportsFloat = 100_000,
+    seed: SupportsIndex = 0,
+    **settings: Unpack[_Settings],
 ) -> Estimate:
     """Price one option in the calling thread.
 
