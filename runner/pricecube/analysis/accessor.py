@@ -51,7 +51,7 @@ class Analysis:
         return self._catalogue(tolerance, target).frame(name)
 
     def plot(self, kind: str | None = None, *, x: str | None = None) -> "Figure":
-        """A figure: convergence, error, sensitivity, heatmap, greeks, boundary, bounds or paths."""
+        """A figure: convergence, error, sensitivity, heatmap, greeks, boundary, waiting, bounds or paths."""
         from pricecube.analysis.figures.drawing import draw
 
         return draw(with_all_axes(self._dataset), kind, x)

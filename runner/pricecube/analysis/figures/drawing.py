@@ -17,6 +17,7 @@ from pricecube.analysis.figures.heatmap import draw_heatmap
 from pricecube.analysis.figures.paths import draw_paths
 from pricecube.analysis.figures.sheet import STYLE, Sheet
 from pricecube.analysis.figures.sweeps import draw_bounds, draw_greeks, draw_sensitivity
+from pricecube.analysis.figures.waiting import draw_waiting
 from pricecube.analysis.names import FIGURE_KINDS
 from pricecube.analysis.wording import one_line
 from pricecube_pricing.errors import InputError, choices_hint
@@ -25,6 +26,7 @@ _WITH_FIXED_X = {
     "convergence": draw_convergence,
     "error": draw_error,
     "boundary": draw_boundary,
+    "waiting": draw_waiting,
     "paths": draw_paths,
 }
 _WITH_CHOSEN_X = {
@@ -37,6 +39,7 @@ _NEEDS = {
     "greeks": (GREEKS, "no Greeks: run with greeks=true"),
     "bounds": (("upper_bound",), "no upper bound: run an American option with exercise.upper_bound=true"),
     "boundary": (("exercise_boundary",), "no exercise boundary: only Americans on one asset have one"),
+    "waiting": (("exercise_boundary",), "no value of waiting to draw: only Americans on one asset have one"),
 }
 # Without dates or random identifiers, the same cube gives the same file.
 _METADATA: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}

@@ -3,7 +3,9 @@
 import io
 import math
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -40,6 +42,18 @@ _LINE_INCHES = 0.17
 _MOST_NOTES = 4
 _MOST_MARKERS = 30
 _TIMES = ("maturity", "reset_times")
+_NARROW_PANEL = (4.0, 2.5)
+_is_narrow = ContextVar("is_narrow", default=False)
+
+
+@contextmanager
+def narrow_sheets() -> Iterator[None]:
+    """For a phone: one column of panels, with the legend below them."""
+    token = _is_narrow.set(True)
+    try:
+        yield
+    finally:
+        _is_narrow.reset(token)
 
 
 def literal(text: str, width: int = 30, most_lines: int = 4) -> str:
@@ -60,11 +74,17 @@ class _NotebookFigure(Figure):
 class Sheet:
     def __init__(self, panel_titles: Sequence[str], panel_size: tuple[float, float] = (3.7, 2.7)) -> None:
         count = len(panel_titles)
-        columns = 2 if count == 4 else min(count, 3)
+        self._is_narrow = _is_narrow.get()
+        columns = 1 if self._is_narrow else 2 if count == 4 else min(count, 3)
         rows = math.ceil(count / columns)
-        width, height = (6.2, 3.9) if count == 1 else (panel_size[0] * columns, panel_size[1] * rows)
+        across, down = _NARROW_PANEL if self._is_narrow else (6.2, 3.9) if count == 1 else panel_size
+        width, height = across * columns, down * rows
         self.figure = _NotebookFigure(figsize=(width, height), layout="constrained")
-        self.panels = [self.figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+        # A legend below the figure's own panels would lie on its footnotes.
+        self._body = (
+            self.figure.add_subfigure(self.figure.add_gridspec()[0]) if self._is_narrow else self.figure
+        )
+        self.panels = [self._body.add_subplot(rows, columns, number + 1) for number in range(count)]
         for axes, title in zip(self.panels, panel_titles, strict=True):
             axes.set_title(literal(title, int(0.9 * width / columns * _CHARACTERS_AN_INCH)))
         self._series: dict[str, Artist] = {}
@@ -74,6 +94,10 @@ class Sheet:
     def explain(self, label: str, handle: Artist) -> None:
         """Add a symbol to the legend, below the series."""
         self._symbols.setdefault(label, handle)
+
+    def name(self, series: Series, handle: Artist) -> None:
+        if series.label:
+            self._series.setdefault(series.label, handle)
 
     def note(self, text: str) -> None:
         self._notes[text] = None
@@ -85,8 +109,7 @@ class Sheet:
         marker = series.marker if len(x) <= _MOST_MARKERS or np.isnan(y).any() else ""
         style = {"color": series.colour, "marker": marker, **style}
         (line,) = axes.plot(x, y, **style)
-        if series.label:
-            self._series.setdefault(series.label, line)
+        self.name(series, line)
         doubtful = (~is_reliable(series.cells, name) | (series.cells["status"] == PARTIAL)).values
         if doubtful.ndim and (doubtful := doubtful & np.isfinite(y)).any():
             hollow = {"marker": style["marker"] or series.marker, "linestyle": "", "markerfacecolor": "white"}
@@ -104,28 +127,30 @@ class Sheet:
                 axes.grid(False)
         width, height = self.figure.get_size_inches()
         characters = int(width * _CHARACTERS_AN_INCH)
-        width += self._add_legend()
+        width, height = np.add((width, height), self._add_legend())
         heading = "\n".join(filter(None, [literal(title, characters), literal(subtitle, characters)]))
-        footer = "\n".join(literal(note, int(1.2 * characters)) for note in self._notes)
+        footer = "\n".join(literal(note, int(1.2 * characters), most_lines=6) for note in self._notes)
         self.figure.suptitle(heading, x=0.01, ha="left", fontsize=10)
         if footer:
             self.figure.supxlabel(footer, x=0.01, ha="left", fontsize=8, color=INK)
         self.figure.set_size_inches(width, height + _LINE_INCHES * f"{heading}\n{footer}".count("\n"))
         return self.figure
 
-    def _add_legend(self) -> float:
-        """Returns the inches it needs."""
+    def _add_legend(self) -> tuple[float, float]:
+        """Returns the inches it needs, across and down."""
         entries = self._series | self._symbols
         if not entries:
-            return 0
+            return 0, 0
+        place: Any = "outside lower left" if self._is_narrow else "outside right center"
         # Labels are set afterwards, because matplotlib drops those that start with an underscore.
-        legend = self.figure.legend(
-            list(entries.values()), ["-"] * len(entries), loc="outside right center", frameon=False
-        )
-        labels = [literal(label, most_lines=3) for label in entries]
+        legend = self._body.legend(list(entries.values()), ["-"] * len(entries), loc=place, frameon=False)
+        labels = [literal(label, 45 if self._is_narrow else 30, most_lines=3) for label in entries]
         for text, label in zip(legend.get_texts(), labels, strict=True):
             text.set_text(label)
-        return 0.5 + max(len(line) for label in labels for line in label.split("\n")) / _CHARACTERS_AN_INCH
+        lines = "\n".join(labels).split("\n")
+        if self._is_narrow:
+            return 0, _LINE_INCHES * (len(lines) + 3)
+        return 0.5 + max(map(len, lines)) / _CHARACTERS_AN_INCH, 0
 
     def _note_caveats(self, layout: Layout) -> None:
         cube = layout.cube

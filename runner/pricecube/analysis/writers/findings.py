@@ -18,30 +18,52 @@ from pricecube.analysis.cube.axes import (
     with_paired,
 )
 from pricecube.analysis.cube.cells import DONE, has_estimate, has_values, progress_text, records, rows
+from pricecube.analysis.cube.cuts import element_cuts
 from pricecube.analysis.measures.reference import best_estimates
 from pricecube.analysis.tables.catalogue import Catalogue
-from pricecube.analysis.tables.prices import caveats
 from pricecube.analysis.tables.table import Row
-from pricecube.analysis.wording import counted, fixed, grouped, percentage, rounded, significant, with_error
+from pricecube.analysis.wording import (
+    counted,
+    error_text,
+    fixed,
+    grouped,
+    percentage,
+    rounded,
+    significant,
+    with_error,
+)
 
 _MOST_NAMED = 6
 _CLEAR_ERRORS = 2
+_ALIKE_ORDERS = 0.1
 
 
 def findings(catalogue: Catalogue) -> list[str]:
+    """Those that matter most come first. None rests on an unreliable error without saying so."""
     cube = catalogue.cube
     sentences = [] if (cube["status"] == DONE).all() else [f"Not every cell is done: {progress_text(cube)}."]
-    if has_estimate(cube).any():
-        best = best_estimates(cube)
-        names = catalogue.telling_names()
-        sentences += [*_prices(best), *_against_exact(best), *_trends(best), *_rankings(best), *_bounds(best)]
-        orders = partial(_orders, has_replicates=cube.sizes.get("replicate", 1) > 1)
-        for name, describe in (("estimators", _estimators), ("orders", orders), ("convergence", _coverage)):
-            if name in names:
-                sentences += describe(catalogue.frame(name))
-        if "quotes" in names:
-            sentences += _quotes(catalogue.frame("quotes"), swept_axes(best))
-    return sentences + caveats(cube)
+    if not has_estimate(cube).any():
+        return sentences
+    best, names = best_estimates(cube), catalogue.telling_names()
+    trusted = best.assign({name: best[name].where(best["interval_reliable"]) for name in ("price", "stderr")})
+
+    def told(table: str, describe: Callable[[pd.DataFrame], Iterator[str]]) -> list[str]:
+        return list(describe(catalogue.frame(table))) if table in names else []
+
+    estimators = told("estimators", _estimators)
+    return [
+        *sentences,
+        *_prices(best),
+        *told("quotes", partial(_quotes, names=swept_axes(best))),
+        *_bounds(trusted),
+        *estimators[:1],
+        *told("orders", partial(_orders, has_replicates=cube.sizes.get("replicate", 1) > 1)),
+        *filter(None, [" ".join(_trends(trusted))]),
+        *_rankings(trusted),
+        *_against_exact(trusted),
+        *told("convergence", _coverage),
+        *estimators[1:],
+    ]
 
 
 def _span(values: pd.Series, text: Callable[[float], str]) -> str:
@@ -55,20 +77,26 @@ def _estimate(row: Row) -> str:
 
 def _prices(best: xr.Dataset) -> Iterator[str]:
     frame = rows(
-        best, dimensions(best), ["price", "stderr", "estimator", "paths_done", "interval_reliable"]
+        best,
+        dimensions(best),
+        ["price", "stderr", "estimator", "paths_done", "replicates", "interval_reliable"],
     ).dropna(subset="price")
     names = with_paired(best, [name for name in dimensions(best) if name in swept_axes(best)])
-    if len(frame) > _MOST_NAMED:
+    if len(frame) > 2:
+        reliable, subject = frame[frame["interval_reliable"]], "prices"
+        if 2 <= len(reliable) < len(frame):
+            frame, subject = reliable, f"prices with reliable errors, of {len(frame):,},"
         ends = records(frame.sort_values("price").iloc[[0, -1]])
         low, high = (f"{_estimate(row)} ({point_text({name: row[name] for name in names})})" for row in ends)
-        yield f"The {len(frame):,} prices run from {low} to {high}."
+        yield f"The {len(frame):,} {subject} run from {low} to {high}."
         return
-    for row in records(frame):
-        where = f" for {point_text({name: row[name] for name in names})}" if names else ""
-        yield (
-            f"The best estimate{where} is {_estimate(row)}, by "
-            f"{label_text('estimator', row['estimator'])} on {counted(round(row['paths_done']), 'path')}."
-        )
+    told = [
+        f"{_estimate(row)}{' for ' if names else ''}{point_text({name: row[name] for name in names})}, by "
+        f"{label_text('estimator', row['estimator'])} on {counted(round(row['paths_done']), 'path')}"
+        + (f" in each of {row['replicates']:,} replicates" if row["replicates"] > 1 else "")
+        for row in records(frame)
+    ]
+    yield f"The best estimate is {'; and '.join(told)}."
 
 
 def _against_exact(best: xr.Dataset) -> Iterator[str]:
@@ -84,26 +112,38 @@ def _against_exact(best: xr.Dataset) -> Iterator[str]:
 
 
 def _trends(best: xr.Dataset) -> Iterator[str]:
+    for axis in swept_axes(best):
+        if is_numeric(best, axis):
+            yield from _trend(best, axis)
+        for cut in element_cuts(best, axis):
+            yield from _trend(cut.cells, cut.axis)
+
+
+def _trend(best: xr.Dataset, axis: str) -> Iterator[str]:
     named = [name for name in swept_axes(best) if not is_numeric(best, name)]
     if np.prod([best.sizes[name] for name in named]) > _MOST_NAMED:
         named = []
-    for axis in (name for name in swept_axes(best) if is_numeric(best, name)):
-        ordered = best[["price", "stderr"]].sortby(axis).transpose(*named, ..., axis)
-        for position in np.ndindex(*(best.sizes[name] for name in named)):
-            curves = (ordered[name].values[position].reshape(-1, best.sizes[axis]) for name in ordered)
-            shapes = Counter(_shape(prices, errors) for prices, errors in zip(*curves, strict=True))
-            del shapes[""]
-            if not shapes:
-                continue
-            point = {name: best[name].values[index] for name, index in zip(named, position, strict=True)}
-            told = [
-                f"{shape} on {counted(count, 'curve')}" if len(shapes) > 1 else shape
-                for shape, count in shapes.most_common()
-            ]
-            where = f" for {point_text(point)}" if point else ""
-            _, *paired = with_paired(best, [axis])
-            company = f" (paired with {', '.join(paired)})" if paired else ""
-            yield f"As {axis}{company} grows, the price{where} {'; '.join(told)}."
+    ordered = best[["price", "stderr"]].sortby(axis).transpose(*named, ..., axis)
+    groups: dict[str, list[str]] = {}
+    for position in np.ndindex(*(best.sizes[name] for name in named)):
+        curves = (ordered[name].values[position].reshape(-1, best.sizes[axis]) for name in ordered)
+        shapes = Counter(_shape(prices, errors) for prices, errors in zip(*curves, strict=True))
+        del shapes[""]
+        told = [
+            f"{shape} on {counted(count, 'curve')}" if len(shapes) > 1 else shape
+            for shape, count in shapes.most_common()
+        ]
+        point = {name: best[name].values[index] for name, index in zip(named, position, strict=True)}
+        groups.setdefault(" and ".join(told), []).append(point_text(point))
+    clauses = [
+        f"{shape} for {' and for '.join(points)}" if len(groups) > 1 else shape
+        for shape, points in groups.items()
+        if shape
+    ]
+    if clauses:
+        _, *paired = with_paired(best, [axis])
+        company = f" (paired with {', '.join(paired)})" if paired else ""
+        yield f"As {axis}{company} grows, the price {'; it '.join(clauses)}."
 
 
 def _shape(prices: np.ndarray, errors: np.ndarray) -> str:
@@ -129,7 +169,8 @@ def _rankings(best: xr.Dataset) -> Iterator[str]:
             gap = dear["price"] - cheap["price"] - _CLEAR_ERRORS * (dear["stderr"] + cheap["stderr"])
             if gap.count() > 1 and gap.min() > 0:
                 first, second = (point_text({axis: side[axis].item()}) for side in (cheap, dear))
-                yield f"The price for {first} is below that for {second} in all {int(gap.count()):,} pairs."
+                pairs = f"{int(gap.count()):,} pairs{'' if gap.notnull().all() else ' with reliable prices'}"
+                yield f"The price for {first} is below that for {second} in all {pairs}."
 
 
 def _bounds(best: xr.Dataset) -> Iterator[str]:
@@ -140,42 +181,62 @@ def _bounds(best: xr.Dataset) -> Iterator[str]:
 
 
 def _estimators(compared: pd.DataFrame) -> Iterator[str]:
-    wins = compared[compared["winner"]]["estimator"].value_counts()
-    for name, cells in compared.dropna(subset="efficiency").groupby("estimator", sort=False):
-        if (cells["method"] != "plain").any():
-            yield (
-                f"Against plain, {label_text('estimator', name)} divides the variance by "
-                f"{_span(cells['variance_reduction'], grouped)} and is "
-                f"{_span(cells['efficiency'], grouped)} times as efficient."
+    """A sentence for each estimator, the one that wins most often first."""
+    compared = compared[compared["interval_reliable"].fillna(False)]
+    timed = compared[compared["winner"] & compared["cost_reliable"]]
+    wins = timed["estimator"].value_counts()
+    for name in sorted(compared["estimator"].unique(), key=lambda name: -wins.get(name, 0)):
+        cells = compared[(compared["estimator"] == name) & (compared["method"] != "plain")]
+        cuts = cells[cells["plain_reliable"]]["variance_reduction"].dropna()
+        gains = cells[cells["efficiency_reliable"].fillna(False)]["efficiency"].dropna()
+        parts = []
+        if name in wins:
+            share = f" for {wins[name]:,} of {len(timed):,} contracts" if len(wins) > 1 else ""
+            parts.append(f"The most efficient estimator{share} is {label_text('estimator', name)}.")
+        if len(cuts):
+            cost = (
+                f" and, set-up apart, is {_span(gains, grouped)} times as efficient"
+                if len(gains)
+                else "; the cube is too short to tell its efficiency"
             )
-    for name, count in wins.items():
-        yield (
-            f"The most efficient estimator is {label_text('estimator', name)} for {count:,} of "
-            f"{counted(wins.sum(), 'contract')}."
-        )
+            subject = "it" if parts else label_text("estimator", name)
+            parts.append(f"Against plain, {subject} divides the variance by {_span(cuts, grouped)}{cost}.")
+        if parts:
+            yield " ".join(parts)
 
 
 def _orders(orders: pd.DataFrame, has_replicates: bool) -> Iterator[str]:
-    for name, series in orders.dropna(subset="stderr_order").groupby("estimator", sort=False):
-        # One run's observed order is mostly noise, and no finding.
-        observed = series["fitted_order"].dropna() if has_replicates else ()
-        also = f", and the RMSE with order {_span(observed, fixed)}" if len(observed) else ""
-        yield (
-            f"For {label_text('estimator', name)} the standard error falls with order "
-            f"{_span(series['stderr_order'], fixed)} in the paths{also}."
+    orders = orders[orders["interval_reliable"].fillna(False)].dropna(subset="stderr_order")
+    if orders.empty:
+        return
+    if np.ptp(orders["stderr_order"]) <= _ALIKE_ORDERS:
+        told = _span(orders["stderr_order"], fixed)
+    else:
+        told = ", ".join(
+            f"{_span(series['stderr_order'], fixed)} for {label_text('estimator', name)}"
+            for name, series in orders.groupby("estimator", sort=False)
         )
+    also = ""
+    # One run's observed order is mostly noise, and no finding.
+    if has_replicates and len(observed := orders["fitted_order"].dropna()):
+        noise = error_text(orders["fitted_order_stderr"].max())
+        also = (
+            f", and the RMSE with order {_span(observed, fixed)}, each to within a standard error of {noise}"
+        )
+    yield f"As paths grow, the standard error falls with order {told}{also}. Independent paths give 0.5."
 
 
 def _coverage(errors: pd.DataFrame) -> Iterator[str]:
+    errors = errors[errors["interval_reliable"].fillna(False)]
     if "coverage" in errors and errors["coverage"].notna().any():
         yield (
-            f"Over up to {errors['replicates'].max():,} replicates, a cell's 95% intervals hold the "
+            f"Over up to {errors['replicates'].max():,} replicates, a reliable cell's 95% intervals hold the "
             f"reference {_span(errors['coverage'], lambda share: percentage(share, 3))} of the time."
         )
 
 
 def _quotes(quotes: pd.DataFrame, names: list[str]) -> Iterator[str]:
-    quotes = quotes.dropna(subset="difference")
+    quotes = quotes[quotes["interval_reliable"].fillna(False)].dropna(subset="difference")
     if len(quotes):
         (worst,) = records(quotes.loc[[quotes["difference"].abs().idxmax()]])
         where = f" ({point_text({name: worst[name] for name in names})})" if names else ""

@@ -7,13 +7,15 @@ from html import escape
 from importlib import resources
 
 import xarray as xr
+from matplotlib.figure import Figure
 
-from pricecube.analysis.cube.axes import is_numeric, swept_axes
+from pricecube.analysis.cube.axes import is_numeric, sharing_notes, swept_axes
 from pricecube.analysis.cube.cells import has_estimate, progress_text
-from pricecube.analysis.figures.drawing import can_draw, draw, image_bytes
+from pricecube.analysis.figures.drawing import can_draw, default_kind, draw, image_bytes
+from pricecube.analysis.figures.sheet import narrow_sheets
 from pricecube.analysis.tables.catalogue import Catalogue
 from pricecube.analysis.tables.contracts import contract_tables
-from pricecube.analysis.tables.prices import axes_table
+from pricecube.analysis.tables.prices import axes_table, caveats
 from pricecube.analysis.tables.table import Column, Table, text_column
 from pricecube.analysis.wording import one_line, significant
 from pricecube.analysis.writers.findings import findings
@@ -21,6 +23,10 @@ from pricecube.analysis.writers.output import FilePath, format_of, write_file
 from pricecube_pricing.errors import InputError
 
 _MOST_ROWS = 500
+_MOST_UNFOLDED_ROWS = 12
+_LONGEST_UNWRAPPED = 24
+_LEADING_FINDINGS = 4
+_NARROW_SCREEN = "(max-width: 40rem)"
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -34,13 +40,16 @@ def _html(catalogue: Catalogue, selection: Sequence[str]) -> str:
     title = one_line(str(cube.attrs.get("experiment") or "pricecube report"))
     tables = [table for name in catalogue.telling_names() for table in catalogue.tables(name, _MOST_ROWS)]
     axes = axes_table(cube)
+    main, *others = _telling_figures(cube)
+    terms = [_table(table) for table in (*contract_tables(cube), axes)]
     sections = {
-        "Findings": ["<ul>", *(_element("li", sentence) for sentence in findings(catalogue)), "</ul>"],
-        "Contracts": [_table(table) for table in (*contract_tables(cube), axes)],
-        "Figures": list(_figures(cube)),
+        "Findings": list(_lead(catalogue, _figure(cube, *main))),
+        "Figures": [_figure(cube, kind, x) for kind, x in others],
         "Tables": [_table(table) for table in tables if table != axes],
+        "Contracts": ['<div class="terms">', *terms, "</div>"],
         "Provenance": list(_provenance(cube)),
     }
+    sections = {name: content for name, content in sections.items() if content}
     chosen = f", selected by {' '.join(selection)}" if selection else ""
     lines = [
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
@@ -61,6 +70,21 @@ def _html(catalogue: Catalogue, selection: Sequence[str]) -> str:
     return "\n".join([*lines, "</body>\n</html>\n"])
 
 
+def _lead(catalogue: Catalogue, figure: str) -> Iterator[str]:
+    sentences = [_element("li", sentence) for sentence in findings(catalogue)]
+    leading, further = sentences[:_LEADING_FINDINGS], sentences[_LEADING_FINDINGS:]
+    yield from ("<ul>", *leading, "</ul>")
+    for note in (*caveats(catalogue.cube), *sharing_notes(catalogue.cube)):
+        yield _element("p", note, "note")
+    yield figure
+    if further:
+        yield _folded(f"Further findings ({len(further)})", ["<ul>", *further, "</ul>"])
+
+
+def _folded(summary: str, content: Sequence[str]) -> str:
+    return "\n".join(["<details>", _element("summary", summary), *content, "</details>"])
+
+
 def _element(tag: str, text: str, style: str = "", marks: str = "") -> str:
     """The one place where text becomes HTML."""
     opening = f'{tag} class="{style}"' if style else tag
@@ -69,11 +93,10 @@ def _element(tag: str, text: str, style: str = "", marks: str = "") -> str:
 
 def _table(table: Table) -> str:
     def style(column: Column) -> str:
-        return "text" if column.is_text else ""
+        return ("text long" if column.width > _LONGEST_UNWRAPPED else "text") if column.is_text else ""
 
     starts = table.group_starts()
     lines = [
-        _element("h3", table.title),
         '<div class="scroll" tabindex="0"><table><thead><tr>',
         *(_element("th", column.heading, style(column)) for column in table.columns),
         "</tr></thead><tbody>",
@@ -84,35 +107,44 @@ def _table(table: Table) -> str:
             for column in table.columns
         )
         lines.append(('<tr class="group">' if row in starts else "<tr>") + f"{cells}</tr>")
-    return "\n".join(
-        [*lines, "</tbody></table></div>", *(_element("p", note, "note") for note in table.notes)]
-    )
+    lines += ["</tbody></table></div>", *(_element("p", note, "note") for note in table.notes)]
+    if table.length > _MOST_UNFOLDED_ROWS:
+        return _folded(f"{table.title}: {table.length:,} rows", lines)
+    return "\n".join(["<section>", _element("h3", table.title), *lines, "</section>"])
 
 
-def _telling_figures(cube: xr.Dataset) -> Iterator[tuple[str, str | None]]:
-    """The kinds of figure that have something to show, each with its horizontal axis."""
-    if has_estimate(cube).any():
-        numeric = [name for name in swept_axes(cube) if is_numeric(cube, name) and cube.sizes[name] > 2]
-        if cube.sizes["paths"] > 1:
-            yield from (("convergence", None), ("error", None))
-        if len(numeric) == 2:
-            yield from (("sensitivity", name) for name in numeric)
-            yield "heatmap", None
-        elif numeric or cube.sizes["paths"] == 1:
-            yield "sensitivity", None
-        yield from ((kind, None) for kind in ("greeks", "bounds", "boundary") if can_draw(cube, kind))
-    yield "paths", None
+def _telling_figures(cube: xr.Dataset) -> list[tuple[str, str | None]]:
+    """The kinds of figure that have something to show, each with its horizontal axis, the main one first."""
+    if not has_estimate(cube).any():
+        return [("paths", None)]
+    figures: list[tuple[str, str | None]] = []
+    numeric = [name for name in swept_axes(cube) if is_numeric(cube, name) and cube.sizes[name] > 2]
+    if cube.sizes["paths"] > 1:
+        figures += [("convergence", None), ("error", None)]
+    if len(numeric) == 2:
+        figures += [*(("sensitivity", name) for name in numeric), ("heatmap", None)]
+    elif numeric or cube.sizes["paths"] == 1:
+        figures.append(("sensitivity", None))
+    figures += [(kind, None) for kind in ("greeks", "bounds", "boundary", "waiting") if can_draw(cube, kind)]
+    # Curves show errors, quotes and exact values, which a heat map cannot.
+    main = default_kind(cube).replace("heatmap", "sensitivity")
+    return sorted([*figures, ("paths", None)], key=lambda figure: figure[0] != main)
 
 
-def _figures(cube: xr.Dataset) -> Iterator[str]:
-    for kind, x in _telling_figures(cube):
-        try:
-            figure = draw(cube, kind, x)
-        except InputError as error:
-            yield _element("p", f"No {kind} figure: {error}", "note")
-            continue
-        image = base64.b64encode(image_bytes(figure, "svg")).decode()
-        yield f'<img alt="{escape(one_line(figure.get_suptitle()))}" src="data:image/svg+xml;base64,{image}">'
+def _figure(cube: xr.Dataset, kind: str, x: str | None) -> str:
+    """Drawn twice: shrunk to a phone's width, panels side by side could not be read."""
+    try:
+        figure = draw(cube, kind, x)
+    except InputError as error:
+        return _element("p", f"No {kind} figure: {error}", "note")
+    image = f'<img alt="{escape(one_line(figure.get_suptitle()))}" src="{_address(figure)}">'
+    with narrow_sheets():
+        narrow = _address(draw(cube, kind, x))
+    return f'<picture><source media="{_NARROW_SCREEN}" srcset="{narrow}">{image}</picture>'
+
+
+def _address(figure: Figure) -> str:
+    return f"data:image/svg+xml;base64,{base64.b64encode(image_bytes(figure, 'svg')).decode()}"
 
 
 def _provenance(cube: xr.Dataset) -> Iterator[str]:
@@ -130,6 +162,5 @@ def _provenance(cube: xr.Dataset) -> Iterator[str]:
     values = text_column("value", map(str, facts.values()))
     yield _table(Table("Cost and versions", [text_column("item", facts)], [values]))
     configuration = json.loads(attributes.get("configuration", "{}"))
-    yield "<details><summary>The resolved configuration</summary>"
-    yield _element("pre", json.dumps(configuration, indent=2, ensure_ascii=False))
-    yield "</details>"
+    text = json.dumps(configuration, indent=2, ensure_ascii=False)
+    yield _folded("The resolved configuration", [_element("pre", text)])

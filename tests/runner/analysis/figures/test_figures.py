@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+import pricecube
 from pricecube.analysis.cube.axes import with_all_axes
 from pricecube.analysis.figures.drawing import default_kind
 from pricecube_pricing.errors import InputError
@@ -91,6 +92,25 @@ def test_the_boundary_is_drawn_against_each_contracts_own_times():
     cube["exercise_boundary"] = 0 * cube["price"] + along("exercise_date", [80, 90, 100])
     figure = cube.assign_coords(exercise_date=range(3)).pricecube.plot("boundary")
     assert curves(figure.axes[0]) == [[[0, 80], [0.5, 90], [1, 100]], [[0, 80], [1.5, 90], [3, 100]]]
+
+
+def test_waiting_meets_exercise_on_the_chosen_date_of_the_cubes_own_boundary():
+    keys = {"name": "american", "kind": "put", "steps": 10}
+    priced = pricecube.price(keys, "gbm", paths=64, seed=5, exercise={"training_paths": 20_000})
+    cube = configured_cube(
+        "option=american option.kind=put option.steps=10 seed=5 exercise.training_paths=2e4"
+    )
+    cube["exercise_boundary"] = 0 * cube["price"] + along("exercise_date", priced.exercise_boundary)
+    cube = cube.assign_coords(exercise_date=range(11))
+    for date, chosen in ((5, cube), (8, cube.sel(exercise_date=8))):
+        figure = chosen.pricecube.plot("waiting")
+        waiting, exercise, boundary = figure.axes[0].lines
+        assert f"date {date} " in figure.get_suptitle()
+        assert boundary.get_xdata() == [priced.exercise_boundary[date]]
+        crossing = waiting.get_xdata()[waiting.get_ydata() < exercise.get_ydata()].max()
+        assert crossing == pytest.approx(priced.exercise_boundary[date], abs=0.3)
+    with pytest.raises(InputError, match="no exercise boundary before maturity"):
+        cube.sel(exercise_date=10).pricecube.plot("waiting")
 
 
 def test_each_greek_of_each_asset_has_a_panel():

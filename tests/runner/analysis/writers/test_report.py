@@ -21,7 +21,7 @@ class Page(HTMLParser):
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
+        self.links += [value for name, value in attributes if name in ("src", "srcset", "href")]
 
     def handle_data(self, text):
         self.texts.append(text)
@@ -45,8 +45,25 @@ def test_the_report_holds_contract_prices_and_command(report):
 
 def test_the_report_needs_nothing_outside_itself(report):
     links = Page(report.read_text("utf-8")).links
-    assert sum(link.startswith("data:image/") for link in links) == 3
+    assert sum(link.startswith("data:image/") for link in links) == 6  # three figures, wide and narrow
     assert all(link.startswith(("#", "data:")) for link in links)
+
+
+def test_the_report_leads_with_a_few_findings_and_a_figure_and_folds_long_tables(tmp_path):
+    cube = configured_cube(
+        "estimator=plain,antithetic,control option.strike=80,90,100,110,120",
+        price=lambda axes: 200 - axes.strike,
+        exact=100,
+    )
+    cube.pricecube.report(tmp_path / "report.html")
+    html = (tmp_path / "report.html").read_text("utf-8")
+    lead, figure = html.split("<img ")[:2]
+    assert (lead.count("<li>"), lead.count("<table>")) == (4, 0)
+    assert "share random numbers" in lead
+    assert figure.startswith('alt="Price by strike')
+    unfolded = re.sub("<details>.*?</details>", "", html, flags=re.DOTALL)
+    assert max(table.count("<tr") for table in unfolded.split("<table>")) <= 13
+    assert "<summary>Times (option=european, paths=100,000): 15 rows</summary>" in html
 
 
 def test_users_words_stay_text(report):

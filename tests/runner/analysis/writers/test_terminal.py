@@ -102,6 +102,11 @@ def test_a_long_cube_is_shown_at_the_largest_count_that_has_started(shown):
     assert shown(blank(cube, PENDING, paths=10**6)).count("10.000 ± 0.020") == 100
 
 
+@pytest.mark.parametrize(("axis", "shares"), [("strike", True), ("paths", True), ("seed", False)])
+def test_cells_that_share_random_numbers_say_so(shown, axis, shares):
+    assert ("share random numbers" in shown(make_cube(**{axis: [100, 200]}))) == shares
+
+
 def test_names_stay_text(shown):
     text = shown(make_cube(option=["[bold red]x[/]", "\x1b[2Jy"]))
     assert "[bold red]x[/]" in text
