@@ -1,10 +1,13 @@
 import ast
 import json
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
+from tests.blank_images import blank_images
 from tests.release import surface, surface_inventory
 
 RELEASED = json.loads(surface_inventory.RECORDED.read_text())
@@ -21,7 +24,13 @@ def folder(tmp_path, monkeypatch):
 @pytest.mark.filterwarnings("ignore:.*no mean reversion")
 @pytest.mark.parametrize("use", surface.USES)
 def test_a_script_for_the_release_still_works(use):
-    surface.USES[use]()
+    with blank_images():
+        surface.USES[use]()
+
+
+@pytest.mark.slow
+def test_the_script_runs_by_itself():
+    subprocess.run([sys.executable, surface.__file__], check=True)
 
 
 def losses(released, now, path=()):
