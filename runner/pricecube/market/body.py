@@ -13,7 +13,7 @@ from pricecube.sheets.cells import Cells, Indices
 from pricecube.sheets.dates import dated_rows
 from pricecube.sheets.messages import Origin, and_more, quoted
 from pricecube.sheets.number_shapes import is_number
-from pricecube.sheets.table import Table, is_data_row
+from pricecube.sheets.table import Table
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def _picked_cells(
     ends = np.array(last_lines) + table.body_start
     for row_number in np.flatnonzero(np.diff(ends) > 1):
         swallowed = table.lines[ends[row_number] + 1 : ends[row_number + 1]]
-        if any(is_data_row(table.dialect.split(line)) for line in swallowed):
+        if any(table.is_data(table.dialect.split(line)) for line in swallowed):
             raise origin.error(
                 "an open quotation mark swallows the next rows; close it", ends[row_number] + 1
             )

@@ -11,7 +11,7 @@ from pricecube.market.vocabulary import SERIES, TICKER
 from pricecube.sheets.headings import column_name, columns_at, columns_named, name_key
 from pricecube.sheets.messages import Origin, quoted
 from pricecube.sheets.number_shapes import is_number
-from pricecube.sheets.table import SAMPLE_LINES, Row, Table, cell_at, is_data_row
+from pricecube.sheets.table import SAMPLE_LINES, Row, Table, cell_at
 from pricecube.sheets.vocabulary import heading_words
 
 MOST_LISTED = 20
@@ -22,11 +22,16 @@ Names = dict[int, list[str]]
 def one_series(table: Table, origin: Origin, settings: Settings) -> tuple[Table, str, str | None]:
     """The rows of the ticker that `column` names, that ticker, and the heading that it names too."""
     ticker, heading = "", settings.column
-    if heading and not columns_named(table, heading) and not columns_at(table, heading):
+    # LOW is a ticker as well as a way to spell a heading.
+    if (
+        heading
+        and not columns_at(table, heading)
+        and (heading.isupper() or not columns_named(table, heading))
+    ):
         chosen, rest = _parsed(table, heading)
         if chosen:
             table, ticker, heading = _only(table, chosen, origin), " ".join(chosen.values()), rest or None
-        elif name_key(heading) != "close":
+        elif not columns_named(table, heading) and name_key(heading) != "close":
             return table, ticker, heading  # to be refused as no such column
     _check_tickers(table, origin, settings)
     return table, ticker, heading
@@ -44,7 +49,7 @@ def refuse_stacked_series(table: Table, lines: list[int], origin: Origin, settin
 def tickers_hint(table: Table) -> str:
     """To end a message about a name that was not found."""
     for column, names in _names(table, _naming_columns(table)).items():
-        if len(names) > 1 or _holds_tickers(table, column):
+        if len(names) > (0 if _holds_tickers(table, column) else 1):
             return f". Or name one of the series under {_listed(table, column, names)}"
     return ""
 
@@ -86,7 +91,7 @@ def _names(table: Table, columns: list[int]) -> Names:
         for column, names in found.items():
             name = cell_at(row, column)
             if name and not names.get(name):
-                names[name] = is_data_row(row)
+                names[name] = table.is_data(row)
     # A name that never repeats is a note or a row's number.
     return {
         column: [name for name, is_data in names.items() if is_data]
@@ -105,8 +110,12 @@ def _parsed(table: Table, wanted: str) -> tuple[dict[int, str], str]:
             known.setdefault(f"{name_key(column_name(table, column))}={name_key(name)}", (column, name))
 
     def find(text: str) -> tuple[int, str] | None:
+        if text in table.headings or (columns_named(table, text) and not text.isupper()):
+            return None
         return known.get(text) or known.get("=".join(map(name_key, text.split("="))))
 
+    if wanted in table.headings or (columns_named(table, wanted) and not find(wanted)):
+        return {}, wanted
     words, chosen, rest = wanted.split(), {}, []
     while words:
         runs = ((end, find(" ".join(words[:end]))) for end in range(len(words), 0, -1))
@@ -128,7 +137,7 @@ def _only(table: Table, chosen: dict[int, str], origin: Origin) -> Table:
         else:
             lines[index] = ""
     spread = kept[:SAMPLE_LINES] + kept[SAMPLE_LINES :: max(1, len(kept) // SAMPLE_LINES)]
-    if not (sample := list(filter(is_data_row, spread))):
+    if not (sample := list(filter(table.is_data, spread))):
         raise origin.error(f"no row is both {' and '.join(map(quoted, chosen.values()))}; name one series")
     numbers = [
         column

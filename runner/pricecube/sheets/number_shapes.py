@@ -2,6 +2,7 @@
 
 import functools
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from pricecube.sheets.cells import Span, shape_of
@@ -47,8 +48,9 @@ def is_number(text: str) -> bool:
 
 
 def plain_number(text: str) -> float | None:
-    """The value of digits with at most a decimal mark, as a heading writes a number."""
-    return float(text.replace(",", ".")) if re.fullmatch(r"[0-9]{0,15}[.,]?[0-9]{1,20}", text) else None
+    """The value of a number without sign, unit or thousands, as a heading writes it."""
+    text = unicodedata.normalize("NFKC", text).replace(",", ".")
+    return float(text) if re.fullmatch(r"[0-9]{0,15}\.?[0-9]{1,20}([eE][+-][0-9]{1,2})?", text) else None
 
 
 @functools.lru_cache(maxsize=4096)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from pricecube.sheets.cells import shape_of
 from pricecube.sheets.date_shapes import date_shape
-from pricecube.sheets.number_shapes import is_number, plain_number
+from pricecube.sheets.number_shapes import is_missing, is_number, plain_number
 from pricecube.sheets.vocabulary import CLOSE, PRICE_WORDS, Role, heading_words, names_dates, role_of
 
 if TYPE_CHECKING:
@@ -87,6 +87,10 @@ class Table:
         """The rows above the headings."""
         return [self.dialect.split(line) for line in self.lines[: max(self.body_start - 1, 0)]]
 
+    def is_data(self, row: Row) -> bool:
+        kinds = _kinds(row)
+        return kinds.holds_data and not kinds.dates.isdisjoint(self.date_columns)
+
     def sampled(self, column: int) -> list[str]:
         return [cell_at(row, column) for row in self.sample]
 
@@ -107,10 +111,6 @@ def find_table(lines: list[str], named_date_column: bool) -> Table | None:
             if 2 * len(table.sample) > sum(map(any, rows)):
                 break
     return max(tables, key=lambda table: len(table.sample), default=None)
-
-
-def is_data_row(row: Row) -> bool:
-    return _kinds(row).holds_data
 
 
 @dataclass(frozen=True)
@@ -158,13 +158,13 @@ def _table(lines: list[str], dialect: Dialect, rows: list[Row], named_date_colum
         return None
 
     def is_date_column(column: int) -> bool:
-        """Plain numbers pass for dates only when labelled so, or in an unlabelled first column."""
+        """Plain numbers pass for dates only when labelled so, or as the first or only unlabelled column."""
         if column in written or named_date_column:
             return True
         labels = [cell_at(headings, column), *(cell_at(rows[n], column) for n in above[-1:])]
         is_labelled = any(names_dates(label) and not heading_words(label) & PRICE_WORDS for label in labels)
-        is_first = column == 0 or (not headings and numbers[:1] == [column])
-        return is_labelled or (is_first and not labels[0] and not written)
+        is_alone = headings.count("") == 1 if headings else numbers[:1] == [column]
+        return is_labelled or ((column == 0 or is_alone) and not labels[0] and not written)
 
     date_columns = sorted(filter(is_date_column, dated))
     if not date_columns:
@@ -211,7 +211,8 @@ def _heading_row(rows: list[Row], above: list[int], numbers: list[int], dated: s
         return 2 * len(names(index)) > len(numbers), known, names_the_dates(index), len(names(index)), index
 
     def could_head(index: int) -> bool:
-        if names_the_dates(index) or not all(map(is_number, names(index))):
+        is_wordless = all(map(is_number, names(index))) or all(map(is_missing, names(index)))
+        if names_the_dates(index) or not is_wordless:
             return True
         is_undated = not any(re.search(r"\d", cell_at(rows[index], n)) for n in dated if n not in numbers)
         return _is_scale(names(index) if is_undated else rows[index])

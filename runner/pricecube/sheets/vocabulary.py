@@ -93,7 +93,7 @@ ADJUSTED_CLOSE = word_set("adjclose adjustedclose closeadj adjprice 調整後終
 # Beside "close" or "price", these name some other quantity.
 OTHER = word_set(
     "prev previous prior pre open opening high low volume vol change chg return returns factor pct time "
-    "date turnover strike qty quantity shares pembukaan tertinggi terendah "
+    "date type turnover strike qty quantity shares pembukaan tertinggi terendah "
     "sebelumnya perubahan eröffnung hoch tief vortag volumen ouverture veille apertura abertura anterior"
 )
 CORPORATE_ACTIONS = word_set("dividend dividends split splits")

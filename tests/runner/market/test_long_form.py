@@ -59,6 +59,12 @@ def test_a_heading_and_a_ticker_together(tmp_path):
         read(tmp_path, text, column="ZZZ")
 
 
+def test_tickers_that_are_spelt_like_headings(tmp_path):
+    text = stacked("date,open,low,close,Name", "{day},3,7,{price},{name}", ["LOW", "OPEN"])
+    assert_is_the_history(read(tmp_path, text, column="LOW"))
+    assert [read(tmp_path, text, column=column).spot for column in ("open LOW", "OPEN Low")] == [3, 7]
+
+
 def test_two_columns_can_be_needed_to_name_a_series(tmp_path):
     text = stacked("Date,Ticker,Field,Value", "{day},{name},{price}", ["A,bid", "A,ask", "B,bid", "B,ask"])
     with pytest.raises(InputError, match=r"in --column A, add a space and .*'Field': 'ask', 'bid'"):

@@ -50,6 +50,12 @@ LAYOUTS = {
     "joined downloads": CLEAN + "\ufeff" + CLEAN,
     "missing values": CLEAN + "".join(f"2024-01-0{n},{gap}\n" for n, gap in enumerate(["", ".", "#N/A"], 1)),
     "dividend row": table("{date},{half},{price}", "Date,Open,Close") + "2023-02-01,0.25 Dividend\n",
+    "unlabelled dates last": table("{price},{date}", "ACME,", date="%Y%m%d"),
+    "dashes for units": table(heading=",ACME\n-,-", date="%Y%m%d"),
+    "kind of price": table("{date},T1,{price}", "Date,Price Type,Price"),
+    "name on two lines": table("{date},A,{price},256313", "Date,Name,Close,Volume").replace(
+        ",A,", ',"A\nB",', 1
+    ),
     "note on two lines": with_line(
         table("{date},{price},", "Date,Close,Note"), 2, f'{DAYS[0]},{PRICES[0]},"first\nday"'
     ),

@@ -18,11 +18,18 @@ def curve(heading, separator=","):
     return find_table(text.split("\n"), named_date_column=False)
 
 
-@pytest.mark.parametrize("corner", ["Date;", ";", "Maturity;", "years:;", "Spot curve\n;;;;\n;", ""])
-@pytest.mark.parametrize("tenors", ["0.5;1;2;5", "0.50;1.00;2.00;5.00", "0,5;1,0;2,0;5,0", "0.08;0.17;2;5"])
+@pytest.mark.parametrize("corner", ["Date;", ";", "Maturity;", "years:;", "Spot curve\n;;;;\n;"])
+@pytest.mark.parametrize(
+    "tenors",
+    ["0.5;1;2;5", "0.50;1.00;2.00;5.00", "0,5;1,0;2,0;5,0", "0.08;0.17;2;5", "n/a;1;2;5", "5E-01;1;\uff12;5"],
+)
 def test_a_heading_beats_a_position(corner, tenors):
     found = curve(corner + tenors, ";")
     assert [matching_columns(found, wanted, ORIGIN) for wanted in ("2", "2.0", "5")] == [[3], [3], [4]]
+
+
+def test_tenors_with_no_cell_above_the_dates():
+    assert matching_columns(curve("0.5,1,2,5"), "2", ORIGIN) == [3]
 
 
 @pytest.mark.parametrize("heading", ["Date,0.5,1,5,10", "Date,1 Mo,1 Yr,2 Yr,5 Yr"])
