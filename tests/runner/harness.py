@@ -27,6 +27,7 @@ PATIENCE = 240  # seconds; enough to compile on a busy machine
 
 _PAYOFF = """
 import os
+import signal
 import time
 from pathlib import Path
 
@@ -37,6 +38,9 @@ def payoff(prices, strike):
         (HERE / "reached").touch()
         while (HERE / "hold").exists():
             time.sleep(0.02)
+        if (HERE / "freeze").exists():
+            (HERE / "freeze").rename(HERE / f"frozen-{{os.getpid()}}")
+            os.kill(os.getpid(), signal.SIGSTOP)
         if (HERE / "crash").exists():
             os._exit(1)
         if (HERE / "raise").exists():
@@ -46,7 +50,7 @@ def payoff(prices, strike):
 
 
 def steered_payoff(folder):
-    """Overrides for a call whose strike of 100 waits, crashes or raises while a file says so."""
+    """Overrides for a call whose strike of 100 waits, freezes, crashes or raises if a file says so."""
     (folder / "payoff.py").write_text(_PAYOFF.format(folder=str(folder)))
     (folder / "conf/option").mkdir(parents=True)
     (folder / "conf/option/steered.yaml").write_text("name: custom\nfile: ../../payoff.py\nsteps: 1\n")
@@ -111,6 +115,11 @@ def python(*words, **options):
 
 def command(*words, **options):
     return python("-m", "pricecube", *words, **options)
+
+
+def command_with_read_errors(folder, seed, *words):
+    """Reads in `folder` fail now and then, as on NFS. Its output says "injected" for each."""
+    return python("-P", Path(__file__).with_name("read_errors.py"), folder, seed, *words)
 
 
 _LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")

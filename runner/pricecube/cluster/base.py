@@ -12,6 +12,7 @@ import dask
 from distributed import Client, LocalCluster
 
 from pricecube.cluster.errors import ClusterError
+from pricecube.cluster.memory import Pools
 
 Result = TypeVar("Result")
 
@@ -37,6 +38,8 @@ class Cluster(NamedTuple):
     upkeep: Callable[[float], None] = lambda _: None
     notice_seconds: float = NOTICE_SECONDS  # how long it may go without workers before the user is told
     threads: int = 1  # those expected, until its workers report
+    # The limits on memory that a worker of this name is under, but may not see.
+    memory_pools: Callable[[str], Pools] = lambda _: {}
 
 
 def scheduler_address(client: Client) -> str:
@@ -83,4 +86,12 @@ def own_scheduler(**options: Any) -> Iterator[Client]:
             client = stack.enter_context(Client(cluster, set_as_default=False))
         except (OSError, RuntimeError) as error:
             raise ClusterError(f"the cluster cannot start: {error}") from None
+        if not cluster.workers:
+            stack.callback(cluster.loop.add_callback, _hang_up, cluster.scheduler)  # type: ignore[union-attr]
         yield client
+
+
+def _hang_up(scheduler: Any) -> None:
+    """A scheduler that closes would wait for a frozen worker to read its last messages."""
+    for stream in list(scheduler.stream_comms.values()):
+        stream.abort()

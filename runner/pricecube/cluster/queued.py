@@ -6,10 +6,10 @@ a pre-empted job, and size themselves by a backlog of tasks that the driver neve
 
 import contextlib
 import dataclasses
+import functools
 import itertools
 import math
 import os
-import shutil
 import socket
 import tempfile
 import time
@@ -18,12 +18,10 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
-import dask
 from distributed import Client, Security
 from distributed.utils import get_ip_interface
 
 from pricecube.cluster.base import (
-    DASHBOARD_ADDRESS,
     Cluster,
     in_background,
     own_scheduler,
@@ -31,7 +29,10 @@ from pricecube.cluster.base import (
     scheduler_address,
 )
 from pricecube.cluster.errors import ClusterError, notify
+from pricecube.cluster.job_script import configured, job_bytes, make_job
+from pricecube.cluster.memory import Pools
 from pricecube.cluster.settings import Queued
+from pricecube.cluster.watch import Pulses
 from pricecube_pricing.checks import refuse
 
 _SECONDS_A_CORE = 60.0  # an adaptive cluster has one core for this much work
@@ -39,23 +40,17 @@ _REVIEW_SECONDS = 1.0
 _RESTART_SECONDS = 10.0  # a job that has no workers for this long is gone
 _RESUBMIT_SECONDS = 60.0
 _CLOSING_SECONDS = 60.0
-_GIB_A_CORE = 2
-# The batch system limits memory. Dask would pause a worker near the limit, for ever and in silence.
-_WORKER_FLAGS = ("--memory-limit", "0", "--no-dashboard", "--dashboard-address", DASHBOARD_ADDRESS)
+_WORKER_BYTES = 2**28  # with its nanny, before any task
 
 
-def job_class(settings: Queued) -> Any:
-    try:
-        if settings.tls:
-            import cryptography  # noqa: F401
-        from dask_jobqueue.pbs import PBSJob
-        from dask_jobqueue.slurm import SLURMJob
-    except ImportError as error:
-        raise refuse("cluster", settings.name, f"needs {error.name}; install pricecube[jobqueue]") from None
-    kind = {"slurm": SLURMJob, "pbs": PBSJob}[settings.name]
-    if not shutil.which(kind.submit_command):
-        raise refuse("cluster", settings.name, f"needs {kind.submit_command}; run this on a login node")
-    return kind
+def _job_of(worker_name: object) -> str:
+    return str(worker_name).partition("-")[0]
+
+
+def _job_pool(settings: Queued, worker_name: str) -> Pools:
+    """Some sites enforce a job's memory by watching it, with no control group."""
+    size = job_bytes(settings)
+    return {_job_of(worker_name): size - settings.cores * _WORKER_BYTES} if size else {}
 
 
 @dataclasses.dataclass
@@ -71,6 +66,7 @@ class _Fleet:
         self._client, self._settings, self._make_job = client, settings, make_job
         self._names = (f"pricecube{number}" for number in itertools.count())
         self._jobs: dict[str, _Submitted] = {}
+        self._pulses = Pulses()
         self._review: Future[None] | None = None
         self._next_review, self._has_submitted = 0.0, False
 
@@ -89,18 +85,33 @@ class _Fleet:
             wanted = min(max(useful, settings.jobs), settings.max_jobs or settings.jobs)
             self._review = in_background(self._client, self._resize(wanted))
 
-    async def _resize(self, wanted: int) -> None:
-        now = time.monotonic()
-        for worker in self._client.cluster.scheduler.workers.values():  # type: ignore[union-attr]
-            if own := self._jobs.get(str(worker.name).partition("-")[0]):
+    async def _drop_lost(self) -> list[str]:
+        """Returns the jobs whose workers are all silent."""
+        now, workers = time.monotonic(), self._client.cluster.scheduler.workers  # type: ignore[union-attr]
+        silent = self._pulses.silent({address: worker.last_seen for address, worker in workers.items()})
+        present = {_job_of(worker.name) for worker in workers.values()}
+        heard = {_job_of(worker.name) for address, worker in workers.items() if address not in silent}
+        for name, own in list(self._jobs.items()):
+            if name in present:
                 own.last_seen = now
-        for name in [name for name, own in self._jobs.items() if now - own.last_seen > _RESTART_SECONDS]:
+            elif now - own.last_seen > _RESTART_SECONDS:
+                await self._jobs.pop(name).job.close()
+        return [name for name in self._jobs if name in present - heard]
+
+    async def _resize(self, wanted: int) -> None:
+        frozen = await self._drop_lost()
+        # A frozen job is replaced at once. It is kept too, since it may wake while the other is queued.
+        while len(frozen) > wanted:
+            await self._jobs.pop(frozen.pop(0)).job.close()
+        awake = [name for name in self._jobs if name not in frozen]
+        # A job that runs took a wait in the queue, so it is given back only if there are more than allowed.
+        queued = [name for name in awake if self._jobs[name].last_seen == math.inf]
+        while queued and len(awake) > wanted:
+            awake.remove(name := queued.pop())
             await self._jobs.pop(name).job.close()
-        # A job that runs took a wait in the queue, so only those still in it are given back.
-        queued = [name for name, own in self._jobs.items() if own.last_seen == math.inf]
-        while queued and len(self._jobs) > wanted:
-            await self._jobs.pop(queued.pop()).job.close()
-        while len(self._jobs) < wanted and self._next_review < math.inf:
+        while len(awake) > (self._settings.max_jobs or self._settings.jobs):
+            await self._jobs.pop(awake.pop()).job.close()
+        while len(self._jobs) - len(frozen) < wanted and self._next_review < math.inf:
             job = self._make_job(name=(name := next(self._names)))
             await job.start()
             self._jobs[name], self._has_submitted = _Submitted(job), True
@@ -116,11 +127,6 @@ class _Fleet:
                 self._review.exception(_CLOSING_SECONDS)
         with contextlib.suppress(OSError):  # a worker that finds no scheduler ends its job
             in_background(self._client, self._cancel_all()).result(_CLOSING_SECONDS)
-
-
-def _configured(settings: Queued, name: str) -> Any:
-    """From the site's or the user's jobqueue.yaml."""
-    return dask.config.get(f"jobqueue.{settings.name}.{name}", None)
 
 
 @contextlib.contextmanager
@@ -140,10 +146,10 @@ def _temporary_keys(folder: str) -> Iterator[Security]:
 
 
 def scheduler_host(settings: Queued) -> str:
-    options = _configured(settings, "scheduler-options") or {}
+    options = configured(settings, "scheduler-options") or {}
     if "host" in options and not settings.interface:
         return str(options["host"])
-    interface = settings.interface or options.get("interface") or _configured(settings, "interface")
+    interface = settings.interface or options.get("interface") or configured(settings, "interface")
     try:
         return str(get_ip_interface(interface)) if interface else socket.gethostname()
     except ValueError as error:
@@ -152,9 +158,9 @@ def scheduler_host(settings: Queued) -> str:
 
 @contextlib.contextmanager
 def queued_cluster(settings: Queued) -> Iterator[Cluster]:
-    kind, protocol = job_class(settings), "tls://" if settings.tls else "tcp://"
+    protocol = "tls://" if settings.tls else "tcp://"
     with quiet_dask(), contextlib.ExitStack() as stack:
-        shared = os.path.expandvars(_configured(settings, "shared-temp-directory") or "~")
+        shared = os.path.expandvars(configured(settings, "shared-temp-directory") or "~")
         try:
             security = (
                 stack.enter_context(_temporary_keys(os.path.expanduser(shared))) if settings.tls else None
@@ -167,27 +173,9 @@ def queued_cluster(settings: Queued) -> Iterator[Cluster]:
         client = stack.enter_context(
             own_scheduler(n_workers=0, host=host, protocol=protocol, security=security)
         )
-
-        def make_job(name: str) -> Any:
-            return kind(
-                scheduler_address(client),
-                name=name,
-                job_name="pricecube",
-                cores=settings.cores,
-                processes=settings.cores,
-                memory=settings.memory or f"{_GIB_A_CORE * settings.cores}GiB",
-                walltime=settings.walltime,
-                queue=settings.queue,
-                account=settings.account,
-                job_extra_directives=list(settings.directives) or None,
-                job_script_prologue=list(settings.prologue) or None,
-                interface=settings.interface,
-                protocol=protocol,
-                security=security,
-                worker_extra_args=[*(_configured(settings, "worker-extra-args") or []), *_WORKER_FLAGS],
-            )
-
-        fleet = _Fleet(client, settings, make_job)
+        fleet = _Fleet(
+            client, settings, functools.partial(make_job, settings, scheduler_address(client), security)
+        )
         stack.callback(fleet.close)
         advice = "if the jobs have left the queue, read their output, and check cluster.interface"
-        yield Cluster(client, advice, fleet.upkeep)
+        yield Cluster(client, advice, fleet.upkeep, memory_pools=functools.partial(_job_pool, settings))

@@ -58,5 +58,5 @@ def packed_task(task: str, shared: bytes, own: bytes) -> bytes:
     return pickle.dumps(_Call(call, code_fingerprint(), task, shared, own))
 
 
-def packed_fingerprint_query() -> bytes:
-    return pickle.dumps(_Call(code_fingerprint))
+def packed_query(function: Callable[[], object]) -> bytes:
+    return pickle.dumps(_Call(function))

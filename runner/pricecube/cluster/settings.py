@@ -9,6 +9,7 @@ from pricecube_pricing import checks
 from pricecube_pricing.errors import InputError, choices_hint
 from pricecube_pricing.specification import Specification, key
 
+MEMORY = re.compile(r"(?i)(?P<number>\d+(\.\d+)?) ?(?P<unit>[MGT])i?B?")
 _VARIABLE = re.compile(r"\$\{oc\.env:(\w+)(?:,([^}]*))?\}")
 _ADDRESS = re.compile(r"((tcp|tls|ws|wss)://)?(\[[\w:.%]+\]|[\w.-]+):\d{1,5}")
 _TLS_KEYS = ("tls_ca_file", "tls_cert", "tls_key")
@@ -25,7 +26,7 @@ def _word(name: str, value: Any) -> str:
 
 
 def _memory(name: str, value: Any) -> str:
-    if not re.fullmatch(r"(?i)\d+(\.\d+)? ?[MGT]i?B?", str(value)):
+    if not MEMORY.fullmatch(str(value)):
         raise checks.refuse(name, value, "must be an amount with its unit, such as 8GB")
     return str(value)
 

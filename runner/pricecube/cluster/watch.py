@@ -3,76 +3,88 @@
 import math
 import pickle
 import time
+from collections.abc import Callable
 from concurrent.futures import Future
+from typing import Any, NamedTuple
 
 from pricecube.cluster.base import Cluster, in_background, scheduler_address
 from pricecube.cluster.errors import ClusterError, notify
-from pricecube.cluster.remote_call import code_fingerprint, packed_fingerprint_query
 from pricecube.store.location import redacted
-from pricecube_pricing.checks import shown
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.specification import warn
 
 SCHEDULER_SECONDS = 20.0  # workers do not outlive their scheduler, so there is little to wait for
-_POLL_SECONDS = 0.25
-_SILENCE_SECONDS = 5.0
+SILENCE_SECONDS = 5.0
+_POLL_SECONDS = (0.02, 0.25)  # at first, and at most
+_WORKERS_A_SECOND = 300  # that polls ask about
 _REMINDER_SECONDS = 60.0
 
 
+class Worker(NamedTuple):
+    name: str
+    threads: int
+    memory_limit: int  # Dask's own, or 0
+    is_paused: bool
+    is_silent: bool
+
+
+class Pulses:
+    """Finds the workers whose heartbeat has stopped.
+
+    It never compares two machines' clocks, and a pause of the scheduler or of this process is no silence.
+    """
+
+    def __init__(self) -> None:
+        self._last: dict[str, tuple[float, float]] = {}  # each one's heartbeat, and the silence since
+        self._taken_at = time.monotonic()
+
+    def silent(self, heartbeats: dict[str, float]) -> set[str]:
+        now = time.monotonic()
+        limit = SILENCE_SECONDS + len(heartbeats) / 100  # the more workers, the less often Dask has them beat
+        step, self._taken_at = min(now - self._taken_at, limit / 3), now
+        self._last = {
+            address: (beat, last[1] + step if (last := self._last.get(address)) and last[0] == beat else 0.0)
+            for address, beat in heartbeats.items()
+        }
+        return {address for address, (_, silence) in self._last.items() if silence > limit}
+
+
 class Watch:
-    def __init__(self, cluster: Cluster, patience: float) -> None:
+    """`on_news` is called, from any thread, when `update` has something to learn."""
+
+    def __init__(self, cluster: Cluster, patience: float, on_news: Callable[[], None]) -> None:
         self._cluster, self._client, self._patience = cluster, cluster.client, patience
-        self._address = redacted(scheduler_address(cluster.client))
-        self.workers: dict[str, int] = {}  # the threads of each that may have tasks, by address
+        self._on_news, self._address = on_news, redacted(scheduler_address(cluster.client))
+        self.workers: dict[str, Worker] = {}  # by address, without those refused
         self.refused: dict[str, str] = {}  # why, by address
-        self._accepted: set[str] = set()
         self.has_delivered = False
-        self._poll: Future[dict[str, int]] | None = None
-        self._next_poll = 0.0
+        self._pulses = Pulses()
+        self._poll: Future[dict[str, Any]] | None = None
+        self._demand: Any = None
         self._trouble, self._trouble_since, self._next_notice = "", 0.0, math.inf
-        self._polled_at = time.monotonic()
+        self._started = self._polled_at = self.next_poll = time.monotonic()
 
     @property
     def is_connected(self) -> bool:
         stream = self._client.scheduler_comm
         return self._client.status == "running" and stream is not None and not stream.closed()
 
-    async def _threads(self) -> dict[str, int]:
-        return dict(await self._client.nthreads())
+    async def _census(self) -> dict[str, Any]:
+        workers = dict((await self._client.scheduler.identity())["workers"])  # type: ignore[union-attr]
+        if workers:
+            self._demand = None
+        elif self._demand is None:  # an adaptive cluster starts its first worker only for a task that waits
+            self._demand = self._client.submit(pickle.loads, pickle.dumps(None), pure=False)
+        return workers
 
-    async def examine_workers(self) -> dict[str, str]:
-        """Why each worker that was not examined yet is refused, or "" if it is not."""
-        threads = await self._threads()
-        if not (new := list(threads.keys() - self._accepted - self.refused.keys())):
-            return {}
-        answers = await self._client.run(
-            pickle.loads, packed_fingerprint_query(), workers=new, on_error="return"
-        )
-        known = (await self._client.scheduler.identity())["workers"]  # type: ignore[union-attr]
-        verdicts = {}
-        for address in answers.keys() & known.keys():
-            answer, name = answers[address], shown(known[address]["name"])
-            worker = f"worker {name}" + ("" if name == address else f" at {address}")
-            if answer == code_fingerprint():
-                verdicts[address] = ""
-            elif isinstance(answer, str):
-                verdicts[address] = (
-                    f"{worker} has different pricing code ({answer}, not {code_fingerprint()})"
-                )
-            elif not isinstance(answer, OSError):  # that is the network, and says nothing of the code
-                verdicts[address] = f"{worker} cannot import pricecube ({answer})"
-        return verdicts
-
-    def record(self, verdicts: dict[str, str]) -> None:
-        self._accepted.update(address for address, why in verdicts.items() if not why)
-        new = {address: why for address, why in verdicts.items() if why and address not in self.refused}
-        if not new:
+    def record(self, refusals: dict[str, str]) -> None:
+        if not (new := {address: why for address, why in refusals.items() if address not in self.refused}):
             return
         self.refused |= new
-        self.workers = {address: self.workers[address] for address in self.workers.keys() - new.keys()}
+        self.workers = {address: own for address, own in self.workers.items() if address not in new}
         reasons = "; ".join(sorted(new.values())[:5]) + ("; and others" if len(new) > 5 else "")
         fix = "install the client's version of pricecube there"
-        if not (self._accepted or self.has_delivered):
+        if not (self.workers or self.has_delivered):
             raise InputError(f"refused: {reasons}; {fix}")
         warn([f"refused: {reasons}. The other workers go on; {fix}"])
 
@@ -81,25 +93,44 @@ class Watch:
         now = time.monotonic()
         if self._poll and self._poll.done():
             if not (self._poll.cancelled() or self._poll.exception()):
-                threads, self._polled_at = self._poll.result(), now
-                self.workers = {
-                    address: threads[address] for address in threads if address not in self.refused
-                }
+                self._learn(self._poll.result())
+                self._polled_at = now
             self._poll = None
+        if now >= self.next_poll:
+            pause = min(max((now - self._started) / 20, _POLL_SECONDS[0]), _POLL_SECONDS[1])
+            self.next_poll = now + pause + len(self.workers) / _WORKERS_A_SECOND
+            if self._poll is None and self.is_connected:
+                self._poll = in_background(self._client, self._census())
+                self._poll.add_done_callback(lambda _: self._on_news())
         if not self.is_connected:
             patience = 0.0 if self._client.status == "closed" else min(self._patience, SCHEDULER_SECONDS)
             self._endure(f"lost the scheduler at {self._address}", "check that it runs", patience)
-            return
-        if self._poll is None and now >= self._next_poll:
-            self._poll, self._next_poll = in_background(self._client, self._threads()), now + _POLL_SECONDS
-        if now - self._polled_at > _SILENCE_SECONDS:
+        elif now - self._polled_at > SILENCE_SECONDS + len(self.workers) / _WORKERS_A_SECOND:
             self._endure(
                 f"the scheduler at {self._address} does not answer", "check that it runs", self._patience
             )
         elif not self.workers:
             self._endure(f"no workers are connected to {self._address}", self._cluster.advice, self._patience)
+        elif all(worker.is_silent for worker in self.workers.values()):
+            self._endure(f"no workers of {self._address} answer", self._cluster.advice, self._patience)
         else:
             self._trouble = ""
+
+    def _learn(self, census: dict[str, Any]) -> None:
+        silent = self._pulses.silent({address: own["last_seen"] for address, own in census.items()})
+        workers = {
+            address: Worker(
+                str(own["name"]),
+                own["nthreads"],
+                own["memory_limit"] or 0,
+                own["status"] != "running",
+                address in silent,
+            )
+            for address, own in census.items()
+            if address not in self.refused
+        }
+        if workers != self.workers:  # so that `is` tells of a change
+            self.workers = workers
 
     def _endure(self, trouble: str, advice: str, patience: float) -> None:
         now = time.monotonic()

@@ -1,27 +1,33 @@
-"""The parent of the local worker processes: python -m pricecube.cluster.worker WORKERS THREADS
+"""A local worker process: python -m pricecube.cluster.worker THREADS
 
-It imports everything once and forks, so workers start, and dead ones are replaced, in a moment. The
-scheduler's address comes on standard input, and all exit when that closes.
+The scheduler's address comes on standard input, and the worker exits when that closes.
 """
 
-import asyncio
 import gc
-import logging
 import os
-import select
-import signal
 import sys
 import threading
 import warnings
 from typing import NoReturn
 
-_NEVER_STARTED = 113  # an exit status
-_MOST_FALSE_STARTS = 3
-_POLL_SECONDS = 0.1
+NEVER_STARTED = 113  # an exit status
 
 
-def _load() -> None:
+def take_lifeline() -> int:
+    """Standard input, moved to where no library or payoff reads it."""
+    lifeline = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    return lifeline
+
+
+def read_address(lifeline: int) -> str:
+    return os.read(lifeline, 1024).decode().strip()
+
+
+def load() -> None:
     gc.disable()
+    import logging
+
     import dask
     import numpy as np
 
@@ -38,20 +44,21 @@ def _load() -> None:
     gc.enable()
 
 
-def _exit_with_client(lifeline: int) -> None:
+def _exit_at_end_of(lifeline: int) -> None:
     os.read(lifeline, 1)
     os._exit(0)
 
 
-def _work(address: str, threads: int, lifeline: int) -> NoReturn:
-    from distributed import Worker
+def work(threads: int, lifeline: int, address: str | None = None) -> NoReturn:
+    """Without an `address`, this is a fresh process, with all to load."""
+    status = NEVER_STARTED
 
-    from pricecube.cluster.base import DASHBOARD_ADDRESS
-
-    status = _NEVER_STARTED
-
-    async def serve() -> None:
+    async def serve(address: str) -> None:
         nonlocal status
+        from distributed import Worker
+
+        from pricecube.cluster.base import DASHBOARD_ADDRESS
+
         worker = await Worker(
             address,
             nthreads=threads,
@@ -66,41 +73,18 @@ def _work(address: str, threads: int, lifeline: int) -> NoReturn:
         os._exit(status)
 
     try:
-        threading.Thread(target=_exit_with_client, args=[lifeline], daemon=True).start()
-        asyncio.run(serve())
+        import asyncio
+
+        if address is None:
+            load()
+            address = read_address(lifeline)
+        threading.Thread(target=_exit_at_end_of, args=[lifeline], daemon=True).start()
+        asyncio.run(serve(address))
     except Exception as error:
         print(repr(error.__cause__ or error), file=sys.stderr, flush=True)
     finally:
         os._exit(status)
 
 
-def main(workers: int, threads: int) -> int:
-    client, lifeline = os.getppid(), os.dup(0)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    _load()
-    address = os.read(lifeline, 1024).decode().strip()
-    children: set[int] = set()
-    false_starts, pause = 0, 0.0
-    try:
-        # A process that the client forked could hold the pipe open after the client's death.
-        while not select.select([lifeline], [], [], pause)[0] and os.getppid() == client:
-            for child in list(children):
-                ended, status = os.waitpid(child, os.WNOHANG)
-                if ended:
-                    children.remove(child)
-                    false_starts = (false_starts + 1) * (os.waitstatus_to_exitcode(status) == _NEVER_STARTED)
-            if false_starts >= _MOST_FALSE_STARTS * workers:
-                return 1
-            while len(children) < workers:
-                children.add(os.fork() or _work(address, threads, lifeline))
-            pause = _POLL_SECONDS
-        return 0
-    finally:
-        for child in children:
-            os.kill(child, signal.SIGKILL)
-        for child in children:
-            os.waitpid(child, 0)
-
-
 if __name__ == "__main__":
-    os._exit(main(*map(int, sys.argv[1:])))
+    work(int(sys.argv[1]), take_lifeline())

@@ -35,7 +35,8 @@ def check_cluster(settings: ClusterSettings, client: Any) -> None:
 
         tls_keys(settings)
     elif isinstance(settings, Queued):
-        from pricecube.cluster.queued import job_class, scheduler_host
+        from pricecube.cluster.job_script import job_class
+        from pricecube.cluster.queued import scheduler_host
 
         job_class(settings)
         scheduler_host(settings)

@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator
 @contextlib.contextmanager
 def on_interrupt(action: Callable[[], None]) -> Iterator[None]:
     is_main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+    names = ("SIGINT", "SIGTERM", "SIGBREAK")  # the last is Windows's Ctrl-Break
+    numbers = [getattr(signal, name) for name in names if is_main and hasattr(signal, name)]
     previous = {number: signal.signal(number, lambda *_: action()) for number in numbers}
     try:
         yield

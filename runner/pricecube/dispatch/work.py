@@ -6,6 +6,7 @@ import pickle
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from pricecube.dispatch.fits import fit_bytes
 from pricecube.dispatch.plan import Cost, new_bundles
 from pricecube.store.bundle import Bundle
 from pricecube.store.journal import Journal
@@ -29,11 +30,17 @@ class Task(NamedTuple):
     own: bytes
     bundle: Bundle
     accept: Callable[[Any], None]
+    seconds: float  # roughly
+    memory: int = 0  # bytes, if it is a fit
 
 
 def chunk_seconds(threads: int) -> float:
     """On a large cluster, chunks grow so that the client keeps up."""
     return max(_CHUNK_SECONDS, threads / _MOST_CHUNKS_A_SECOND)
+
+
+def _training_seconds(job: Job) -> float:
+    return job.draws * job.settings.exercise.training_paths * _TRAINING_SECONDS_A_DRAW
 
 
 def _is_users(job: Job) -> bool:
@@ -87,14 +94,14 @@ class Work:
 
     def seconds_left(self, measured: bool = False) -> float:
         """On one core. Unless it is `measured`, the scale stays the same all through a run."""
-        training = sum(job.draws * job.settings.exercise.training_paths for job in self._to_train.values())
+        training = sum(map(_training_seconds, self._to_train.values()))
         pricing = sum(
             (self._seconds_a_path(bundle) if measured else cost)
             * (bundle.ledger.paths_left() if bundle.ledger else self._paths[-1] + _SET_UP_PATHS)
             for bundle, cost in self._costs.items()
         )
         new_jobs = sum(len(bundle.keys) for bundle in self._costs if bundle.ledger is None)
-        return pricing + training * _TRAINING_SECONDS_A_DRAW + new_jobs * _SECONDS_A_JOB
+        return pricing + training + new_jobs * _SECONDS_A_JOB
 
     def _spans_a_chunk(self, bundle: Bundle) -> int:
         seconds = min(chunk_seconds(self.threads), self.total_seconds / (8 * self.threads))
@@ -107,13 +114,15 @@ class Work:
         policies = {job.policy_key: self._journal.policies[job.policy_key] for job in jobs if job.policy_key}
         if bundle.ledger is None:
             accept = functools.partial(self._set_up, bundle)
-            yield Task("set_up", pickle.dumps((jobs, policies)), _NO_ARGUMENTS, bundle, accept)
+            seconds = self._seconds_a_path(bundle) * _SET_UP_PATHS + len(jobs) * _SECONDS_A_JOB
+            yield Task("set_up", pickle.dumps((jobs, policies)), _NO_ARGUMENTS, bundle, accept, seconds)
         while (ledger := bundle.ledger) is None:
             yield None
         shared = pickle.dumps((jobs, ledger.setups, policies, bundle.span))
         length, merge = functools.partial(self._spans_a_chunk, bundle), functools.partial(self._merge, bundle)
         for chunk in ledger.chunks(length):
-            yield chunk and Task("run_chunk", shared, pickle.dumps((chunk,)), bundle, merge)
+            seconds = self._seconds_a_path(bundle) * (chunk.ends[-1] - chunk.first) if chunk else 0.0
+            yield chunk and Task("run_chunk", shared, pickle.dumps((chunk,)), bundle, merge, seconds)
             # Behind one slow chunk, the spans that wait for it must not pile up.
             while len(ledger.waiting) > 4 * self.threads * length() + len(self._paths) and is_awaited(bundle):
                 yield None
@@ -126,7 +135,8 @@ class Work:
             for key, job in untrained.items():
                 if key not in self._trainers:
                     self._trainers[key], accept = bundle, functools.partial(self._trained, key)
-                    yield Task("train", _NO_ARGUMENTS, pickle.dumps((job,)), bundle, accept)
+                    needs = _training_seconds(job), fit_bytes(job)
+                    yield Task("train", _NO_ARGUMENTS, pickle.dumps((job,)), bundle, accept, *needs)
 
     def _trained(self, key: str, policy: Training) -> None:
         self._journal.save_policy(key, policy)

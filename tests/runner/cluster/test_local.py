@@ -33,6 +33,7 @@ def test_a_signal_ends_a_run_whose_task_never_would(tmp_path, processes, number,
             own for process in (psutil.Process(run.pid), *workers) for own in process.net_connections()
         ]
         assert {own.laddr.ip for own in sockets if own.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+        assert {own.environ()["MALLOC_TRIM_THRESHOLD_"] for own in workers} <= {"268435456"}
         with pytest.raises(pricecube.InputError, match="another run is writing"):
             pricecube.resume(tmp_path / "cube")
         run.send_signal(number)
@@ -80,4 +81,6 @@ def test_it_runs_inside_an_event_loop_as_in_a_notebook(tmp_path):
 
 
 def test_chaos():
-    assert chaos.wreak(kills=3, seed=0, paths=70_000, contracts=["option=barrier"]).total() == 3
+    tally, read_errors = chaos.wreak(rounds=3, seed=0, paths=70_000, contracts=["option=barrier"])
+    assert tally.total() == 3
+    assert read_errors

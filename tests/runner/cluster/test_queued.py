@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 
 import psutil
 import pytest
@@ -48,11 +49,30 @@ def job_ids(batch, event):
     return sorted((batch / event).read_text().split())
 
 
-def test_jobs_run_over_tls_and_leave_nothing_behind(batch, tmp_path):
-    assert_same_bits(pricecube.run([*SWEEP, *on("slurm")], tmp_path / "cube"), undisturbed(*SWEEP))
+def processes_of(batch):
+    return psutil.Process(int(job_ids(batch, "submitted")[0])).children(recursive=True)
+
+
+def test_jobs_run_over_tls_from_any_path_with_our_allocator_and_leave_nothing_behind(
+    batch, tmp_path, monkeypatch
+):
+    home, merge, thresholds = tmp_path / 'it\'s $(my) `home` & "more"', Work._merge, set()
+    home.mkdir()
+    (home / "env").symlink_to(sys.prefix)
+    monkeypatch.setenv("HOME", str(home))
+    monkeypatch.setattr(sys, "executable", str(home / "env/bin/python"))
+    expected = undisturbed(*SWEEP)
+
+    def merge_then_look(*arguments):
+        merge(*arguments)
+        thresholds.update(own.environ().get("MALLOC_TRIM_THRESHOLD_") for own in processes_of(batch))
+
+    monkeypatch.setattr(Work, "_merge", merge_then_look)
+    assert_same_bits(pricecube.run([*SWEEP, *on("slurm")], tmp_path / "cube"), expected)
+    assert thresholds == {"268435456"}
     assert "tls://127.0.0.1:" in (batch / "script").read_text()
     assert job_ids(batch, "cancelled") == job_ids(batch, "submitted")
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["bin", "cube"]
+    assert [path.name for path in home.iterdir()] == ["env"]
 
 
 @pytest.mark.parametrize(
@@ -90,7 +110,8 @@ def test_a_refused_job_is_reported_in_the_queues_words(batch, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_pre_empted_job_is_replaced(batch, tmp_path, monkeypatch):
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
+def test_a_pre_empted_or_frozen_job_is_replaced(batch, tmp_path, monkeypatch, number):
     overrides = ("option=barrier", "paths=2e7")
     expected, merge, killed = undisturbed(*overrides), Work._merge, []
 
@@ -98,9 +119,10 @@ def test_a_pre_empted_job_is_replaced(batch, tmp_path, monkeypatch):
         merge(work, bundle, spans)
         if not killed and bundle.paths_merged > 1e7:
             killed.append(int(job_ids(batch, "submitted")[0]))
-            os.killpg(killed[0], signal.SIGKILL)
+            os.killpg(killed[0], number)
 
     monkeypatch.setattr(Work, "_merge", merge_then_pre_empt)
     monkeypatch.setattr(queued, "_RESTART_SECONDS", 1.0)
     assert_same_bits(pricecube.run([*overrides, *on("pbs", "cores=2")], tmp_path / "cube"), expected)
     assert len(job_ids(batch, "submitted")) == 2
+    assert job_ids(batch, "cancelled") == job_ids(batch, "submitted")

@@ -15,12 +15,6 @@ from tests.runner.harness import DONE, FAILED, SWEEP, assert_same_bits, undistur
 STRIKES = ("option=barrier", "option.strike=range(96,106)", "paths=1e3,1e5", "cluster.processes=false")
 
 
-@pytest.fixture
-def client():
-    with own_scheduler(n_workers=2, threads_per_worker=1, host="127.0.0.1", protocol="tcp://") as client:
-        yield client
-
-
 def failing(task, when):
     real = getattr(tasks, task)
 
@@ -105,3 +99,11 @@ def test_the_size_of_chunks_changes_no_bit(tmp_path, monkeypatch, spans):
     expected = undisturbed(*SWEEP)
     monkeypatch.setattr(Work, "_spans_a_chunk", lambda *_: spans)
     assert_same_bits(pricecube.run([*SWEEP, "cluster.workers=3"], tmp_path / "cube"), expected)
+
+
+def test_an_adaptive_cluster_with_no_workers_starts_one(tmp_path):
+    with own_scheduler(n_workers=0, threads_per_worker=1, host="127.0.0.1", protocol="tcp://") as client:
+        client.cluster.adapt(minimum=0, maximum=1, interval="50ms", wait_count=1000)
+        cube = pricecube.run([*SWEEP, f"cluster.wait={harness.PATIENCE}"], tmp_path / "cube", client)
+        client.cluster.scale(0)
+    assert_same_bits(cube, undisturbed(*SWEEP))
