@@ -11,15 +11,14 @@ from typing import Any, ClassVar, Self, TypeVar, cast, dataclass_transform
 from pricecube_pricing.checks import Check, is_list, refuse, shown
 from pricecube_pricing.errors import InputError, InputWarning, choices_hint
 
-Value = TypeVar("Value")
 
-
-def key(default: Value, check: Check, *, percentage_from: float | None = None) -> Value:
+def key(default: object, check: Check, *, percentage_from: float | None = None) -> Any:
     """Declare a configuration key. From `percentage_from` up, a value was probably meant in percent."""
     return dataclasses.field(default=default, metadata={"check": check, "percentage_from": percentage_from})
 
 
-@dataclass_transform(kw_only_default=True, frozen_default=True)
+# Type checkers are not told that it is frozen: mypy would then read an inherited `Key` as what it accepts.
+@dataclass_transform(kw_only_default=True)
 class Specification:
     """Subclasses become frozen, keyword-only dataclasses, whose fields are declared with `key`."""
 

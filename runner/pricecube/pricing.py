@@ -7,6 +7,7 @@ from pricecube_pricing.engine.estimate import estimate
 from pricecube_pricing.engine.result import Estimate
 from pricecube_pricing.estimators.method import canonical_name
 from pricecube_pricing.job import Job
+from pricecube_pricing.key_types import GivenNumber
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.settings import Settings, path_count
@@ -14,8 +15,8 @@ from pricecube_pricing.specification import build, warn
 
 
 class _Settings(TypedDict, total=False):
-    tolerance: SupportsFloat | str | None
-    relative_tolerance: SupportsFloat | str | None
+    tolerance: GivenNumber | None
+    relative_tolerance: GivenNumber | None
     greeks: bool | Iterable[str] | None
     control: Mapping[str, Any]
     exercise: Mapping[str, Any]

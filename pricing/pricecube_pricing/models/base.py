@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from pricecube_pricing import checks
 from pricecube_pricing.formulas.law import Law
+from pricecube_pricing.key_types import Number, OptionalCount
 from pricecube_pricing.models.dynamics import Dynamics
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.specification import Specification, key
@@ -62,8 +63,8 @@ class Model(Specification, abc.ABC):
 class OneAssetModel(Model):
     """Its prices scale with the spot."""
 
-    spot: float = key(100.0, checks.positive)
-    dividend: float = key(0.0, checks.yearly_rate, percentage_from=0.6)
+    spot: Number = key(100.0, checks.positive)
+    dividend: Number = key(0.0, checks.yearly_rate, percentage_from=0.6)
 
     @property
     def asset_spots(self) -> tuple[float, ...]:
@@ -77,7 +78,7 @@ class OneAssetModel(Model):
 class SteppedModel(OneAssetModel):
     """A model with no exact step. By default it takes at least 64 steps a year, and 32 in all."""
 
-    steps_per_year: int | None = key(None, checks.optional(checks.whole(1, 10**6)))
+    steps_per_year: OptionalCount = key(None, checks.optional(checks.whole(1, 10**6)))
 
     @property
     def usual_steps_per_year(self) -> float:

@@ -13,6 +13,7 @@ from pricecube_pricing.formulas.cir import cir_bond_price, cir_law
 from pricecube_pricing.formulas.law import Law
 from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.formulas.square_root import SquareRootProcess
+from pricecube_pricing.key_types import Number
 from pricecube_pricing.models.base import SteppedModel
 from pricecube_pricing.models.dynamics import Dynamics, constant_variances
 from pricecube_pricing.models.paths import Timeline
@@ -45,12 +46,12 @@ class CIR(SteppedModel):
     has_constant_rate = False
     memory_component = RATE
 
-    volatility: float = key(0.2, checks.yearly_volatility, percentage_from=3)
-    r0: float = key(0.05, checks.number(0, 100), percentage_from=0.6)
-    kappa: float = key(0.5, checks.number(0, 10_000))
-    theta: float = key(0.06, checks.number(0, 100), percentage_from=0.6)
-    rate_volatility: float = key(0.1, checks.yearly_volatility, percentage_from=3)
-    rho: float = key(0.0, checks.correlation)
+    volatility: Number = key(0.2, checks.yearly_volatility, percentage_from=3)
+    r0: Number = key(0.05, checks.number(0, 100), percentage_from=0.6)
+    kappa: Number = key(0.5, checks.number(0, 10_000))
+    theta: Number = key(0.06, checks.number(0, 100), percentage_from=0.6)
+    rate_volatility: Number = key(0.1, checks.yearly_volatility, percentage_from=3)
+    rho: Number = key(0.0, checks.correlation)
     scheme: str = key("qe", checks.one_of("qe", "euler"))
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 from pricecube_pricing import checks
 from pricecube_pricing.formulas.law import Law, lognormal_law
 from pricecube_pricing.formulas.market import Market
+from pricecube_pricing.key_types import Number
 from pricecube_pricing.models.base import OneAssetModel
 from pricecube_pricing.models.dynamics import ConstantRateDynamics, Dynamics, constant_variances
 from pricecube_pricing.models.paths import Timeline
@@ -21,8 +22,8 @@ class GBM(OneAssetModel):
 
     name = "gbm"
 
-    rate: float = key(0.05, checks.yearly_rate, percentage_from=0.6)
-    volatility: float = key(0.2, checks.yearly_volatility, percentage_from=3)
+    rate: Number = key(0.05, checks.yearly_rate, percentage_from=0.6)
+    volatility: Number = key(0.2, checks.yearly_volatility, percentage_from=3)
 
     @property
     def factors(self) -> int:

@@ -15,6 +15,7 @@ from pricecube_pricing.formulas.heston import heston_law
 from pricecube_pricing.formulas.law import Law
 from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.formulas.square_root import SquareRootProcess
+from pricecube_pricing.key_types import Number
 from pricecube_pricing.models.base import SteppedModel
 from pricecube_pricing.models.dynamics import ConstantRateDynamics, Dynamics
 from pricecube_pricing.models.paths import Timeline
@@ -47,12 +48,12 @@ class Heston(SteppedModel):
     name = "heston"
     memory_component = SPOT_VARIANCE
 
-    rate: float = key(0.05, checks.yearly_rate, percentage_from=0.6)
-    v0: float = key(0.04, checks.number(0, 1_000), percentage_from=3)
-    kappa: float = key(2.0, checks.number(0, 10_000))
-    theta: float = key(0.04, checks.number(0, 1_000), percentage_from=3)
-    xi: float = key(0.3, checks.yearly_volatility, percentage_from=10)
-    rho: float = key(-0.7, checks.correlation)
+    rate: Number = key(0.05, checks.yearly_rate, percentage_from=0.6)
+    v0: Number = key(0.04, checks.number(0, 1_000), percentage_from=3)
+    kappa: Number = key(2.0, checks.number(0, 10_000))
+    theta: Number = key(0.04, checks.number(0, 1_000), percentage_from=3)
+    xi: Number = key(0.3, checks.yearly_volatility, percentage_from=10)
+    rho: Number = key(-0.7, checks.correlation)
 
     @property
     def factors(self) -> int:

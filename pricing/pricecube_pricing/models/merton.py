@@ -12,6 +12,7 @@ from pricecube_pricing import checks
 from pricecube_pricing.formulas.law import Law
 from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.formulas.merton import Jumps, MertonLaw
+from pricecube_pricing.key_types import Number
 from pricecube_pricing.models.base import OneAssetModel
 from pricecube_pricing.models.dynamics import ConstantRateDynamics, Dynamics, constant_variances
 from pricecube_pricing.models.paths import Timeline
@@ -26,11 +27,11 @@ class Merton(OneAssetModel):
 
     name = "merton"
 
-    rate: float = key(0.05, checks.yearly_rate, percentage_from=0.6)
-    volatility: float = key(0.2, checks.yearly_volatility, percentage_from=3)
-    jump_intensity: float = key(1.0, checks.number(0, 1_000))
-    jump_mean: float = key(-0.1, checks.number(-10, 10))
-    jump_volatility: float = key(0.15, checks.number(0, 10))
+    rate: Number = key(0.05, checks.yearly_rate, percentage_from=0.6)
+    volatility: Number = key(0.2, checks.yearly_volatility, percentage_from=3)
+    jump_intensity: Number = key(1.0, checks.number(0, 1_000))
+    jump_mean: Number = key(-0.1, checks.number(-10, 10))
+    jump_volatility: Number = key(0.15, checks.number(0, 10))
 
     @property
     def factors(self) -> int:

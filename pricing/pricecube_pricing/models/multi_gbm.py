@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from pricecube_pricing import checks
 from pricecube_pricing.formulas.law import Law, lognormal_law
 from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.formulas.rainbow import TwoAssetLaw
+from pricecube_pricing.key_types import GivenNumber, GivenNumbers, Key, Number, Numbers
 from pricecube_pricing.models import correlation as correlations
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.dynamics import ConstantRateDynamics, Dynamics
@@ -34,13 +35,13 @@ class MultiGBM(Model):
 
     name = "multi_gbm"
 
-    spots: tuple[float, ...] = key((100.0, 100.0), _each_asset(checks.positive))
-    rate: float = key(0.05, checks.yearly_rate, percentage_from=0.6)
-    dividends: tuple[float, ...] = key((0.0, 0.0), _each_asset(checks.yearly_rate), percentage_from=0.6)
-    volatilities: tuple[float, ...] = key(
-        (0.2, 0.2), _each_asset(checks.yearly_volatility), percentage_from=3
+    spots: Numbers = key((100.0, 100.0), _each_asset(checks.positive))
+    rate: Number = key(0.05, checks.yearly_rate, percentage_from=0.6)
+    dividends: Numbers = key((0.0, 0.0), _each_asset(checks.yearly_rate), percentage_from=0.6)
+    volatilities: Numbers = key((0.2, 0.2), _each_asset(checks.yearly_volatility), percentage_from=3)
+    correlation: Key[correlations.Correlation, GivenNumber | Iterable[GivenNumbers]] = key(
+        0.0, correlations.check
     )
-    correlation: correlations.Correlation = key(0.0, correlations.check)
 
     def validate(self) -> None:
         assets = len(self.spots)

@@ -10,6 +10,7 @@ from pricecube_pricing.exercise.claim import Claim
 from pricecube_pricing.exercise.outcome import Outcome
 from pricecube_pricing.exercise.policy import AT_ONCE, Policy
 from pricecube_pricing.exercise.settlement import CASH
+from pricecube_pricing.key_types import Count
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.paths import even_dates
 from pricecube_pricing.options.base import Option
@@ -24,7 +25,7 @@ class American(Option):
 
     name = "american"
 
-    steps: int = key(50, checks.date_count)
+    steps: Count = key(50, checks.date_count)
     _policy: Policy | None = dataclasses.field(default=None, compare=False, repr=False)
     _trained_on: Claim | None = dataclasses.field(default=None, compare=False, repr=False)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from pricecube_pricing import checks
 from pricecube_pricing.formulas.asian import floating_geometric_asian_price, geometric_asian_price
+from pricecube_pricing.key_types import Count
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.forms import lognormal
 from pricecube_pricing.models.paths import even_dates
@@ -24,7 +25,7 @@ class Asian(Option):
     name = "asian"
 
     average: str = key("arithmetic", checks.one_of("arithmetic", "geometric"))
-    steps: int = key(12, checks.date_count)
+    steps: Count = key(12, checks.date_count)
     include_spot: bool = key(False, checks.flag)
     strike_type: str = key("fixed", checks.one_of("fixed", "floating"))
 

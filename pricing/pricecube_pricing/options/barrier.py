@@ -5,6 +5,7 @@ import math
 from pricecube_pricing import checks
 from pricecube_pricing.formulas.barrier import barrier_price
 from pricecube_pricing.formulas.market import Market
+from pricecube_pricing.key_types import Number
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.forms import lognormal
 from pricecube_pricing.options.knocking import KnockingOption
@@ -22,9 +23,9 @@ class Barrier(KnockingOption):
 
     name = "barrier"
 
-    barrier: float = key(90.0, checks.positive)
+    barrier: Number = key(90.0, checks.positive)
     direction: str = key("down", checks.one_of("down", "up"))
-    rebate: float = key(0.0, checks.non_negative)
+    rebate: Number = key(0.0, checks.non_negative)
 
     @property
     def side(self) -> float:

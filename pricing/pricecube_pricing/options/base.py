@@ -5,6 +5,7 @@ import math
 from typing import Self
 
 from pricecube_pricing import checks
+from pricecube_pricing.key_types import GivenNumber, Key, Number
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.payoffs.payoff import Payoff
@@ -17,8 +18,8 @@ class Option(Specification, abc.ABC):
     prefix = "option."
 
     kind: str = key("call", checks.one_of("call", "put"))
-    strike: float = key(100.0, checks.optional(checks.non_negative))
-    maturity: float = key(1.0, checks.years)
+    strike: Key[float, GivenNumber | None] = key(100.0, checks.optional(checks.non_negative))
+    maturity: Number = key(1.0, checks.years)
     underlying: str = key("max", checks.one_of("max", "min", "mean"))
     _elapsed: float = 0.0  # theta prices the same contract after a moment has passed
 

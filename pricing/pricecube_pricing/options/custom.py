@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from pricecube_pricing import checks, user_code
+from pricecube_pricing.key_types import Count, OptionalNumbers
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.paths import Paths, even_dates, load_shared
 from pricecube_pricing.options.base import Option
@@ -45,8 +46,8 @@ class Custom(Option):
     file: str = key("", checks.text)
     function: str = key("payoff", checks.text)
     sha256: str = key("", checks.text)
-    steps: int = key(12, checks.date_count)
-    observation_times: tuple[float, ...] | None = key(
+    steps: Count = key(12, checks.date_count)
+    observation_times: OptionalNumbers = key(
         None,
         checks.optional(checks.list_of(checks.number(0, checks.MAX_YEARS, above=True), checks.MAX_DATES)),
     )

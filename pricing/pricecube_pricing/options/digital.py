@@ -1,6 +1,7 @@
 """The cash digital: `cash` if sign (S_T - K) > 0."""
 
 from pricecube_pricing import checks
+from pricecube_pricing.key_types import Number
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.payoffs.payoff import Payoff
@@ -16,7 +17,7 @@ class Digital(Option):
 
     name = "digital"
 
-    cash: float = key(1.0, checks.non_negative)
+    cash: Number = key(1.0, checks.non_negative)
 
     def payoff(self, model: Model) -> Payoff:
         level, strike = self.sign * model.level(self.underlying), self.sign * self.strike

@@ -5,6 +5,7 @@ import math
 from pricecube_pricing import checks
 from pricecube_pricing.formulas.double_barrier import double_barrier_price
 from pricecube_pricing.formulas.market import Market
+from pricecube_pricing.key_types import Number
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.knocking import KnockingOption
 from pricecube_pricing.payoffs.crossings import Corridor
@@ -17,8 +18,8 @@ class DoubleBarrier(KnockingOption):
 
     name = "double_barrier"
 
-    lower: float = key(80.0, checks.positive)
-    upper: float = key(130.0, checks.positive)
+    lower: Number = key(80.0, checks.positive)
+    upper: Number = key(130.0, checks.positive)
 
     def validate(self) -> None:
         super().validate()

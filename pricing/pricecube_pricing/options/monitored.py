@@ -1,6 +1,7 @@
 """What options that watch the whole path have in common."""
 
 from pricecube_pricing import checks
+from pricecube_pricing.key_types import Count
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.forms import lognormal
 from pricecube_pricing.models.paths import even_dates
@@ -15,7 +16,7 @@ class MonitoredOption(Option):
     """
 
     monitoring: str = key("discrete", checks.one_of("discrete", "continuous"))
-    steps: int = key(252, checks.date_count)
+    steps: Count = key(252, checks.date_count)
 
     @property
     def is_discrete(self) -> bool:

@@ -7,6 +7,7 @@ import math
 
 from pricecube_pricing import checks
 from pricecube_pricing.formulas.reset import reset_price
+from pricecube_pricing.key_types import OptionalNumbers
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.forms import lognormal
 from pricecube_pricing.options.base import Option
@@ -24,9 +25,7 @@ class Reset(Option):
 
     name = "reset"
 
-    reset_times: tuple[float, ...] | None = key(
-        None, checks.optional(checks.list_of(checks.years, checks.MAX_DATES))
-    )
+    reset_times: OptionalNumbers = key(None, checks.optional(checks.list_of(checks.years, checks.MAX_DATES)))
 
     def validate(self) -> None:
         super().validate()
