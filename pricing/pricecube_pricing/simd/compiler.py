@@ -12,8 +12,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.registry import cpu_target
 from numba.core.sigutils import normalize_signature
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -59,13 +61,20 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+def _target_name() -> str:
+    """Numba tells CPUs apart within a folder, but mixes them up when two machines save at once."""
+    triple, cpu, features = cpu_target.target_context.codegen().magic_tuple()
+    target = f"{triple} {cpu} {features} {numba.__version__} {llvmlite.__version__}"
+    return f"{sys.implementation.cache_tag}-{hashlib.sha256(target.encode()).hexdigest()[:12]}"
+
+
 @functools.cache
 def _cache_root() -> Path | None:
     """The first writable cache folder. Without one, kernels compile anew in each process."""
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for folder in (os.environ.get("NUMBA_CACHE_DIR"), user_cache):
         if folder and os.path.isabs(folder):
-            root = Path(folder, "pricecube", sys.implementation.cache_tag)
+            root = Path(folder, "pricecube", _target_name())
             with contextlib.suppress(OSError):
                 root.mkdir(parents=True, exist_ok=True)
                 tempfile.TemporaryFile(dir=root).close()
