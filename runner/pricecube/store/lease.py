@@ -16,8 +16,6 @@ import uuid
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import psutil
-
 RENEW_SECONDS = 2.0
 LAPSE_SECONDS = 20.0
 _LOOKS_A_RENEWAL = 4
@@ -25,12 +23,16 @@ _LOOKS_A_RENEWAL = 4
 
 def _machine() -> str:
     """Equal for processes that see the same process numbers."""
+    import psutil  # late, as a reader never needs it
+
     namespace = os.readlink(link) if os.path.islink(link := "/proc/self/ns/pid") else ""
     identity = f"{socket.gethostname()} {psutil.boot_time()} {namespace}"
     return hashlib.sha256(identity.encode()).hexdigest()[:16]
 
 
 def _died_here(held: bytes) -> bool:
+    import psutil
+
     try:
         holder = json.loads(held)
         return bool(
@@ -52,12 +54,12 @@ class Lease:
         is_atomic: Callable[[], bool],
     ) -> None:
         self._read, self._swap, self._is_atomic = read, swap, is_atomic
-        self._holder = {"machine": _machine(), "pid": os.getpid(), "run": uuid.uuid4().hex}
+        self._run = uuid.uuid4().hex
         self._renewed_at = 0.0
         self._renewing = threading.RLock()
 
     def _names_us(self, held: bytes | None) -> bool:
-        return held is not None and str(self._holder["run"]).encode() in held
+        return held is not None and self._run.encode() in held
 
     def _is_fresh(self) -> bool:
         """By the wall clock, which also runs while the machine sleeps."""
@@ -65,7 +67,8 @@ class Lease:
 
     def _replace(self, held: bytes | None) -> bool:
         started = time.time()
-        swapped = self._swap(held, json.dumps(self._holder | {"time": started}).encode())
+        holder = {"machine": _machine(), "pid": os.getpid(), "run": self._run, "time": started}
+        swapped = self._swap(held, json.dumps(holder).encode())
         if swapped and not self._is_atomic() and not self._is_fresh():
             # A rival may have found the same contents, and the last to write wins. After a slow write we
             # wait longer, until a rival that took itself for the last has renewed and so found out.

@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import psutil
-
 # Under NFS's local_lock=flock, the locks of lockf still reach the server.
 _LOCAL_LOCK_OPTIONS = {
     *("nolock", "local_lock=all", "local_lock=posix"),  # NFS
@@ -14,6 +12,8 @@ _LOCAL_LOCK_OPTIONS = {
 
 
 def locks_stay_on_this_node(path: Path) -> bool:
+    import psutil  # late, as a reader never needs it
+
     try:
         mounts = [
             mount for mount in psutil.disk_partitions(all=True) if path.is_relative_to(mount.mountpoint)

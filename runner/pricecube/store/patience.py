@@ -87,7 +87,9 @@ class Patience:
         self._is_interrupted |= isinstance(sys.exception(), KeyboardInterrupt)
         if self._failure:
             # The last checkpoint of an interrupted run must not turn the interruption into an error.
-            raise KeyboardInterrupt if self._is_interrupted and verb == "written" else kind(self._failure)
+            if self._is_interrupted and verb == "written":
+                raise KeyboardInterrupt
+            raise UnreadableError(self._failure)
         try:
             with self._overhearing_interrupts():
                 yield
