@@ -38,16 +38,9 @@ def blocks(text):
     ]
 
 
-def _spans(text):
-    return [span for token in _tokens(text) for span in token.children or ()]
-
-
 def links(text):
-    return [target for span in _spans(text) if (target := span.attrs.get("href") or span.attrs.get("src"))]
-
-
-def inline_code(text):
-    return [span.content for span in _spans(text) if span.type == "code_inline"]
+    spans = [span for token in _tokens(text) for span in token.children or ()]
+    return [target for span in spans if (target := span.attrs.get("href") or span.attrs.get("src"))]
 
 
 def _plain(inline):
