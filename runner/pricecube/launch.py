@@ -11,6 +11,7 @@ from pricecube.dispatch.interrupts import deferred_interrupts
 from pricecube.dispatch.remaining import remaining_work
 from pricecube.prepare import Launch
 from pricecube.store import manifest as manifests
+from pricecube.store.authorship import refusal
 from pricecube.store.contents import Contents
 from pricecube.store.files import Files, StoreError
 from pricecube.store.manifest import BUNDLES, LOCK, PACE
@@ -62,10 +63,12 @@ def complete(launch: Launch, client: Any = None) -> "xarray.Dataset":
     files, _, cluster, found, _ = launch
     stored = None
     if found:
-        from pricecube.store.cube import read_cube
+        from pricecube.store.cube import has_users_values, read_cube
 
         if (stored := read_cube(files)) and _needs_nothing(launch, stored):
             return stored.cube
+        if stored is None and has_users_values(files):
+            raise InputError(refusal(files))
         _refuse_newer(files, found.numerics_version)
     check_cluster(cluster, client)
     try:

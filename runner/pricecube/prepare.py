@@ -15,6 +15,7 @@ from pricecube.grid.compose import compose, compose_onto
 from pricecube.grid.grid import Grid
 from pricecube.grid.mappings import Overrides, as_words
 from pricecube.store import manifest as manifests
+from pricecube.store.authorship import refuse_users
 from pricecube.store.contents import stored_grid
 from pricecube.store.files import Files
 from pricecube.store.location import Location, files_at, redacted
@@ -96,6 +97,7 @@ def prepare_run(overrides: Overrides, out: Location | None, config_dir: Location
     if out is not None and not os.fspath(out):
         raise InputError("--out is empty; give a path, or leave it out")
     files = files_at(f"outputs/{grid.experiment}-{grid.fingerprint}.zarr" if out is None else out)
+    refuse_users(files)
     found = manifests.read_manifest(files)
     if found is None:
         if not manifests.is_vacant(files):
@@ -119,6 +121,7 @@ def prepare_run(overrides: Overrides, out: Location | None, config_dir: Location
 
 def prepare_resume(path: Location, overrides: Overrides, config_dir: Location | None) -> Launch:
     files, catalogue = files_at(path), Catalogue(config_dir)
+    refuse_users(files)
     found = manifests.required_manifest(files)
     stored = stored_grid(files, found)
     overrides = as_words(overrides, catalogue, stored.option)

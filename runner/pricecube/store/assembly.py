@@ -17,7 +17,7 @@ from pricecube_pricing.engine.cells import Cells, Status, blank, cell_values, pe
 from pricecube_pricing.estimators.greeks import PER_ASSET
 from pricecube_pricing.settings import GREEKS
 
-_STATUS_FLAGS = {
+STATUS_FLAGS = {
     "flag_values": [int(status) for status in Status],
     "flag_meanings": " ".join(status.name.lower() for status in Status),
 }
@@ -136,6 +136,6 @@ def assemble(
     data = {}
     for name, (own_dimensions, values) in variables.items():
         placed = np.moveaxis(values[row_of_cell], len(shape), list(labels).index("paths"))
-        data[name] = ((*labels, *own_dimensions), placed, _STATUS_FLAGS if name == "status" else {})
+        data[name] = ((*labels, *own_dimensions), placed, STATUS_FLAGS if name == "status" else {})
         coordinates |= {dimension: np.arange(values.shape[-1]) for dimension in own_dimensions}
     return arranged(xarray.Dataset(data, coordinates), manifest.fields())

@@ -4,7 +4,8 @@ import contextlib
 from typing import TYPE_CHECKING
 
 from pricecube.grid.grid import Grid
-from pricecube.store.files import Files
+from pricecube.store.authorship import is_users, refusal
+from pricecube.store.files import Files, StoreError
 from pricecube.store.journal import Journal
 from pricecube.store.manifest import PACE, Manifest
 from pricecube.store.records import MALFORMED
@@ -66,9 +67,11 @@ class Contents:
         return assemble(self._manifest, self._grid, self.journal, self._salvage)
 
     def publish(self) -> "xarray.Dataset":
-        from pricecube.store.cube import write_cube
+        from pricecube.store.cube import has_users_values, write_cube
 
         cube = self.cube()
+        if is_users(self._files) or has_users_values(self._files):
+            raise StoreError(refusal(self._files))
         write_cube(self._files, cube)
         return cube
 

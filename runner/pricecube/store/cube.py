@@ -3,6 +3,8 @@
 Each array is one chunk, so a reader finds the old array or the new one and never a mixture. When the shape
 changes, the chunks take the other of two naming schemes: the old root keeps its own chunks until the one
 write that replaces it.
+
+Our chunks are signed by zstd's own checksum. The metadata does not ask for it, so other writers leave it out.
 """
 
 import json
@@ -11,6 +13,7 @@ import zlib
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import google_crc32c
 import xarray
 from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.core.buffer import Buffer, default_buffer_prototype
@@ -18,12 +21,11 @@ from zarr.storage import MemoryStore
 
 from pricecube.store.dataset import arranged
 from pricecube.store.files import Files, stays_inside
-from pricecube.store.manifest import JOURNAL, LOCK, ROOT_METADATA, root_metadata
+from pricecube.store.manifest import CHECKSUMS, JOURNAL, LOCK, ROOT_METADATA, root_metadata
 from pricecube.store.records import MALFORMED
 
 Metadata = dict[str, Any]
 
-_CHECKSUMS = "checksums"
 _GROUP = {"zarr_format": 3, "node_type": "group"}
 _CODECS = {"bytes", "vlen-utf8", "zstd", "crc32c"}  # a store must not choose what code reads it
 _SLASHED = {"name": "default", "configuration": {"separator": "/"}}  # price/c/0/0/0
@@ -44,7 +46,7 @@ def _root(arrays: dict[str, Metadata], attributes: Metadata) -> Metadata:
 def _encode(cube: xarray.Dataset) -> tuple[Metadata, dict[str, Metadata], dict[str, bytes]]:
     """The root's attributes, then each array's metadata and its chunk."""
     memory: dict[str, Buffer] = {}
-    codecs = [ZstdCodec(level=1), Crc32cCodec()]
+    codecs = [ZstdCodec(level=1, checksum=True), Crc32cCodec()]
     encoding = {
         name: {"chunks": array.shape, "compressors": codecs} for name, array in cube.variables.items()
     }
@@ -54,6 +56,8 @@ def _encode(cube: xarray.Dataset) -> tuple[Metadata, dict[str, Metadata], dict[s
     contents = {name: buffer.to_bytes() for name, buffer in memory.items()}
     attributes = json.loads(contents.pop(ROOT_METADATA))["attributes"]
     arrays = {str(name): json.loads(contents.pop(f"{name}/{ROOT_METADATA}")) for name in cube.variables}
+    for codec in (codec for array in arrays.values() for codec in array["codecs"] if codec["name"] == "zstd"):
+        codec["configuration"]["checksum"] = False
     return attributes, arrays, {name.partition("/")[0]: chunk for name, chunk in contents.items()}
 
 
@@ -93,7 +97,7 @@ def write_cube(files: Files, cube: xarray.Dataset) -> None:
     values = {_chunk_name(name, arrays[name]): chunk for name, chunk in chunks.items()}
     descriptions = {f"{name}/{ROOT_METADATA}": json.dumps(array).encode() for name, array in arrays.items()}
     checksums = {name: zlib.crc32(data) for name, data in sorted((values | descriptions).items())}
-    root = _root(arrays, attributes | {_CHECKSUMS: json.dumps(checksums)})
+    root = _root(arrays, attributes | {CHECKSUMS: json.dumps(checksums)})
     # As a group, the journal is passed over by Zarr's listings.
     descriptions[f"{JOURNAL}/{ROOT_METADATA}"] = json.dumps(_GROUP).encode()
     # `status` follows the values, so that it never says done beside an older price.
@@ -118,7 +122,7 @@ def read_cube(files: Files) -> Stored | None:
     root = root_metadata(files)
     try:
         attributes = dict(root["attributes"])
-        checksums = json.loads(attributes.pop(_CHECKSUMS))
+        checksums = json.loads(attributes.pop(CHECKSUMS))
         contents = files.read_all(name for name in checksums if stays_inside(name) and name != LOCK)
         if {name: zlib.crc32(data) for name, data in contents.items()} != checksums:
             return None
@@ -133,6 +137,31 @@ def read_cube(files: Files) -> Stored | None:
         return Stored(arranged(cube, attributes), root == _root(arrays, root["attributes"]))
     except (*MALFORMED, RuntimeError):
         return None
+
+
+def _is_signed(chunk: bytes) -> bool:
+    """Bit 2 of a zstd frame's fifth byte says that it has a checksum (RFC 8878)."""
+    return len(chunk) > 4 and bool(chunk[4] & 4)
+
+
+def has_users_values(files: Files) -> bool:
+    """Whether a chunk is sound, yet neither the root's nor any that we wrote, as after a region write."""
+    try:
+        checksums = json.loads(root_metadata(files)["attributes"][CHECKSUMS])
+        chunks = files.read_all(
+            name for name in checksums if stays_inside(name) and name.endswith(("0", "/c"))
+        )
+    except MALFORMED:
+        return False
+    is_changed = any(
+        not _is_signed(chunk)
+        and zlib.crc32(chunk) != checksums[name]
+        and len(chunk) > 4
+        and google_crc32c.value(chunk[:-4]) == int.from_bytes(chunk[-4:], "little")
+        for name, chunk in chunks.items()
+    )
+    # The first release signed nothing, but if it was killed among the chunks it left its next root aside.
+    return is_changed and files.read(f"{ROOT_METADATA}.unfinished") is None
 
 
 def _decode(contents: dict[str, bytes]) -> xarray.Dataset:

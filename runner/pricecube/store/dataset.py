@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray
 
+SAVED = "saved_by_user"  # in the encoding of a cube that no journal vouches for
 _LEADING = ("price", "stderr", "ci_low", "ci_high", "exact")
 
 

@@ -16,6 +16,7 @@ JOURNAL = "journal"
 LOCK, PACE, _MANIFEST = (f"{JOURNAL}/{name}" for name in ("lock", "pace", "manifest"))
 BUNDLES, POLICIES, SALVAGED = (f"{JOURNAL}/{name}" for name in ("bundles", "policies", "salvaged"))
 ROOT_METADATA = "zarr.json"
+CHECKSUMS = "checksums"  # the root's one attribute beside the manifest
 _LIBRARIES = (
     "pricecube",
     "numpy",

@@ -1,32 +1,173 @@
-"""The option and model behind a cell, rebuilt from the configuration that the cube stores."""
+"""The option and model behind a cell, rebuilt from the configuration that the cube stores.
 
+A merged cube carries one configuration at most. A cell that lies outside it is given the contract that its
+labels suggest only if that contract gives the cell's own numbers.
+"""
+
+import contextlib
+import dataclasses
+import json
+import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn, cast
 
+import numpy as np
 import xarray as xr
 
-from pricecube.analysis.cube.axes import dimensions
+from pricecube.analysis.cube.axes import dimensions, point_text
+from pricecube.analysis.cube.cells import DONE
+from pricecube.store.dataset import SAVED
+from pricecube.store.records import MALFORMED
 from pricecube_pricing.errors import InputError
 
+# These bring in the pricing code, which takes a while to load and most tables do without.
 if TYPE_CHECKING:
+    from pricecube.grid.grid import Grid
     from pricecube_pricing.job import Job
+
+_SAMPLING = ("estimator", "paths", "replicate")
+_MOST_DRAWS = 2e9  # to price a cell again: some seconds
+
+
+class _UnknownTerms(dict[str, Any]):
+    def __missing__(self, _: str) -> float:
+        return math.nan
+
+
+class _Unknown:
+    """Stands for a job, its option and its model. Tables can list it, and any other use is refused."""
+
+    name, asset_spots = "unknown", ()
+
+    def __init__(self, reason: str) -> None:
+        self._reason, self.option, self.model = reason, self, self
+
+    def to_mapping(self) -> dict[str, Any]:
+        return _UnknownTerms({"terms not recorded": "some cells came from a cube of another configuration"})
+
+    def __getattr__(self, _: str) -> NoReturn:
+        raise InputError(self._reason)
+
+
+def _value(label: Any) -> Any:
+    """Lists and nulls are labelled by their JSON."""
+    with contextlib.suppress(TypeError, ValueError):
+        label = json.loads(label)
+    return tuple(map(_value, label)) if isinstance(label, list) else label
 
 
 class Contracts:
     def __init__(self, cube: xr.Dataset) -> None:
-        # The grid brings in the pricing code, which takes a while to load and most tables do without.
         from pricecube.grid.grid import Grid
 
-        if "configuration" not in cube.attrs:
-            raise InputError(
-                "this dataset has lost its `configuration` attribute: use one from pricecube.open"
-            )
-        self._grid = Grid.from_json(cube.attrs["configuration"])
+        self._cube, self._grid = cube, None
+        with contextlib.suppress(*MALFORMED):
+            self._grid = Grid.from_json(cube.attrs["configuration"])
         # The grid's own first labels may have been selected away.
         self._first = {name: cube[name].values.tolist()[0] for name in dimensions(cube)}
+        self._fixed = {str(name): own.item() for name, own in cube.coords.items() if own.ndim == 0}
+        self._jobs: dict[tuple[Any, ...], Job | None] = {}
 
     def job_at(self, cell: xr.Dataset | Mapping[str, Any]) -> "Job":
         """An axis on which `cell` has no single label is taken at its first."""
         if isinstance(cell, xr.Dataset):
             cell = {name: cell[name].item() for name in self._first if name in cell and cell[name].size == 1}
-        return self._grid.job_at(self._first | dict(cell))
+        if self._grid is None:
+            lost = "this dataset has lost its `configuration` attribute: use the cube that it came from"
+            return cast("Job", _Unknown(lost))
+        point = self._first | dict(cell)
+        if (place := tuple(point.values())) not in self._jobs:
+            self._jobs[place] = self._job(self._grid, point)
+        if job := self._jobs[place]:
+            return job
+        where = point_text({name: label for name, label in point.items() if name not in _SAMPLING})
+        reason = (
+            f"{where}: this cube's configuration does not record that contract; use the cube it came from"
+        )
+        return cast("Job", _Unknown(reason))
+
+    def _is_recorded(self, grid: "Grid", labels: dict[str, Any]) -> bool:
+        """Cells that differ only in their sampling share a contract, so one of those is enough."""
+        known = grid.coordinates
+        if not self._first.keys() <= {*known, *(name for axis in grid.axes for name in axis.names)}:
+            return False
+        return all(
+            name not in self._cube.coords or not {*own}.isdisjoint(self._cube[name].values.ravel().tolist())
+            if name in _SAMPLING
+            else labels.get(name, own[0] if len(own) == 1 else None) in own
+            for name, own in known.items()
+        )
+
+    def _job(self, grid: "Grid", point: dict[str, Any]) -> "Job | None":
+        labels = self._fixed | point
+        is_recorded = self._is_recorded(grid, labels)
+        if labels.get("estimator") not in grid.estimator:
+            labels["estimator"] = next(iter(grid.estimator))
+        if is_recorded and not self._cube.encoding.get(SAVED):
+            return grid.job_at(labels)
+        terms = {name: point[name] for name in self._first if name not in _SAMPLING}
+        cells = self._cube.isel(
+            {name: self._cube[name].values.tolist().index(label) for name, label in terms.items()}
+        )
+        labels = {str(name): own.item() for name, own in cells.coords.items() if own.ndim == 0} | labels
+        with contextlib.suppress(*MALFORMED):
+            job = grid.job_at(labels) if is_recorded else _suggested(grid, labels, self._cube)
+            agrees = _has_exact(job, cells)
+            if agrees is None:
+                agrees = is_recorded or _has_price(job, cells)
+            return job if agrees else None
+        return None
+
+
+def _suggested(grid: "Grid", labels: dict[str, Any], cube: xr.Dataset) -> "Job":
+    """The job of a cell, if it differs from the configuration in its labels alone."""
+    from pricecube.grid.axes import Axis
+    from pricecube.grid.keys import assign, complete
+
+    members = {}
+    for group in ("option", "model"):
+        recorded = getattr(grid, group)
+        label = labels.get(group, next(iter(recorded)))
+        members[group] = dict(recorded.get(label) or complete(group, {"name": label}))
+        for key, value in grid.assigned.items() if label not in recorded else ():
+            if key.startswith(f"{group}."):
+                assign(members[group], key, value)
+    keys = {name: name for name in grid.settings}
+    keys |= {name: f"{group}.{name}" for group, member in members.items() for name in member}
+    keys |= {name: key for axis in grid.axes for name, key in zip(axis.names, axis.keys, strict=True)}
+    keys |= {str(name): own.attrs["key"] for name, own in cube.coords.items() if "key" in own.attrs}
+    if any(len(axis.rows) > 1 and {*axis.keys}.isdisjoint(map(keys.get, labels)) for axis in grid.axes):
+        raise LookupError("a swept key has lost its label")
+    moved = [Axis([keys[name]], [name], [(_value(labels[name]),)]) for name in labels if name in keys]
+    own = dataclasses.replace(
+        grid, option={"": members["option"]}, model={"": members["model"]}, axes=[*grid.axes, *moved]
+    )
+    return own.job_at({name: labels[name] for name in _SAMPLING if name in labels})
+
+
+def _has_exact(job: "Job", cells: xr.Dataset) -> bool | None:
+    """None if the cells have no closed form."""
+    stored = cells["exact"].values[np.isfinite(cells["exact"].values)] if "exact" in cells else np.empty(0)
+    return bool(np.isclose(stored, job.option.exact(job.model), 1e-6, 0).all()) if stored.size else None
+
+
+def _has_price(job: "Job", cells: xr.Dataset) -> bool:
+    """A cell is a pure function of its job, so the cheapest is priced again. A user's code is not run."""
+    from pricecube_pricing.engine.estimate import estimate
+    from pricecube_pricing.estimators.method import AUTO
+
+    counts = cells["paths"].where((cells["status"] == DONE) & (cells["price"] != 0), math.inf)
+    if job.option.name == "custom" or float(counts.min()) * job.draws > _MOST_DRAWS:
+        return False
+    cell = cells.isel(
+        dict(zip(counts.dims, np.unravel_index(counts.values.argmin(), counts.shape), strict=True))
+    )
+    is_auto = cell["estimator"].item() == AUTO
+    own = dataclasses.replace(
+        job,
+        estimator=AUTO if is_auto else cell["method"].item(),
+        replicate=int(cell["replicate"]) if "replicate" in cell.coords else 0,
+    )
+    with contextlib.suppress(RuntimeError):
+        return math.isclose(estimate(own, int(cell["paths"])).price, cell["price"].item(), rel_tol=1e-9)
+    return False
