@@ -30,6 +30,9 @@ def with_all_axes(cube: xr.Dataset) -> xr.Dataset:
         and (name in (*_REQUIRED, "model", "replicate") or "key" in coordinate.attrs)
     ]
     cube = cube.expand_dims(scalars).compute()
+    if "exercise_boundary" in cube and "exercise_date" in cube.coords and "exercise_date" not in cube.dims:
+        boundary = cube["exercise_boundary"].expand_dims("exercise_date")
+        cube = cube.drop_vars("exercise_date").assign(exercise_boundary=boundary)
     if cube["price"].size == 0:
         raise InputError("this selection holds no cells")
     outer = [name for name in dimensions(cube) if name not in _INNERMOST]

@@ -59,6 +59,13 @@ def draw_error(cube: xr.Dataset) -> Figure:
     faint = {"linestyle": ":", "linewidth": 0.9, "marker": "x", "markersize": 3}
     sheet.explain(labels[leading], Line2D([], [], color=INK))
     sheet.explain(labels[following], Line2D([], [], color=INK, **faint))  # type: ignore[arg-type]
+    sources = set(layout.cube["reference_source"].values.flat)
+    if against := [label for source, (label, _) in _REFERENCE_STYLES.items() if source in sources]:
+        sheet.note(f"Errors are against the {' where there is one, else the '.join(against)}.")
+    if replicates == 1:
+        sheet.note(
+            "One run's observed error can be tiny by chance: judge an estimator by its standard error."
+        )
     for axes, (_, panel) in zip(sheet.panels, panels, strict=True):
         set_x_axis(axes, _reached(panel), "paths")
         axes.set_ylabel("error in the price")
@@ -67,8 +74,6 @@ def draw_error(cube: xr.Dataset) -> Figure:
             errors = series.cells[list(labels)].where(lambda values: values > 0)
             sheet.curve(axes, paths, errors[leading].values, series)
             axes.plot(paths, errors[following].values, color=series.colour, **faint)  # type: ignore[arg-type]
-            if source := series.cells["reference_source"].item():
-                sheet.note(f"Errors are against the {_REFERENCE_STYLES[source][0]}.")
         if (panel["stderr"] == 0).any():
             sheet.note("An error of zero has no place on a logarithmic axis, and is not drawn.")
         if (panel["stderr"] > 0).any() or (panel["resolved_rmse"] > 0).any():

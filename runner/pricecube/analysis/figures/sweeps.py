@@ -79,7 +79,9 @@ def _draw_prices(sheet: Sheet, axes: Axes, layout: Layout, panel: xr.Dataset) ->
             sheet.explain("exact value", *exact)
         if has_values(cells, QUOTE):
             quotes = np.broadcast_to(cells[QUOTE].values, x.shape)
-            sheet.explain("market quote", *axes.plot(x, quotes, "x", color="black", markersize=7))
+            colour = series.colour if layout.hue in panel[QUOTE].dims else "black"
+            axes.plot(x, quotes, "x", color=colour, markersize=7)
+            sheet.explain("market quote", Line2D([], [], color="black", linestyle="", marker="x"))
 
 
 def _draw_estimates(

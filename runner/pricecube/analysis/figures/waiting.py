@@ -46,7 +46,7 @@ def draw_waiting(cube: xr.Dataset) -> Figure:
         for axes, height in ((values, abs(decision.boundary - job.option.strike)), (gaps, 0)):
             axes.plot(decision.boundary, height, color=series.colour, marker="o")
         moments[f"date {date} ({significant(decision.time)} years)"] = None
-        stored = series.cells["exercise_boundary"].where(series.cells["exercise_date"] == date).max()
+        stored = series.cells["exercise_boundary"].sel(exercise_date=date)
         if not np.isclose(decision.boundary, stored.item(), rtol=_SAME_BOUNDARY):
             sheet.note("The cube was priced by another version, whose policy had another boundary.")
         if job.model.memory_component:
@@ -72,6 +72,6 @@ def draw_waiting(cube: xr.Dataset) -> Figure:
 
 def _date(boundary: xr.DataArray, steps: int) -> int | None:
     """Of the dates before maturity that have a boundary, the nearest to half-way."""
-    dates = np.atleast_1d(boundary["exercise_date"].values)[np.atleast_1d(boundary.notnull().values)]
+    dates = boundary["exercise_date"].values[boundary.notnull().values]
     dates = dates[dates < steps]
     return int(dates[np.argmin(abs(dates - steps / 2))]) if dates.size else None

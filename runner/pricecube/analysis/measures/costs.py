@@ -30,7 +30,7 @@ def with_costs(cube: xr.Dataset) -> xr.Dataset:
         count, seconds = (
             values.isel(paths=position).reset_coords(drop=True) for values in (paths, runs["solo_seconds"])
         )
-        return count.where(count > 0), seconds.where(count > 0)
+        return count.where(count > 0), seconds.where((count > 0) & (seconds > 0))
 
     def mean(values: xr.DataArray) -> xr.DataArray:
         return mean_over_replicates(values, values.notnull())

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from pricecube.analysis.cube.axes import QUOTE
-from pricecube.analysis.cube.cells import cell_rows, has_estimate, has_values
+from pricecube.analysis.cube.cells import cell_rows, has_values
 from pricecube.analysis.measures.accuracy import Accuracy
 from pricecube.analysis.measures.comparison import estimator_rows, has_rivals, quote_rows
 from pricecube.analysis.measures.convergence import convergence_rows, order_rows
@@ -44,7 +44,7 @@ class Catalogue:
             "estimators": has_rivals(self.cube),
             "quotes": has_values(self.cube, QUOTE),
             "boundary": has_values(self.cube, "exercise_boundary"),
-            "times": bool(has_estimate(self.cube).any()),
+            "times": (sizes["paths"] > 1 or has_rivals(self.cube)) and bool(self.cube["solo_seconds"].any()),
         }
         return [name for name in TABLE_NAMES if tells[name]]
 
