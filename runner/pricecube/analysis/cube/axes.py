@@ -12,6 +12,7 @@ from pricecube.analysis.wording import one_line
 from pricecube_pricing.errors import InputError
 
 QUOTE = "quote"
+GREEKS = ("delta", "gamma", "vega", "rho", "theta")
 _REQUIRED = ("option", "estimator", "paths")
 _INNERMOST = ("estimator", "paths", "replicate")
 _LISTED_LABELS = 12
@@ -29,15 +30,25 @@ def with_all_axes(cube: xr.Dataset) -> xr.Dataset:
         and name != QUOTE
         and (name in (*_REQUIRED, "model", "replicate") or "key" in coordinate.attrs)
     ]
-    cube = cube.expand_dims(scalars).compute()
-    if "exercise_boundary" in cube and "exercise_date" in cube.coords and "exercise_date" not in cube.dims:
-        boundary = cube["exercise_boundary"].expand_dims("exercise_date")
-        cube = cube.drop_vars("exercise_date").assign(exercise_boundary=boundary)
+    cube = _mended(cube.expand_dims(scalars).compute())
     if cube["price"].size == 0:
         raise InputError("this selection holds no cells")
     outer = [name for name in dimensions(cube) if name not in _INNERMOST]
     outer.sort(key=lambda name: (name != "option", name != "model"))
     return cube.transpose(*outer, *_INNERMOST, ..., missing_dims="ignore")
+
+
+def _mended(cube: xr.Dataset) -> xr.Dataset:
+    """A selection may have kept an estimate without its error, or the boundary without its dates."""
+    for name in (*GREEKS, "upper_bound"):
+        if name in cube and f"{name}_stderr" not in cube:
+            cube = cube.assign({f"{name}_stderr": xr.full_like(cube[name], np.nan)})
+    if "exercise_boundary" not in cube or "exercise_date" in cube.dims:
+        return cube
+    if "exercise_date" not in cube.coords:
+        return cube.rename(exercise_boundary="undated_exercise_boundary")
+    boundary = cube["exercise_boundary"].expand_dims("exercise_date")
+    return cube.drop_vars("exercise_date").assign(exercise_boundary=boundary)
 
 
 def dimensions(cube: xr.Dataset) -> list[str]:

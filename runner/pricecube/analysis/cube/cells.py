@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pricecube.analysis.cube.axes import QUOTE, dimensions, with_paired
+from pricecube.analysis.cube.axes import GREEKS, QUOTE, dimensions, with_paired
 from pricecube.analysis.wording import counted
 
 STATUSES = ("pending", "partial", "done", "not_applicable", "failed")
 PENDING, PARTIAL, DONE, NOT_APPLICABLE, FAILED = range(len(STATUSES))
-GREEKS = ("delta", "gamma", "vega", "rho", "theta")
 CAVEATS = ("status", "interval_reliable", "method", "note", "reason")
 _BLANKED_TYPES = {
     "paths_done": "Int64",
@@ -94,6 +93,8 @@ def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
 def cell_rows(cube: xr.Dataset) -> pd.DataFrame:
     """Every cell, tidy. A cell with no estimate has missing values, never zeros."""
     cube = split_assets(cube)
+    if cube.sizes.get("exercise_date") == 1:
+        cube = cube.squeeze("exercise_date")
     along = dimensions(cube)
     variables = [str(name) for name, values in cube.data_vars.items() if set(values.dims) <= set(along)]
     first = [name for name in ("price", "stderr", "ci_low", "ci_high", "exact", QUOTE) if name in cube]

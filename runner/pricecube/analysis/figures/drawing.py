@@ -8,8 +8,8 @@ import matplotlib
 import xarray as xr
 from matplotlib.figure import Figure
 
-from pricecube.analysis.cube.axes import dimensions, is_numeric, swept_axes
-from pricecube.analysis.cube.cells import GREEKS, has_estimate, has_values, progress_text
+from pricecube.analysis.cube.axes import GREEKS, dimensions, is_numeric, swept_axes
+from pricecube.analysis.cube.cells import has_estimate, has_values, progress_text
 from pricecube.analysis.cube.selection import axis_named
 from pricecube.analysis.figures.boundary import draw_boundary
 from pricecube.analysis.figures.convergence import draw_convergence, draw_error

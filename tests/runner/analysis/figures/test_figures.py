@@ -92,6 +92,11 @@ def test_the_boundary_is_drawn_against_each_contracts_own_times():
     cube["exercise_boundary"] = 0 * cube["price"] + along("exercise_date", [80, 90, 100])
     figure = cube.assign_coords(exercise_date=range(3)).pricecube.plot("boundary")
     assert curves(figure.axes[0]) == [[[0, 80], [0.5, 90], [1, 100]], [[0, 80], [1.5, 90], [3, 100]]]
+    one_date = cube.assign_coords(exercise_date=range(3)).sel(exercise_date=1)
+    assert one_date.pricecube.table("boundary")["exercise_time"].tolist() == [0.5, 1.5]
+    assert one_date.pricecube.table()["exercise_boundary"].tolist() == [90, 90]
+    with pytest.raises(InputError, match="no exercise boundary"):
+        one_date.drop_vars("exercise_date").pricecube.plot("boundary")
 
 
 def test_waiting_meets_exercise_on_the_chosen_date_of_the_cubes_own_boundary():

@@ -120,6 +120,12 @@ def test_an_ascii_terminal_gets_ascii(monkeypatch):
     assert b"10.000 +-0.020" in stream.buffer.getvalue()
 
 
+def test_an_estimate_that_lost_its_error_is_still_shown(shown):
+    cube = make_cube()
+    text = shown(cube.assign(delta=cube["price"] / 40, upper_bound=cube["price"] + 1))
+    assert line_with(text, "10.000").endswith("11 0.25")
+
+
 def test_scalar_selections_are_cubes_too(shown):
     cube = make_cube(price=lambda axes: axes.strike, strike=[1, 2], replicate=[0, 1])
     assert "2.000 ± 0.020" in shown(cube.isel(option=0, estimator=0, paths=0, strike=1, replicate=0))
