@@ -64,32 +64,35 @@ class Folder(LeasedFiles):
     def write(self, *batches: Mapping[str, bytes], durable: bool = False) -> None:
         """All are written aside before any is renamed, so a full disk changes nothing."""
         contents = {name: data for batch in batches for name, data in batch.items()}
-        staged: dict[str, Path] = {}
+        one_in_each_folder = {self._path(name).parent: name for name in contents}
+        staged: dict[str, Path] = {}  # only those that are whole
+
+        def make_folder(name: str) -> None:
+            self._writable(name).parent.mkdir(parents=True, exist_ok=True)
 
         def stage(name: str) -> None:
             """From the start each time: after a failed sync, the next may succeed with the data lost."""
             self._confirm_lease()
-            aside = self._writable(name + _UNFINISHED)
-            aside.parent.mkdir(parents=True, exist_ok=True)
+            aside = self._path(name + _UNFINISHED)
             with _waiting_if_in_use(name):
                 aside.unlink(missing_ok=True)
-            staged[name] = aside
             _create(aside, contents[name], durable)
+            staged[name] = aside
 
         def place(name: str) -> None:
+            if name in staged and not _mode(staged[name]):  # a rename may happen and still report an error
+                del staged[name]
             if name not in staged:
                 stage(name)
             self._confirm_lease()
-            aside = staged.pop(name)  # a rename that reports an error may still have happened
-            try:
-                with _waiting_if_in_use(name):
-                    aside.replace(self._path(name))
-            except OSError:
-                _discard(aside)
-                raise
+            with _waiting_if_in_use(name):
+                staged[name].replace(self._path(name))
+            del staged[name]
 
         with self._patience.writing():
             try:
+                for name in one_in_each_folder.values():
+                    self._patience.retried(make_folder, name)
                 for step in (stage, place):
                     for name in contents:
                         self._patience.retried(step, name)
@@ -97,7 +100,7 @@ class Folder(LeasedFiles):
                 for aside in staged.values():
                     _discard(aside)
                 raise
-            for folder in {self._path(name).parent for name in contents if durable}:
+            for folder in one_in_each_folder if durable else ():
                 self._patience.retried(_sync_folder, folder)
 
     def _delete(self, name: str) -> None:

@@ -5,6 +5,7 @@ import errno
 import itertools
 import os
 import pathlib
+import random
 import shutil
 import types
 
@@ -57,6 +58,11 @@ def once_each():
     return lambda subject: subject not in seen and not seen.add(subject)
 
 
+def spoil(descriptor):
+    os.ftruncate(descriptor, 0)
+    return True
+
+
 def at_first(times):
     calls = itertools.count()
     return lambda _: next(calls) < times
@@ -87,9 +93,26 @@ def test_a_rename_that_happened_but_reported_an_error_is_harmless(tmp_path, monk
     assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == {"name": b"data"}
 
 
+def test_errors_upon_errors_lose_nothing(tmp_path, monkeypatch):
+    dice, contents = (
+        random.Random(0),
+        {f"{number % 7}/{number}": bytes([number]) * 9 for number in range(100)},
+    )
+    with monkeypatch.context() as patches:
+        patches.setattr(patience, "_FIRST_PAUSE", 0.0)
+        patches.setattr(os, "fsync", lambda _: None)
+        fail(patches, os, "fsync", lambda file: os.path.isfile(file) and dice.random() < 0.3 and spoil(file))
+        for call, afterwards in [("replace", True), ("replace", False), ("unlink", False), ("stat", False)]:
+            fail(patches, os, call, lambda _: dice.random() < 0.3, afterwards=afterwards)
+        files_at(tmp_path).write(contents, durable=True)
+    assert {
+        str(file.relative_to(tmp_path)): data for file, (_, data) in snapshot(tmp_path).items()
+    } == contents
+
+
 def test_after_a_failed_sync_the_data_is_written_again(tmp_path, monkeypatch):
     is_first = at_first(1)
-    fail(monkeypatch, os, "fsync", lambda descriptor: is_first(None) and not os.ftruncate(descriptor, 0))
+    fail(monkeypatch, os, "fsync", lambda descriptor: is_first(None) and spoil(descriptor))
     files_at(tmp_path).write({"name": b"data"}, durable=True)
     assert (tmp_path / "name").read_bytes() == b"data"
 
