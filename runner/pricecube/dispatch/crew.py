@@ -102,20 +102,23 @@ class Crew:
             and not (attempts.runs_alone and member.flights)
         )
         if is_large(attempts):
-            able = self._with_memory(able, attempts.task.memory)
+            able = self._with_memory(able, attempts)
         best = min(able, key=Member.rank, default=None)
         return best.address if best else None
 
-    def _with_memory(self, members: Iterable[Member], needed: int) -> Iterator[Member]:
+    def _with_memory(self, members: Iterable[Member], attempts: Attempts) -> Iterator[Member]:
         """A fit that is too large for every worker is still tried, with no other beside it."""
         awake = [member for member in self.members.values() if not member.worker.is_silent]
         known = {member: pools for member in awake if (pools := self._pools(member)) is not None}
-        taken = collections.Counter[str]()
-        for flight in self._large:
+        needed, taken = attempts.task.memory, collections.Counter[str]()
+        # A copy that has not started gives its place up to the new one.
+        for flight in self._large - {own for own in attempts.flights if not own.is_running}:
             for pool in known.get(self.members[flight.worker], ()):
                 taken[pool] += flight.attempts.task.memory
         is_too_large = all(any(self._budgets[pool] < needed for pool in pools) for pools in known.values())
         for member in members:
+            if sum(flight in self._large for flight in member.flights) >= member.worker.threads:
+                continue  # it would hold memory back while it waited for a thread
             if member in known and all(
                 taken[pool] + needed <= self._budgets[pool] or (is_too_large and not taken[pool])
                 for pool in known[member]

@@ -1,6 +1,8 @@
 """Worker processes that are stopped, and never wake."""
 
+import os
 import signal
+import threading
 
 import psutil
 import pytest
@@ -8,6 +10,7 @@ from distributed import Client
 
 import pricecube
 from pricecube.cluster import watch
+from pricecube.cluster.base import own_scheduler
 from tests.runner import harness
 from tests.runner.harness import SWEEP, assert_same_bits, undisturbed
 
@@ -75,3 +78,18 @@ def test_a_remote_run_ends_around_a_frozen_worker(tmp_path, has_finished, is_own
         harness.until(lambda: psutil.Process(frozen.pid).status() == psutil.STATUS_STOPPED)
         assert len(client.nthreads()) == 2, "the run waited for Dask to drop the worker"
     assert_same_bits(cube, expected)
+
+
+@SLOW
+def test_our_scheduler_closes_though_a_frozen_worker_has_messages_to_read():
+    scheduler = own_scheduler(n_workers=0, host="127.0.0.1", protocol="tcp://")
+    client = scheduler.__enter__()
+    with harness.dask_worker(client.scheduler.address) as worker:
+        client.wait_for_workers(1, harness.PATIENCE)
+        worker.send_signal(signal.SIGSTOP)
+        futures = [client.submit(len, os.urandom(2**23), workers=list(client.nthreads())) for _ in range(4)]
+        harness.until(lambda: sum(map(len, client.processing().values())) == len(futures))
+        closing = threading.Thread(target=scheduler.__exit__, args=[None] * 3, daemon=True)
+        closing.start()
+        closing.join(harness.PATIENCE)
+        assert not closing.is_alive()

@@ -73,7 +73,9 @@ def test_a_sites_folders_may_hold_spaces_and_variables(kind, tmp_path):
     assert words[words.index("--local-directory") + 1] == "/c d/a (b)"
 
 
-@pytest.mark.parametrize("call", ["load()", "ThreadPoolExecutor().submit(load).result()"])
+@pytest.mark.parametrize(
+    "call", [pytest.param("load()", marks=pytest.mark.slow), "ThreadPoolExecutor().submit(load).result()"]
+)
 def test_the_import_leaves_ctrl_c_alone_in_any_thread(call):
     program = f"""
 import signal, sys

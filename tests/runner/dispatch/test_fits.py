@@ -47,10 +47,12 @@ def test_the_estimate_covers_what_each_further_training_path_takes(model, terms)
     tasks.train(first)
     measured, estimated = peak_bytes(large) - peak_bytes(small), fit_bytes(large) - fit_bytes(small)
     print(f"bytes a path: {measured / 4e5:.0f} measured, {estimated / 4e5:.0f} estimated")
-    assert measured <= estimated <= 2.5 * measured
+    assert measured <= estimated <= 2 * measured
 
 
-@pytest.mark.parametrize(("fits_in_memory", "at_once"), [(0.5, 1), (3.0, 2), (5.0, 3)])
+@pytest.mark.parametrize(
+    ("fits_in_memory", "at_once"), [(0.5, 1), (3.0, 2), pytest.param(5.0, 3, marks=SLOW)]
+)
 def test_fits_share_a_machines_memory(client, tmp_path, monkeypatch, fits_in_memory, at_once):
     overrides = ("option=american", "option.kind=put", "option.steps=4", "paths=1e3")
     overrides += ("option.strike=range(95,101)", "exercise.training_paths=1e3")
