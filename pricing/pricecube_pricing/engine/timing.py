@@ -22,13 +22,14 @@ def warm_seconds(batch: Callable[[], None], lanes: int) -> float:
     """Run `batch` and return its CPU time. If it was short and cold, only a second run is timed.
 
     It was cold if the clocks paused, as for loading a kernel, or if it is the widest yet and so touched
-    fresh scratch memory.
+    fresh scratch memory. First calls cost more the more was loaded, so one quicker than that counts as short.
     """
     paused = _paused.cpu
     seconds = _seconds(batch)
-    is_cold = _paused.cpu - paused > _LEAST_LOADING_SECONDS or lanes > _history.most_lanes
+    loading = _paused.cpu - paused
+    is_cold = loading > _LEAST_LOADING_SECONDS or lanes > _history.most_lanes
     _history.most_lanes = max(_history.most_lanes, lanes)
-    if not is_cold or seconds > _LONGEST_REPEAT_SECONDS:
+    if not is_cold or seconds > max(_LONGEST_REPEAT_SECONDS, loading):
         return seconds
     _paused.cpu += seconds  # so that a pilot's set-up is not charged for it either
     return _seconds(batch)

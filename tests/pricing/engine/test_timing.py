@@ -5,6 +5,7 @@ import types
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from numba.core import event
 
 from pricecube_pricing.engine.timing import warm_seconds
 from pricecube_pricing.simd import clocks
@@ -15,6 +16,7 @@ def clock(monkeypatch):
     now = types.SimpleNamespace(seconds=0.0)
     fake = types.SimpleNamespace(thread_time=lambda: now.seconds, perf_counter=lambda: now.seconds)
     monkeypatch.setattr(clocks, "time", fake)
+    monkeypatch.setattr(clocks, "_thread_time", fake.thread_time)
     return now
 
 
@@ -40,10 +42,22 @@ def test_only_a_short_first_batch_is_run_again(clock, durations, charged):
     assert total == pytest.approx(sum(charged))
 
 
+def test_the_first_calls_of_many_kernels_are_not_charged(clock):
+    costs = iter([(0.4, 0.03), (0, 0.001)])
+
+    def batch():
+        loading, running = next(costs)
+        with event.trigger_event("numba:compiler_lock"):
+            clock.seconds += loading
+        clock.seconds += running
+
+    assert in_fresh_thread(lambda: warm_seconds(batch, 64)) == pytest.approx(0.001)
+
+
 def test_a_collection_is_charged_to_no_batch(clock):
     class Slow:
         def __del__(self):
-            clock.seconds += 7
+            clock.seconds += 0.07
 
     def batch():
         garbage = Slow()
@@ -55,5 +69,5 @@ def test_a_collection_is_charged_to_no_batch(clock):
     callbacks = list(gc.callbacks)
     gc.collect(1)  # so that no other collection comes in between
     seconds, wall = in_fresh_thread(lambda: (warm_seconds(batch, 64), clocks.wall_clock()))
-    assert (clock.seconds, seconds, wall) == pytest.approx((7.1, 0.1, 0.1))
+    assert (clock.seconds, seconds, wall) == pytest.approx((0.17, 0.1, 0.1))
     assert gc.callbacks == callbacks
