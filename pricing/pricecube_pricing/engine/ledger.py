@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, MutableMapping, Sequence
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Ledger:
     def __init__(self, setups: Sequence[Setup], span: int) -> None:
         self.setups, self.span = list(setups), span
         self.layout = Layout([setup.quantities for setup in setups])
-        self.totals: dict[int, Array] = {}  # by end: the moments of all the paths before it
+        self.totals: MutableMapping[int, Array] = {}  # by end: the moments of all the paths before it
         self.waiting: dict[int, Array] = {}  # spans that came before their turn
         self.errors: dict[int, str] = {}
         # The count at which each job met its tolerance or failed; 0 if it needs no paths at all.

@@ -7,9 +7,12 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from pricecube.store.bundle import Bundle
 from pricecube_pricing.job import Job
+from pricecube_pricing.moments import moments_size
 
 _SECONDS_A_SPAN = 1.5  # the most that a bundle may take for one span
 _MOST_LEGS = 512  # bounds a worker's memory
+_MOST_BYTES = 2**24  # of a bundle's totals, of which a chunk's result and a checkpoint make a few copies
+_CONTROLLED_WIDTH = 2  # a price has more controls, and a Greek fewer
 _GREEK_LEGS = 8
 _POLICY_LEGS = 16  # a policy travels with each chunk
 _PILOT_PATHS = 20_000
@@ -18,6 +21,12 @@ _PILOT_PATHS = 20_000
 def _legs(job: Job) -> int:
     greeks = _GREEK_LEGS * len(job.model.asset_spots) if job.settings.greeks else 0
     return (1 + greeks) * (2 if "antithetic" in job.estimator else 1)
+
+
+def _bytes_a_count(job: Job) -> int:
+    """Roughly, as only its setup will tell."""
+    method, quantities = job.method, 1 + len(job.settings.greeks) * len(job.model.asset_spots)
+    return 8 * quantities * moments_size(_CONTROLLED_WIDTH if method.control else 1, method.is_scrambled)
 
 
 def _source(job: Job) -> tuple[int, int, tuple[int, int], bool, bool]:
@@ -52,8 +61,22 @@ class Cost:
         self.legs += legs + (_POLICY_LEGS if job.policy_key else 0)
 
 
-def new_bundles(jobs: Mapping[str, Job], planned: Sequence[Bundle], most_paths: int) -> list[Bundle]:
-    """Bundles for the jobs that are in none yet."""
+def divided(bundle: Bundle, paths: Sequence[int]) -> list[Bundle]:
+    """The parts of a bundle that added counts would make far too large; otherwise none."""
+    if (ledger := bundle.ledger) is None or len(bundle.keys) == 1:
+        return []
+    added = int((~ledger.finished(paths) & ~ledger.failed[:, None]).any(axis=0).sum())
+    if 8 * ledger.layout.size * added <= 2 * _MOST_BYTES:
+        return []
+    jobs = range(len(bundle.keys))
+    size = max(1, len(jobs) * _MOST_BYTES // (8 * ledger.layout.size * len(paths)))
+    return [bundle.part(jobs[first : first + size]) for first in jobs[::size]]
+
+
+def new_bundles(
+    jobs: Mapping[str, Job], planned: Sequence[Bundle], most_paths: int, counts: int = 1
+) -> list[Bundle]:
+    """Bundles for the jobs that are in none yet, each to keep its totals at so many `counts` of paths."""
     taken = {key for bundle in planned for key in bundle.keys}
     fresh = [job for key, job in jobs.items() if key not in taken]
     markets: dict[object, int] = {}
@@ -67,12 +90,14 @@ def new_bundles(jobs: Mapping[str, Job], planned: Sequence[Bundle], most_paths: 
         for job in fresh
     }
     bundles: list[Bundle] = []
-    cost, kind = Cost(), None
+    cost, kind, size = Cost(), None, 0
     for job in sorted(fresh, key=lambda job: order[job.key]):
         paths = min(job.span, most_paths) + (_PILOT_PATHS if job.method.importance else 0)
-        if order[job.key][:2] != kind or cost.seconds * paths > _SECONDS_A_SPAN or cost.legs >= _MOST_LEGS:
+        is_full = cost.seconds * paths > _SECONDS_A_SPAN or cost.legs >= _MOST_LEGS or size >= _MOST_BYTES
+        if order[job.key][:2] != kind or is_full:
             bundles.append(Bundle([], job.span))
-            cost, kind = Cost(), order[job.key][:2]
+            cost, kind, size = Cost(), order[job.key][:2], 0
         bundles[-1].keys.append(job.key)
         cost.add(job)
+        size += counts * _bytes_a_count(job)
     return bundles

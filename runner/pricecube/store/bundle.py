@@ -58,10 +58,11 @@ class Bundle:
         return max(self.ledger.totals, default=0) if self.ledger else -1
 
     def part(self, jobs: Sequence[int]) -> "Bundle":
-        """Some of the jobs, with all their progress."""
+        """Some of the jobs, with all their progress. A part that has them all shares the ledger."""
         part = copy.copy(self)
         part.keys = [self.keys[job] for job in jobs]
-        part.ledger = self.ledger.part(jobs) if self.ledger else None
+        if self.ledger and part.keys != self.keys:
+            part.ledger = self.ledger.part(jobs)
         return part
 
     def to_record(self) -> tuple[Fields, Arrays]:

@@ -34,7 +34,7 @@ class Contents:
         """`found` is the store's manifest, if `manifest` is about to replace it."""
         self._files, self._manifest, self._grid = files, manifest, grid
         counts = Grid.from_json(found.configuration).paths if found else grid.paths
-        self.journal = Journal(files, manifest.numerics_version, grid.distinct_jobs, counts)
+        self.journal = Journal(files, manifest.numerics_version, grid.distinct_jobs, grid.paths, counts)
         self._salvage: Salvage | None = None
 
     def warn_of_damage(self, outcome: str) -> None:

@@ -1,7 +1,7 @@
 """Checkpoints: one record for each bundle of jobs, and one for each exercise policy. Each is valid alone."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -13,10 +13,13 @@ from pricecube.store.files import Files
 from pricecube.store.manifest import BUNDLES, POLICIES, SALVAGED
 from pricecube.store.records import Arrays, Fields
 from pricecube.store.salvage import Salvage
+from pricecube.store.shelf import Shelf
 from pricecube_pricing.engine.tasks import Training
 from pricecube_pricing.job import Job
 
 _RECORD_NAME = re.compile("[0-9a-f]{24}")
+_BATCH_BYTES = 2**25  # of records that are read or written together
+_MOST_AT_ONCE = 16
 
 Content = TypeVar("Content")
 
@@ -28,12 +31,17 @@ def _policy(fields: Fields, arrays: Arrays) -> Training:
 class Journal:
     """The progress of `jobs`, each in at most one of `bundles`. Only the methods that save write.
 
-    Work of older numerics than its job's is `retired`. `counts` are the paths that the stored cube has, at
-    which any such work that is found among the rest is retired.
+    Work of older numerics than its job's is `retired`. Any that is found among the rest is retired at
+    `counts`: those of `paths` that the stored cube has.
     """
 
     def __init__(
-        self, files: Files, numerics_version: int, jobs: Mapping[str, Job], counts: Sequence[int] = ()
+        self,
+        files: Files,
+        numerics_version: int,
+        jobs: Mapping[str, Job],
+        paths: Sequence[int] = (),
+        counts: Sequence[int] = (),
     ) -> None:
         self._files, self._numerics_version, self._jobs = files, numerics_version, jobs
         self.newest_numerics = numerics_version
@@ -44,16 +52,22 @@ class Journal:
         self.retired: list[Bundle] = []  # the oldest first
         self.unsaved: set[Bundle] = set()
         self._unsaved_cells: list[Salvage] = []
-        stored = self._load(BUNDLES, Bundle.from_record)
+        self._shelf = Shelf(files, paths)
+        stored = self._load(BUNDLES, self._shelved)
         self._obsolete = set(self.damaged)
         # A kill while a bundle is divided leaves two records of one job. The one further on counts.
         claimed: set[tuple[str, int | None]] = set()
         for bundle in sorted(
             stored.values(),
-            key=lambda bundle: (not bundle.retired_at, -bundle.paths_merged, len(bundle.keys)),
+            key=lambda bundle: (not bundle.retired_at, -bundle.paths_merged, len(bundle.keys), bundle.name),
         ):
             self._take(bundle, claimed, counts)
         self.retired.sort(key=lambda bundle: bundle.numerics)
+
+    def _shelved(self, fields: Fields, arrays: Arrays) -> Bundle:
+        bundle = Bundle.from_record(fields, arrays)
+        self._shelf.put(bundle, f"{BUNDLES}/{fields['name']}", bundle.numerics)
+        return bundle
 
     def _take(self, bundle: Bundle, claimed: set[tuple[str, int | None]], counts: Sequence[int]) -> None:
         """A job is claimed once for the work that goes on, and once for each retired numerics."""
@@ -79,11 +93,22 @@ class Journal:
             part.retired_at = list(counts)
             self.unsaved.add(part)
 
+    def _read(self, paths: list[str]) -> Iterator[tuple[str, bytes]]:
+        """Several at a time, as a bucket is slow to answer, but fewer the larger they prove."""
+        count = largest = 1
+        while paths:
+            batch, paths = self._files.read_all(paths[:count]), paths[count:]
+            largest = max(largest, *map(len, batch.values()), 1)
+            count = max(1, min(2 * count, _MOST_AT_ONCE, _BATCH_BYTES // largest))
+            while batch:
+                yield batch.popitem()
+
     def _load(self, folder: str, build: Callable[[Fields, Arrays], Content]) -> dict[str, Content]:
         loaded = {}
         names = filter(_RECORD_NAME.fullmatch, self._files.names(folder))
-        for path, data in self._files.read_all(f"{folder}/{name}" for name in names).items():
-            name, (fields, arrays) = path.rpartition("/")[2], records.decode(data) or ({}, {})
+        for path, data in self._read([f"{folder}/{name}" for name in names]):
+            name = path.rpartition("/")[2]
+            fields, arrays = records.decode(data, copy=folder != BUNDLES) or ({}, {})
             try:
                 self.newest_numerics = max(self.newest_numerics, fields["numerics_version"])
                 if fields["name"] == name:
@@ -91,6 +116,8 @@ class Journal:
                     continue
             except records.MALFORMED:
                 pass
+            finally:
+                del data, arrays  # before the next is read
             self.damaged.append(path)
         return loaded
 
@@ -129,16 +156,26 @@ class Journal:
         self.unsaved.update(parts)
         self._obsolete.add(f"{BUNDLES}/{bundle.name}")
 
+    def _save(self, batch: dict[str, bytes], bundles: dict[str, Bundle]) -> None:
+        self._files.write(batch, durable=True)
+        for path in filter(bundles.__contains__, batch):
+            bundle = bundles[path]
+            self._shelf.put(bundle, path, bundle.numerics if bundle.retired_at else self._numerics_version)
+
     def checkpoint(self) -> None:
         """Save the bundles that changed, and only then remove the records that they supersede."""
-        changed = {
-            f"{BUNDLES}/{bundle.name}": self._encode(bundle.name, *bundle.to_record())
-            for bundle in self.unsaved
-        } | {
+        batch = {
             f"{SALVAGED}/{own.name}": self._encode(own.name, *own.to_record()) for own in self._unsaved_cells
         }
-        self._files.write(changed, durable=True)
-        self._files.remove(self._obsolete - changed.keys())
+        changed = {f"{BUNDLES}/{bundle.name}": bundle for bundle in self.unsaved}
+        superseded, size = self._obsolete - changed.keys() - batch.keys(), 0
+        for path, bundle in changed.items():
+            batch[path] = self._encode(bundle.name, *bundle.to_record())
+            if (size := size + len(batch[path])) >= _BATCH_BYTES:
+                self._save(batch, changed)
+                batch, size = {}, 0
+        self._save(batch, changed)
+        self._files.remove(superseded)
         self.unsaved, self._unsaved_cells, self._obsolete = set(), [], set()
 
     def save_policy(self, key: str, policy: Training) -> None:

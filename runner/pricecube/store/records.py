@@ -18,21 +18,28 @@ MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError
 def encode(fields: Mapping[str, Any], arrays: Mapping[str, NDArray[np.float64]] | None = None) -> bytes:
     arrays = arrays or {}
     header = json.dumps({**fields, "arrays": {name: array.size for name, array in arrays.items()}})
-    numbers = (np.asarray(array, "<f8").tobytes() for array in arrays.values())
-    body = b"".join([header.encode(), b"\n", *numbers])
-    return hashlib.sha256(body).hexdigest().encode() + b"\n" + body
+    body: list[bytes | memoryview] = [
+        header.encode(),
+        b"\n",
+        *(np.ascontiguousarray(own, "<f8").ravel().data for own in arrays.values()),
+    ]
+    checksum = hashlib.sha256()
+    for part in body:
+        checksum.update(part)
+    return b"".join([checksum.hexdigest().encode(), b"\n", *body])
 
 
-def decode(data: bytes | None) -> tuple[Fields, Arrays] | None:
-    """None if the record is missing or damaged."""
-    checksum, _, body = (data or b"").partition(b"\n")
-    if checksum != hashlib.sha256(body).hexdigest().encode():
+def decode(data: bytes | None, copy: bool = True) -> tuple[Fields, Arrays] | None:
+    """None if the record is missing or damaged. Without `copy`, arrays are views that no kernel can take."""
+    data = data or b""
+    start = data.find(b"\n") + 1  # a record may be large, so its body is not sliced out
+    if data[:start] != hashlib.sha256(memoryview(data)[start:]).hexdigest().encode() + b"\n":
         return None
-    header, _, numbers = body.partition(b"\n")
     try:
-        fields, arrays, offset = json.loads(header), {}, 0
+        offset = data.index(b"\n", start) + 1
+        fields, arrays = json.loads(data[start:offset]), {}
         for name, size in fields.pop("arrays").items():
-            arrays[name] = np.frombuffer(numbers, "<f8", size, offset).astype(np.float64)
+            arrays[name] = np.frombuffer(data, "<f8", size, offset).astype(np.float64, copy=copy)
             offset += 8 * size
     except MALFORMED:
         return None
