@@ -8,17 +8,20 @@ from dataclasses import dataclass
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.estimators.auto import choose
 from pricecube_pricing.estimators.method import AUTO, Method
+from pricecube_pricing.estimators.tails import felt_variance
+from pricecube_pricing.estimators.tilts import WIDE_VARIANCE, is_tilted
 from pricecube_pricing.exercise import dual
 from pricecube_pricing.exercise.settings import ExerciseSettings
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.base import Option
+from pricecube_pricing.options.digital import Digital
 from pricecube_pricing.random.normals import TILE
 from pricecube_pricing.random.philox import Purpose, Stream
 from pricecube_pricing.settings import ControlSettings, Settings
 
-# Raise it whenever a change alters the samples that a job gives: stored work is then no longer continued.
-NUMERICS_VERSION = 1
+# Raise it whenever a change alters the samples that some job gives, and name those jobs in `Job.numerics`.
+NUMERICS_VERSION = 2
 
 MAX_DRAWS = 100_000
 _SPAN_DRAWS = 2**24
@@ -75,7 +78,11 @@ class Job:
     @property
     def numerics(self) -> int:
         """The numerics version in which this job's samples last changed. Older work is not continued."""
-        return 1
+        option, model, method = self.option, self.model, self.method
+        is_wide = self.estimator == AUTO and felt_variance(option, model, method.conditional) > WIDE_VARIANCE
+        is_smoothed = method.conditional and isinstance(option, Digital)
+        is_mixed = method.importance and is_tilted(option, model, method.conditional)
+        return 2 if is_wide or is_smoothed or is_mixed or self.settings.greeks else 1
 
     @functools.cached_property
     def policy_key(self) -> str | None:

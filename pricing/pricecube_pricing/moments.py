@@ -21,6 +21,7 @@ from pricecube_pricing.simd.vector import WIDTH, Vector, counting_floats, floats
 
 COUNT, PAID, POWERS, MEANS = 0, 1, 2, 5
 _COLLINEAR = 1e-10
+_ROUNDING = 1e-9  # of a control's mean
 _IMPLAUSIBLE = 7.0  # standard errors
 
 
@@ -29,21 +30,22 @@ def moments_size(width: int, scrambled: bool) -> int:
 
 
 @kernel
-def regress(moments: Array, width: int, weights: Array) -> tuple[float, float, int]:
+def regress(moments: Array, width: int, weights: Array) -> tuple[float, float, int, float]:
     """Least squares of the value on the controls, leaving out any that add nothing.
 
     A control whose sample mean is implausibly far from zero is left out too: its tail has gone unseen, or
     its spread is only rounding, and the regression would extrapolate.
 
     Fills `weights` so that weights . columns is the residual. Returns its sum of squares, the leverage
-    of the controls' true means, and the number of controls used.
+    of the controls' true means, the number of controls used, and the most that one left out would have
+    moved the value.
     """
     matrix, transform = np.empty((width, width + 1)), np.zeros((width, width))
     for row in range(width):
         transform[row, row], matrix[row, width] = 1.0, moments[MEANS + row]
         for column in range(width):
             matrix[row, column] = moments[MEANS + width * (row + 1) + column]
-    count, leverage, used = moments[COUNT], 0.0, 0
+    count, leverage, used, missed = moments[COUNT], 0.0, 0, 0.0
     for control in range(1, width):
         pivot, mean = matrix[control, control], matrix[control, width]
         is_new = pivot > _COLLINEAR * moments[MEANS + width * (control + 1) + control]
@@ -57,9 +59,11 @@ def regress(moments: Array, width: int, weights: Array) -> tuple[float, float, i
                     for column in range(width):
                         matrix[row, column] -= slope * matrix[control, column]
                         transform[row, column] -= slope * transform[control, column]
+        elif not is_plausible and abs(mean) > _ROUNDING * (1 + abs(matrix[0, width])):
+            missed = max(missed, abs(mean * (matrix[0, control] / pivot if is_new else 1.0)))
     for column in range(width):
         weights[column] = transform[0, column]
-    return max(matrix[0, 0], 0.0), leverage, used
+    return max(matrix[0, 0], 0.0), leverage, used, missed
 
 
 @inline

@@ -11,8 +11,6 @@ from tests.honesty.truth.values import true_values
 from tests.honesty.verdicts import Outcome, verdicts_on
 from tests.reference import DIRECTORY
 
-pytestmark = pytest.mark.slow
-
 ENTRIES = json.loads((DIRECTORY / "overconfident.json").read_text("utf-8"))
 SEEDS = 200
 # For these `auto` owes a reliable price. The other faults may be flagged instead.

@@ -17,7 +17,7 @@ CLIQUET = {
     "file": str(Path(__file__).parents[2] / "examples" / "option" / "cliquet.py"),
     **{"notional": 100, "local_floor": -0.02, "local_cap": 0.03, "global_floor": 0},
 }
-HAS_CONDITIONAL_FORM = ("asian", "barrier", "reset")
+HAS_CONDITIONAL_FORM = ("asian", "barrier", "digital", "reset")
 
 
 def contracts():

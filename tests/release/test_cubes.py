@@ -91,3 +91,5 @@ def test_it_resumes_and_extends(name, path, tmp_path):
     fresh = pricecube.resume(tmp_path / "new.zarr", sample.extension)
     is_new = ~extended.paths.isin(before.paths)
     xarray.testing.assert_allclose(extended.price.where(is_new), fresh.price.where(is_new), rtol=1e-9)
+    for judged in ("stderr", "interval_reliable"):
+        xarray.testing.assert_allclose(extended[judged].where(is_new), fresh[judged].where(is_new), rtol=1e-6)

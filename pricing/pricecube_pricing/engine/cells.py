@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from pricecube_pricing.engine.layout import DUAL_GAP
 from pricecube_pricing.engine.ledger import Ledger
-from pricecube_pricing.estimators.intervals import intervals
 
 Cells = dict[str, NDArray[Any]]
 
@@ -86,15 +85,11 @@ def _values_at(ledger: Ledger, end: int) -> Cells:
         "solo_seconds": before + alone,
     }
     for name in dict.fromkeys(name for name in layout.names if name != "price"):
-        rows = [row for row, other in enumerate(layout.names) if other == name]
-        mean, error = np.full((2, layout.jobs), np.nan)
-        found, owners = intervals(ledger.totals[end], layout.table[rows]), layout.owners[rows]
-        mean[owners], error[owners] = found.mean, found.standard_error
-        if name == DUAL_GAP:
-            name, mean, error = "upper_bound", prices.mean + mean, np.hypot(prices.standard_error, error)
+        mean, error, _, reliable = ledger.estimates(end, name)
         quantity, slash, asset = name.partition("/")
-        values[name], values[f"{quantity}_stderr{slash}{asset}"] = mean, error
-        if name != "upper_bound":
-            reliable = values[f"{quantity}_reliable{slash}{asset}"] = np.zeros(layout.jobs, dtype=bool)
-            reliable[owners] = found.reliable
+        if name == DUAL_GAP:
+            quantity, mean, error = "upper_bound", prices.mean + mean, np.hypot(prices.standard_error, error)
+        else:
+            values[f"{quantity}_reliable{slash}{asset}"] = reliable
+        values[f"{quantity}{slash}{asset}"], values[f"{quantity}_stderr{slash}{asset}"] = mean, error
     return values

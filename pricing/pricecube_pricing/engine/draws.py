@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricecube_pricing.estimators.importance import Shifts, apply_shift, segments
 from pricecube_pricing.estimators.legs import Leg
 from pricecube_pricing.estimators.method import Method
+from pricecube_pricing.estimators.mixture import Mixture
+from pricecube_pricing.models.base import step_lengths
 from pricecube_pricing.random.bridge import Bridge
 from pricecube_pricing.random.normals import TILE, fill_normals
 from pricecube_pricing.random.philox import Stream
@@ -16,12 +17,6 @@ from pricecube_pricing.simd.arrays import Array, Scratch
 
 _BLOCK_DRAWS = 2**16  # with the paths made from them, these fit in a core's own cache
 _STRATA_BITS = 8
-
-
-def step_lengths(leg: Leg) -> Array:
-    """Before any time has elapsed, so that theta's legs share their draws."""
-    substeps = leg.model.substeps(leg.timeline)
-    return np.repeat(np.diff([0.0, *leg.timeline.dates]) / substeps, substeps)
 
 
 def block_lanes(draws: int) -> int:
@@ -43,7 +38,7 @@ class Source(NamedTuple):
         factors, steps = shape
         if not method.is_scrambled:
             return cls(stream, factors, steps)
-        lengths = tuple(step_lengths(leg).tolist()) if steps > 1 else (1.0,)
+        lengths = tuple(step_lengths(leg.model, leg.timeline).tolist()) if steps > 1 else (1.0,)
         if method.stratified:
             return cls(stream, factors, steps, 1, _STRATA_BITS, lengths)
         return cls(stream, factors, steps, min(steps, MAX_DIMENSIONS // factors), BITS, lengths)
@@ -70,29 +65,5 @@ class Transform(NamedTuple):
     """How one set of paths takes a block of normals."""
 
     sign: float = 1.0
-    widening: float = 1.0
-    shifts: Shifts = ()
-    own_shift: int = 0
-    step_lengths: tuple[float, ...] = ()  # they place the shifts' segments
-
-    @property
-    def is_weighted(self) -> bool:
-        return bool(self.shifts) or self.widening != 1
-
-    def drifts(self, source: Source) -> Array:
-        """[shift, factor, step]"""
-        if not self.shifts:
-            return np.zeros((1, source.factors, source.steps))
-        by_segment = np.reshape(self.shifts, (len(self.shifts), source.factors, -1))
-        drifts: Array = by_segment @ segments(np.array(self.step_lengths), source.factors)
-        return drifts
-
-    def apply(self, draws: Array, drifts: Array, scratch: Scratch, likelihoods: Array | None) -> Array:
-        """`likelihoods` is given, and filled, if the transform is weighted."""
-        if likelihoods is None and self.sign > 0:
-            return draws
-        out = scratch.get("transformed", *draws.shape)
-        if likelihoods is None:
-            return np.negative(draws, out=out)
-        apply_shift(out, likelihoods, draws, self.sign, self.widening, drifts, self.own_shift)
-        return out
+    mixture: Mixture | None = None
+    law: int = 0  # of the mixture

@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterator, MutableMapping, Sequence
 
 import numpy as np
 
+from pricecube_pricing.engine.estimates import estimates
 from pricecube_pricing.engine.layout import Layout
 from pricecube_pricing.engine.simulation import Spans, span_start
 from pricecube_pricing.engine.tasks import Chunk, Setup
-from pricecube_pricing.estimators.intervals import Intervals, intervals
+from pricecube_pricing.estimators.intervals import Intervals
 from pricecube_pricing.moments import merge
 from pricecube_pricing.simd.arrays import Array, Integers
 from pricecube_pricing.simd.compiler import kernel
@@ -184,15 +185,11 @@ class Ledger:
             self.ends[met], self.failed[met] = end, False
 
     def prices(self, end: int) -> Intervals:
-        """Each job's price from its first `end` paths."""
-        rows = np.flatnonzero(np.diff(self.layout.owners, prepend=-1))
-        result = Intervals(*np.full((3, len(self.setups)), np.nan), np.zeros(len(self.setups), dtype=bool))  # type: ignore[call-arg]
-        for whole, part in zip(result, intervals(self.totals[end], self.layout.table[rows]), strict=True):
-            whole[self.layout.owners[rows]] = part
-        certain = np.array([setup.is_certain for setup in self.setups])
-        result.standard_error[certain] = result.half_width[certain] = 0.0
-        finite = np.array([setup.has_finite_variance for setup in self.setups])
-        return result._replace(reliable=(result.reliable & finite) | certain)
+        return self.estimates(end, "price")
+
+    def estimates(self, end: int, name: str) -> Intervals:
+        """Each job's quantity of this name from its first `end` paths, or NaN if it has none."""
+        return estimates(self.totals[end], self.layout, self.setups, name)
 
     def meets_tolerance(self, prices: Intervals) -> np.ndarray:
         absolute, relative = self._tolerances

@@ -4,28 +4,32 @@ import math
 
 import numpy as np
 
-from pricecube_pricing.engine.draws import block_lanes, step_lengths
+from pricecube_pricing.engine.draws import block_lanes
 from pricecube_pricing.engine.layout import Layout
 from pricecube_pricing.engine.recipe import Recipe, Tuning
 from pricecube_pricing.engine.sampler import quantities_of
 from pricecube_pricing.engine.simulation import simulate, thread_scratch
 from pricecube_pricing.engine.stages import summary_buffer
 from pricecube_pricing.estimators.importance import PILOT_PATHS, Shifts, find_shifts, segments
+from pricecube_pricing.estimators.legs import Leg
+from pricecube_pricing.estimators.mixture import JumpLaws, Mixture, laws_of
+from pricecube_pricing.estimators.tilts import best_mixture, candidate_tilts, needed_tilts
+from pricecube_pricing.models.base import step_lengths
 from pricecube_pricing.moments import regress
-from pricecube_pricing.random.normals import fill_normals
+from pricecube_pricing.random.normals import TILE, fill_normals
 from pricecube_pricing.random.philox import Purpose
-from pricecube_pricing.simd.arrays import Array
+from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.user_code import PayoffError
 
 
 def tune(recipe: Recipe) -> Tuning:
     if recipe.is_certain:
         return Tuning()
-    shifts = _drift_shifts(recipe) if recipe.method.importance else ()
+    tuning = _mixture(recipe) if recipe.method.importance else Tuning()
     paths = recipe.job.settings.control.pilot
     if paths is None or len(recipe.columns["price"]) == 1:
-        return Tuning(shifts)
-    return Tuning(shifts, _control_coefficients(recipe._replace(shifts=shifts), paths))
+        return tuning
+    return tuning._replace(coefficients=_control_coefficients(recipe._replace(tuning=tuning), paths))
 
 
 def _control_coefficients(recipe: Recipe, paths: int) -> tuple[float, ...]:
@@ -43,27 +47,68 @@ def _control_coefficients(recipe: Recipe, paths: int) -> tuple[float, ...]:
     return tuple(weights[1:].tolist())
 
 
-def _drift_shifts(recipe: Recipe) -> Shifts:
-    leg, payoff = recipe.price_leg, recipe.price_leg.payoff
-    (factors, steps), scratch = recipe.job.shape, thread_scratch()
-    dynamics = leg.model.dynamics(leg.timeline)
-    basis = segments(step_lengths(leg), factors)
+class _Payoffs:
+    """The price's own payoff on given normals."""
+
+    def __init__(self, leg: Leg, lanes: int) -> None:
+        self._payoff, self._dynamics = leg.payoff, leg.model.dynamics(leg.timeline)
+        self._buffers = [summary_buffer(summary, lanes) for summary in leg.payoff.summaries]
+
+    def fill(self, out: Array, draws: Array, scratch: Scratch) -> None:
+        paths = self._dynamics.simulate(draws, scratch)
+        for summary, buffer in zip(self._payoff.summaries, self._buffers, strict=True):
+            summary.fill(paths, buffer)
+        self._payoff.evaluate(out, *self._buffers)
+
+
+def _mixture(recipe: Recipe) -> Tuning:
+    option, leg, scratch = recipe.option, recipe.price_leg, thread_scratch()
+    needed = needed_tilts(option, recipe.job.model, recipe.method.conditional)
+    candidates = candidate_tilts(option, leg.model)
+    shifts = _drift_shifts(recipe, counts_jumps=bool(candidates))
+    if not candidates:
+        return Tuning(shifts, tilts=tuple(needed))
+    mixture = Mixture(leg.model, leg.timeline, shifts, (*needed, *candidates))
+    laws, payoff = laws_of(mixture), _Payoffs(leg, TILE)
+    assert isinstance(laws, JumpLaws)
+    payoffs, logs = np.empty((mixture.size, TILE)), np.empty((mixture.size, mixture.size, TILE))
+    draws, moved = (scratch.get(name, *recipe.job.shape, TILE) for name in ("draws", "transformed"))
+    for law in range(mixture.size):
+        fill_normals(draws, recipe.stream._replace(purpose=Purpose.TILTING), law * TILE)
+        logs[:, law] = laws.log_densities(moved, draws, 1.0, law, scratch)
+        payoff.fill(payoffs[law], moved, scratch)
+    first = len(shifts)
+    chosen = best_mixture(
+        payoffs.ravel(), logs.reshape(mixture.size, -1), [*range(first, first + len(needed))]
+    )
+    return Tuning(
+        tuple(shifts[law] for law in chosen if law < first),
+        tilts=tuple(mixture.tilts[law - first] for law in chosen if law >= first),
+    )
+
+
+def _drift_shifts(recipe: Recipe, counts_jumps: bool) -> Shifts:
+    """If factor 1 counts jumps it gets no drift, as the tilts see to it."""
+    leg, (factors, steps), scratch = recipe.price_leg, recipe.job.shape, thread_scratch()
+    moving = slice(0, None, 2 if counts_jumps else 1)
+    basis = segments(step_lengths(leg.model, leg.timeline), factors)
+    shape = (len(range(factors)[moving]), len(basis))
     stream = recipe.stream._replace(purpose=Purpose.IMPORTANCE)
     lanes = min(block_lanes(factors * steps), PILOT_PATHS)
-    buffers = [summary_buffer(summary, lanes) for summary in payoff.summaries]
+    payoff = _Payoffs(leg, lanes)
 
     def pilot(round_number: int, shift: Array, widening: float) -> tuple[Array, Array]:
-        payoffs, shocks = np.empty(PILOT_PATHS), np.empty((factors, len(basis), PILOT_PATHS))
+        payoffs, shocks = np.empty(PILOT_PATHS), np.empty((*shape, PILOT_PATHS))
         for start in range(0, PILOT_PATHS, lanes):
             draws = scratch.get("draws", factors, steps, lanes)
             fill_normals(draws, stream, round_number * PILOT_PATHS + start)
-            raw = shocks[:, :, start : start + lanes] = basis @ draws
+            raw = shocks[:, :, start : start + lanes] = basis @ draws[moving]
             if round_number:
-                draws += basis.T @ (shift.reshape(factors, -1, 1) + (widening - 1) * raw)
-            paths = dynamics.simulate(draws, scratch)
-            for summary, buffer in zip(payoff.summaries, buffers, strict=True):
-                summary.fill(paths, buffer)
-            payoff.evaluate(payoffs[start : start + lanes], *buffers)
+                draws[moving] += basis.T @ (shift.reshape(*shape, 1) + (widening - 1) * raw)
+            payoff.fill(payoffs[start : start + lanes], draws, scratch)
         return payoffs, shocks.reshape(-1, PILOT_PATHS)
 
-    return find_shifts(pilot, math.prod((factors, len(basis))))
+    found = find_shifts(pilot, math.prod(shape))
+    shifts = np.zeros((len(found), factors, len(basis)))
+    shifts[:, moving] = np.reshape(found, (len(found), *shape))
+    return tuple(tuple(shift.ravel().tolist()) for shift in shifts)

@@ -1,15 +1,18 @@
 """Turns a job's estimator into the columns that the engine samples."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from pricecube_pricing.errors import NotApplicableError
 from pricecube_pricing.estimators.conditioning import conditional_payoff
 from pricecube_pricing.estimators.controls import offered_controls
-from pricecube_pricing.estimators.greeks import greek_columns
+from pricecube_pricing.estimators.greeks import greeks_of
 from pricecube_pricing.estimators.importance import Shifts
 from pricecube_pricing.estimators.legs import Column, Leg
 from pricecube_pricing.estimators.method import Method
+from pricecube_pricing.estimators.mixture import Mixture
 from pricecube_pricing.estimators.tails import plain_payoff
+from pricecube_pricing.estimators.tilts import Tilt
 from pricecube_pricing.job import Job
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.base import Option
@@ -24,6 +27,12 @@ class Tuning(NamedTuple):
 
     shifts: Shifts = ()  # the drifts of importance sampling
     coefficients: tuple[float, ...] = ()  # of the controls; empty if they come from the pricing paths
+    tilts: tuple[Tilt, ...] = ()
+
+    @classmethod
+    def from_json(cls, values: Sequence[Any]) -> "Tuning":
+        shifts, coefficients, tilts = (*values, ())[:3]
+        return cls(tuple(map(tuple, shifts)), tuple(coefficients), tuple(map(Tilt._make, tilts)))
 
 
 class Recipe(NamedTuple):
@@ -31,8 +40,9 @@ class Recipe(NamedTuple):
     option: Option  # the job's, with its exercise policy if it has one
     method: Method
     stream: Stream
-    shifts: Shifts
+    tuning: Tuning
     columns: dict[str, list[Column]]  # by quantity, the price first: its own column, then its controls'
+    biases: dict[str, float]  # of the Greeks
 
     @property
     def price_leg(self) -> Leg:
@@ -46,6 +56,13 @@ class Recipe(NamedTuple):
         """
         has_one_draw = self.job.model.factors * self.job.shape[1] == 1
         return _WIDENING if self.method.is_scrambled and has_one_draw and not self.is_certain else 1.0
+
+    @property
+    def mixture(self) -> Mixture | None:
+        """What the normals are drawn from, unless that is the model's own law."""
+        (shifts, _, tilts), leg = self.tuning, self.price_leg
+        is_weighted = shifts or tilts or self.widening != 1
+        return Mixture(leg.model, leg.timeline, shifts, tilts, self.widening) if is_weighted else None
 
     @property
     def is_certain(self) -> bool:
@@ -77,6 +94,7 @@ def build_recipe(job: Job, policy: Array | None, tuning: Tuning) -> Recipe:
             columns[0] += zip(tuning.coefficients, controls, strict=True)
         else:
             columns += [[(1.0, control)] for control in controls]
-    greeks = greek_columns(option, model, job.settings.greeks, method.conditional)
-    quantities = {"price": columns} | {name: [column] for name, column in greeks.items()}
-    return Recipe(job, option, method, job.stream, tuning.shifts, quantities)
+    greeks = greeks_of(option, model, job.settings.greeks, method.conditional)
+    quantities = {"price": columns} | {name: [greek.column] for name, greek in greeks.items()}
+    biases = {name: greek.bias for name, greek in greeks.items()}
+    return Recipe(job, option, method, job.stream, tuning, quantities, biases)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pricecube_pricing.engine.draws import Transform, step_lengths
+from pricecube_pricing.engine.draws import Transform
 from pricecube_pricing.engine.layout import DUAL_GAP, Quantity
 from pricecube_pricing.engine.recipe import Recipe
 from pricecube_pricing.engine.stages import SourceStage, Stage
-from pricecube_pricing.estimators.legs import Leg
+from pricecube_pricing.estimators.legs import Leg, constant_of
 from pricecube_pricing.exercise import dual
 from pricecube_pricing.moments import describe, describe_scrambles
 from pricecube_pricing.options.american import American
@@ -30,10 +30,10 @@ class Sampler(Stage):
         self.users.add(user)
         self._recipe, self._offsets = recipe, offsets
         self._describe = describe_scrambles if recipe.method.is_scrambled else describe
-        lengths = tuple(step_lengths(recipe.price_leg).tolist()) if recipe.shifts else ()
+        mixture = recipe.mixture
         transforms = [
-            Transform(sign, recipe.widening, recipe.shifts, own, lengths)
-            for own in range(len(recipe.shifts) or 1)
+            Transform(sign, mixture, law)
+            for law in range(mixture.size if mixture else 1)
             for sign in ((1.0, -1.0) if recipe.method.antithetic else (1.0,))
         ]
         columns = [column for own in recipe.columns.values() for column in own]
@@ -49,7 +49,7 @@ class Sampler(Stage):
             for leg in legs
             for transform in transforms
         ]
-        self._constants = np.array([sum(weight * leg.payoff.constant for weight, leg in c) for c in columns])
+        self._constants = np.array([constant_of(column) for column in columns])
         # Most often each column is one payoff, and there is nothing to add up.
         self._sums: tuple[Integers, Array] | None = None
         if len(terms) > len(columns) or any(weight != 1 for _, weight in terms):
@@ -63,7 +63,8 @@ class Sampler(Stage):
     def error(self) -> str:
         return next((stage.error for _, stages, _ in self._payoffs for stage in stages if stage.error), "")
 
-    def _samples(self, lanes: int, scratch: Scratch) -> Array:
+    def samples(self, lanes: int, scratch: Scratch) -> Array:
+        """[column, path], without the constants."""
         values = scratch.get("payoffs", len(self._payoffs), lanes)
         for row, (evaluate, stages, likelihoods) in enumerate(self._payoffs):
             out = values[row]
@@ -78,7 +79,7 @@ class Sampler(Stage):
 
     def run(self, first_path: int, results: list[tuple[int, Array]], scratch: Scratch) -> None:
         """For each (count, moments), describe the batch's first `count` paths. Counts ascend."""
-        samples, row = self._samples(whole_tiles(results[-1][0]), scratch), 0
+        samples, row = self.samples(whole_tiles(results[-1][0]), scratch), 0
         for columns, offset in zip(self._recipe.columns.values(), self._offsets, strict=False):
             rows = slice(row, row := row + len(columns))
             for count, moments in results:

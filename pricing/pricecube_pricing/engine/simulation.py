@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricecube_pricing.engine.draws import Source
+from pricecube_pricing.engine.draws import Normals, Source
 from pricecube_pricing.engine.layout import Layout
 from pricecube_pricing.engine.recipe import Recipe
 from pricecube_pricing.engine.sampler import Sampler
@@ -40,7 +40,7 @@ class _Group:
     """The jobs that share one source of normals."""
 
     def __init__(self, source: Source, recipes: Mapping[int, Recipe], layout: Layout, batch: int) -> None:
-        self._layout, self._source = layout, SourceStage(source, batch)
+        self._layout, self._source = layout, SourceStage(Normals(source), batch)
         self.samplers = {
             job: Sampler(recipe, job, self._source, layout.offsets[job]) for job, recipe in recipes.items()
         }

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pricecube_pricing.engine.draws import Normals, Source, Transform, block_lanes
+from pricecube_pricing.engine.draws import Normals, Transform, block_lanes
 from pricecube_pricing.estimators.legs import Leg
+from pricecube_pricing.estimators.mixture import laws_of
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.paths import Paths, Timeline
 from pricecube_pricing.payoffs.payoff import Summary
@@ -57,18 +58,29 @@ class PathStage(Stage):
 
 
 class TransformStage(Stage):
-    def __init__(self, transform: Transform, source: Source, batch: int) -> None:
+    def __init__(self, transform: Transform, batch: int) -> None:
         super().__init__()
-        self.transform, self.drifts = transform, transform.drifts(source)
-        self.likelihoods = aligned(batch) if transform.is_weighted else None
+        self._transform = transform
+        self._laws = laws_of(transform.mixture) if transform.mixture else None
+        self.likelihoods = aligned(batch) if self._laws else None
         self.paths: dict[tuple[Model, Timeline], PathStage] = {}
+
+    def run(self, normals: Array, start: int, stop: int, scratch: Scratch) -> Array:
+        sign, _, law = self._transform
+        if self._laws is None and sign > 0:
+            return normals
+        out = scratch.get("transformed", *normals.shape)
+        if self._laws is None or self.likelihoods is None:
+            return np.negative(normals, out=out)
+        self._laws.draw(out, self.likelihoods[start:stop], normals, sign, law, scratch)
+        return out
 
 
 class SourceStage(Stage):
-    def __init__(self, source: Source, batch: int) -> None:
+    def __init__(self, normals: Normals, batch: int) -> None:
         super().__init__()
-        self._normals, self._batch = Normals(source), batch
-        self._block = block_lanes(source.factors * source.steps)
+        self._normals, self._batch = normals, batch
+        self._block = block_lanes(normals.source.factors * normals.source.steps)
         self._transforms: dict[Transform, TransformStage] = {}
 
     def request(self, user: int, transform: Transform, leg: Leg) -> tuple[list[SummaryStage], Array | None]:
@@ -76,7 +88,7 @@ class SourceStage(Stage):
         if not (summaries := leg.payoff.summaries):
             return [], None
         if (moved := self._transforms.get(transform)) is None:
-            moved = self._transforms[transform] = TransformStage(transform, self._normals.source, self._batch)
+            moved = self._transforms[transform] = TransformStage(transform, self._batch)
         if (simulated := moved.paths.get((leg.model, leg.timeline))) is None:
             simulated = moved.paths[leg.model, leg.timeline] = PathStage(leg)
         stages = []
@@ -110,8 +122,7 @@ class SourceStage(Stage):
             normals = self._normals.block(first_path + start, stop - start, scratch)
             charge(self)
             for moved in self._transforms.values():
-                likelihoods = None if moved.likelihoods is None else moved.likelihoods[start:stop]
-                draws = moved.transform.apply(normals, moved.drifts, scratch, likelihoods)
+                draws = moved.run(normals, start, stop, scratch)
                 charge(moved)
                 for simulated in moved.paths.values():
                     paths = simulated.dynamics.simulate(draws, scratch)

@@ -7,10 +7,12 @@ import numpy as np
 
 from pricecube_pricing.engine.layout import Layout, Quantity
 from pricecube_pricing.engine.pilots import tune
+from pricecube_pricing.engine.probes import doubts_of
 from pricecube_pricing.engine.recipe import Tuning, build_recipe
 from pricecube_pricing.engine.sampler import quantities_of
 from pricecube_pricing.engine.simulation import Spans, simulate
 from pricecube_pricing.errors import InputError, NotApplicableError
+from pricecube_pricing.estimators.doubts import Doubts
 from pricecube_pricing.estimators.tails import has_finite_variance, is_bounded
 from pricecube_pricing.exercise import training
 from pricecube_pricing.job import Job
@@ -45,12 +47,16 @@ class Setup(NamedTuple):
     relative_tolerance: float = 0.0
     seconds: float = 0.0
     tuning: Tuning = Tuning()
+    doubts: Doubts = Doubts()
 
     @classmethod
     def from_json(cls, values: Sequence[Any]) -> "Setup":
-        quantities, *rest, (shifts, coefficients) = values
-        tuning = Tuning(tuple(map(tuple, shifts)), tuple(coefficients))
-        return cls._make([tuple(Quantity(*quantity) for quantity in quantities), *rest, tuning])
+        setup = cls(*values)  # older records end sooner
+        return setup._replace(
+            quantities=tuple(map(Quantity._make, setup.quantities)),
+            tuning=Tuning.from_json(setup.tuning),
+            doubts=Doubts.from_json(setup.doubts),
+        )
 
 
 class Chunk(NamedTuple):
@@ -83,8 +89,7 @@ def _set_up(job: Job, policy: Training | None) -> Setup:
     started = cpu_clock()
     tuning = tune(recipe)
     seconds = cpu_clock() - started + (policy.seconds if policy else 0.0)
-    if tuning.coefficients:
-        recipe = build_recipe(job, values, tuning)
+    recipe = build_recipe(job, values, tuning) if tuning.coefficients else recipe._replace(tuning=tuning)
     finite = is_bounded(option, model) or has_finite_variance(model, option.life)
     notes = (
         option.bias_note(model),
@@ -102,6 +107,7 @@ def _set_up(job: Job, policy: Training | None) -> Setup:
         relative_tolerance=settings.relative_tolerance or 0.0,
         seconds=seconds,
         tuning=tuning,
+        doubts=doubts_of(recipe),
     )
 
 

@@ -3,32 +3,42 @@
 from pricecube_pricing.estimators.conditioning import shifted_knock_out
 from pricecube_pricing.estimators.method import AUTO, Method, parse
 from pricecube_pricing.estimators.rarity import is_nearly_european, pays_rarely
+from pricecube_pricing.estimators.tails import felt_variance
+from pricecube_pricing.estimators.tilts import WIDE_VARIANCE, has_rare_jumps, takes_numeraires
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.forms import lognormal
 from pricecube_pricing.options.asian import Asian
 from pricecube_pricing.options.barrier import Barrier
 from pricecube_pricing.options.base import Option
+from pricecube_pricing.options.digital import Digital
 from pricecube_pricing.options.reset import Reset
 
 _FEW_DATES = 16
 
 
 def choose(estimator: str, option: Option, model: Model) -> Method:
-    """`auto` takes the conditional form if it is worth its cost, then a drift shift if payment is rare
-    and the controls if not. A shift gives controls heavy tails, so it never takes both."""
+    """`auto` takes the conditional form if it is worth its cost. It takes importance sampling if payment is
+    rare, and else the controls; and both where the mean hides in a wide tail or in rare jumps."""
     if estimator != AUTO:
         return parse(estimator)
     conditional = _favours_conditional(option, model)
     if pays_rarely(option, model, conditional):
         return Method(sobol=True, importance=True, conditional=conditional)
+    is_hidden = takes_numeraires(option, model, conditional) or has_rare_jumps(option, model)
     sobol = _favours_sobol(option, model)
-    return Method(sobol=sobol, antithetic=not sobol, conditional=conditional, control=True)
+    return Method(
+        sobol=sobol, antithetic=not sobol, importance=is_hidden, conditional=conditional, control=True
+    )
 
 
 def _favours_conditional(option: Option, model: Model) -> bool:
     if lognormal(model) is None:
         return False
     match option:
+        case Digital():
+            return True  # its jump would leave all the variance in one stratum
+        case _ if felt_variance(option, model, conditional=True) > WIDE_VARIANCE:
+            return False
         case Asian():
             return option.average == "arithmetic"
         case Reset():

@@ -28,7 +28,7 @@ def bumped(model: Model, parameter: str, asset: int, amount: float) -> Model:
 
 def is_smooth(model: Model) -> bool:
     """Whether paths are known to move continuously with the parameters, so that tiny bumps give Greeks."""
-    return isinstance(model, GBM | MultiGBM)
+    return isinstance(model, GBM | MultiGBM | Merton)
 
 
 def diffusion_volatilities(model: Model, life: float) -> tuple[float, ...]:

@@ -36,7 +36,7 @@ _SMOOTHED_SHARE = 0.1  # of a digital's variance
 
 
 def conditional_payoff(option: Option, model: Model) -> Payoff:
-    if not isinstance(option, Asian | Barrier | Reset):
+    if not isinstance(option, Asian | Barrier | Digital | Reset):
         raise NotApplicableError(f"{option.name} has no conditional form")
     if (market := lognormal(model)) is None:
         raise NotApplicableError(f"the conditional form of {option.name} needs one asset under gbm")
@@ -45,6 +45,8 @@ def conditional_payoff(option: Option, model: Model) -> Payoff:
             return _given_residual(option, model, market)
         case Barrier():
             return _given_first_hit(option, model, market)
+        case Digital():
+            return _given_most_variance(option, model, market)
     return given_last_reset(option, model, market)
 
 

@@ -1,31 +1,46 @@
 """Greeks as differences of an option's smooth payoff on common random numbers.
 
-Delta and gamma use five spots, which leaves a bias of the fourth order in the bump. Where payoff and
-model are continuous the other Greeks take a tiny bump, and so are pathwise derivatives. Otherwise
-they take a wide central one, whose bias is near 1e-4 of the Greek.
+Delta and gamma use five spots. Where payoff and model are continuous the other Greeks take a tiny bump, and
+so are pathwise derivatives. Otherwise they take a wide central one. The part of a payoff that is a formula is
+extrapolated to no bump at all, and the bias of the rest counts in the Greek's error.
 """
 
 import functools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.estimators import stencils
 from pricecube_pricing.estimators.bumps import bumped, diffusion_volatilities, is_smooth
 from pricecube_pricing.estimators.conditioning import conditional_payoff, smooth_payoff
 from pricecube_pricing.estimators.corners import spot_corners, spot_room
-from pricecube_pricing.estimators.legs import Column, Leg
+from pricecube_pricing.estimators.legs import Column, Leg, constant_of
+from pricecube_pricing.estimators.rarity import deviations_to_payment
+from pricecube_pricing.estimators.stencils import Stencil
 from pricecube_pricing.estimators.tails import plain_payoff
 from pricecube_pricing.models.base import Model
+from pricecube_pricing.models.merton import Merton
+from pricecube_pricing.options.american import American
 from pricecube_pricing.options.base import Option
+from pricecube_pricing.payoffs.payoff import certain
 
 PER_ASSET = ("delta", "gamma", "vega")
 
 _TINY_BUMP = 2.0**-23
+_TINY_SHARE = 2.0**-15  # of a wide bump
 _SMALLEST_SPOT_BUMP = 1e-5
 _FORWARD = {0: -1.0, 1: 1.0}
 _CENTRAL = {-1: -0.5, 1: 0.5}
 _ONE_SIDED = {0: -1.5, 1: 2.0, 2: -0.5}
+# Bounds on the bias, as shares of a Greek at the money.
+_FINE_BIAS, _FIVE_WIDE_BIAS, _WIDE_BIAS, _POLICY_BIAS = 1e-6, 3e-5, 3e-4, 1e-2
+_MOST_BIAS = 0.05
+
+
+class Greek(NamedTuple):
+    column: Column
+    bias: float  # at most this share of the column's simulated part
 
 
 class _Bumps:
@@ -51,12 +66,19 @@ class _Bumps:
         payoff = (conditional_payoff if self._conditional else smooth_payoff)(option, model)
         return Leg(option, model, payoff)
 
-    def difference(
-        self, parameter: str, asset: int, stencil: dict[int, float], bump: float, scale: float
-    ) -> Column:
-        return [(weight * scale, self.leg(parameter, asset, step * bump)) for step, weight in stencil.items()]
+    def difference(self, parameter: str, asset: int, stencil: Stencil, bump: float, order: int = 1) -> Column:
+        def column(size: float) -> Column:
+            legs = [self.leg(parameter, asset, step * size) for step in stencil]
+            return [(weight * size**-order, leg) for weight, leg in zip(stencil.values(), legs, strict=True)]
 
-    def in_spot(self, asset: int, order: int) -> Column | None:
+        terms = column(bump)
+        if self.base.payoff.constant and stencil is not _FORWARD:
+            gain = 1 / (1 - 0.5 ** (4 if len(stencil) > 3 else 2))  # Richardson's, by the order of the bias
+            correction = gain * (constant_of(column(bump / 2)) - constant_of(terms))
+            terms.append((1.0, Leg(self.option, self.model, certain(correction))))
+        return terms
+
+    def in_spot(self, asset: int, order: int) -> Greek | None:
         option, volatility = self.option, self.volatilities[asset]
         spread = (0.06 if self.is_continuous else 0.15) * volatility * math.sqrt(option.life)
         bump = min(max(spread, _SMALLEST_SPOT_BUMP), 0.05, spot_room(option, self.model) / 3)
@@ -67,44 +89,57 @@ class _Bumps:
         if bump < 1e-7:
             return None  # hemmed in between corners
         bump *= self.model.asset_spots[asset]
-        return self.difference("spot", asset, stencils.weights(lowest, order), bump, bump**-order)
+        column = self.difference("spot", asset, stencils.weights(lowest, order), bump, order)
+        return Greek(column, _FINE_BIAS if self.is_continuous else _FIVE_WIDE_BIAS)
 
-    def slope(self, parameter: str, asset: int, wide_bump: float, sign: float = 1.0) -> Column:
+    def slope(self, parameter: str, asset: int, wide_bump: float) -> Greek:
         if (self.is_continuous and is_smooth(self.model)) or wide_bump == 0:
-            return self.difference(parameter, asset, _FORWARD, _TINY_BUMP, sign / _TINY_BUMP)
+            bump = min(_TINY_BUMP, wide_bump * _TINY_SHARE) or _TINY_BUMP
+            return Greek(self.difference(parameter, asset, _FORWARD, bump), _FINE_BIAS)
         try:
-            return self.difference(parameter, asset, _CENTRAL, wide_bump, sign / wide_bump)
+            return Greek(self.difference(parameter, asset, _CENTRAL, wide_bump), _WIDE_BIAS)
         except InputError:  # the parameter is at the edge of its range
-            return self.difference(parameter, asset, _ONE_SIDED, wide_bump, sign / wide_bump)
+            return Greek(self.difference(parameter, asset, _ONE_SIDED, wide_bump), 2 * _WIDE_BIAS)
 
-    def rho(self) -> Column:
+    def rho(self) -> Greek:
         life = self.option.life or math.inf
-        return self.slope("rate", 0, min(0.04 * max(self.volatilities) / math.sqrt(life), 0.01 / life))
+        bump = min(0.04 * max(self.volatilities) / math.sqrt(life), 0.01 / life)
+        if isinstance(self.option, American) and bump:  # early exercise turns on the size of the rate itself
+            bump = min(bump, max(abs(math.log(self.model.bond(life))) / life, 0.005) / 8)
+        return self.slope("rate", 0, bump)
 
-    def theta(self) -> Column:
-        if self.option.life == 0:
-            return [(0.0, self.base)]  # no time is left to pass
-        return self.slope("life", 0, min(self.option.dates(self.model)[0] / 4, self.option.life / 40), -1.0)
+    def theta(self) -> Greek:
+        option, model = self.option, self.model
+        if option.life == 0:
+            return Greek([(0.0, self.base)], 0.0)  # no time is left to pass
+        column, bias = self.slope("life", 0, min(option.dates(model)[0] / 4, option.life / 40))
+        if isinstance(model, Merton) and model.jump_intensity:
+            # A bump holds the jumps' count. A moment more would bring one more jump, at their rate.
+            with_jump = self._priced(option, model.replace(_extra_jump=True))
+            column += [(model.jump_intensity, with_jump), (-model.jump_intensity, self.base)]
+        return Greek([(-weight, leg) for weight, leg in column], bias)
 
 
-def greek_columns(
-    option: Option, model: Model, names: tuple[str, ...], conditional: bool
-) -> dict[str, Column]:
+def greeks_of(option: Option, model: Model, names: tuple[str, ...], conditional: bool) -> dict[str, Greek]:
     """On several assets, those of PER_ASSET are named with the asset's index, as in `delta/0`."""
     if not names:
         return {}
     bumps = _Bumps(option, model, conditional)
-    rules: dict[str, Callable[[int], Column | None]] = {
+    rules: dict[str, Callable[[int], Greek | None]] = {
         "delta": lambda asset: bumps.in_spot(asset, 1),
         "gamma": lambda asset: bumps.in_spot(asset, 2),
         "vega": lambda asset: bumps.slope("volatility", asset, bumps.volatilities[asset] / 40),
         "rho": lambda _: bumps.rho(),
         "theta": lambda _: bumps.theta(),
     }
-    columns = {}
+    # Out of the money, each further derivative is larger by about the distance in deviations.
+    steepness = (1 + min(deviations_to_payment(option, model), 8.0) ** 2) ** 2
+    from_policy = _POLICY_BIAS if isinstance(option, American) and option.bias_note(model) else 0.0
+    greeks = {}
     for name in names:
         assets = len(model.asset_spots) if name in PER_ASSET else 1
         for asset in range(assets):
-            if column := rules[name](asset):
-                columns[f"{name}/{asset}" if assets > 1 else name] = column
-    return columns
+            if greek := rules[name](asset):
+                bias = min(greek.bias * steepness, _MOST_BIAS) + from_policy
+                greeks[f"{name}/{asset}" if assets > 1 else name] = greek._replace(bias=bias)
+    return greeks

@@ -15,9 +15,6 @@ from collections.abc import Callable
 import numpy as np
 
 from pricecube_pricing.simd.arrays import Array
-from pricecube_pricing.simd.compiler import kernel
-from pricecube_pricing.simd.functions import exp
-from pricecube_pricing.simd.vector import WIDTH, floats, load, store
 
 PILOT_PATHS = 2048
 _MOST_SEGMENTS, _MOST_PARAMETERS, _MOST_ROUNDS, _MOST_SEARCHES = 4, 12, 8, 12
@@ -117,27 +114,3 @@ def find_shifts(pilot: Pilot, parameters: int) -> Shifts:
             break
     # Rounded, so that the last bits of a linear-algebra library do not reach the prices.
     return tuple(tuple(np.round(shift, 3).tolist()) for shift in kept)
-
-
-@kernel
-def apply_shift(
-    out: Array, likelihoods: Array, draws: Array, sign: float, widening: float, drifts: Array, own: int
-) -> None:
-    """out = sign draws + drifts[own, factor, step], with factor 0 widened.
-
-    Each path's likelihood ratio is against the even mixture of all the drifts.
-    """
-    factors, steps, lanes = draws.shape
-    for lane in range(0, lanes, WIDTH):
-        mixture = floats(0.0)
-        for other in range(len(drifts)):
-            squares = floats(0.0)
-            for factor in range(factors):
-                scale = widening if factor == 0 else 1.0
-                for step in range(steps):
-                    moved = sign * scale * load(draws, (factor, step, lane)) + drifts[own, factor, step]
-                    store(out, (factor, step, lane), moved)
-                    unmoved = (moved - drifts[other, factor, step]) * (1 / scale)
-                    squares += (moved - unmoved) * (moved + unmoved)
-            mixture += exp(0.5 * squares)
-        store(likelihoods, lane, len(drifts) * widening**steps / mixture)

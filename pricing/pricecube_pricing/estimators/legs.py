@@ -17,6 +17,11 @@ class Leg:
 Column = list[tuple[float, Leg]]
 
 
+def constant_of(column: Column) -> float:
+    """The part that is not simulated."""
+    return sum(weight * leg.payoff.constant for weight, leg in column)
+
+
 @functools.lru_cache(maxsize=1024)
 def _without_scale(model: Model) -> Model:
     """A model with the same log returns, so that a sweep of the spot shares its paths."""

@@ -11,6 +11,7 @@ from pricecube_pricing.options.digital import Digital
 from pricecube_pricing.options.european import European
 from pricecube_pricing.options.knocking import KnockingOption
 from pricecube_pricing.options.lookback import Lookback
+from pricecube_pricing.options.reset import Reset
 
 _RARE = 2.0  # standard deviations
 
@@ -19,16 +20,33 @@ def pays_rarely(option: Option, model: Model, conditional: bool) -> bool:
     """Whether the simulated part of the payoff is seldom other than zero."""
     if conditional and isinstance(option, Barrier) and is_nearly_european(option, model):
         return True  # the conditional form simulates only the knock-in
-    return _is_far(option, model, _distance_to_payment(option, model))
+    return deviations_to_payment(option, model) > _RARE
 
 
 def is_nearly_european(option: KnockingOption, model: Model) -> bool:
-    return not option.knocks_in and _is_far(option, model, _distance_to_knock_in(option, model))
+    return (
+        not option.knocks_in and _in_deviations(option, model, _distance_to_knock_in(option, model)) > _RARE
+    )
 
 
-def _is_far(option: Option, model: Model, distance: float) -> bool:
+def deviations_to_payment(option: Option, model: Model) -> float:
+    return _in_deviations(option, model, _distance_to_payment(option, model))
+
+
+def deviations_to_corner(option: Option, model: Model) -> float:
+    """How deep in the money it is, if its controls match it there and leave only what is past the strike."""
+    is_matched = isinstance(option, European | Reset) or (
+        isinstance(option, Asian) and option.average == "arithmetic"
+    )
+    if not is_matched or getattr(option, "strike_type", "fixed") != "fixed" or len(model.asset_spots) > 1:
+        return 0.0
+    further = math.sqrt(3) if isinstance(option, Asian) else 1.0
+    return _in_deviations(option, model, -further * _distance_to_strike(option, model))
+
+
+def _in_deviations(option: Option, model: Model, distance: float) -> float:
     spread = max(model.typical_volatilities(option.life)) * math.sqrt(option.life)
-    return spread > 0 and distance / spread > _RARE
+    return max(distance, 0.0) / spread if spread else 0.0
 
 
 def _distance_to_payment(option: Option, model: Model) -> float:

@@ -1,10 +1,15 @@
 """How heavy the underlying's upper tail is, and whether a payoff feels it."""
 
+import functools
 import math
 
-from pricecube_pricing.formulas.heston import heston_moment_explosion_time
+import numpy as np
+
+from pricecube_pricing.formulas.heston import heston_log_moment, heston_moment_explosion_time
+from pricecube_pricing.formulas.square_root import SquareRootProcess
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.heston import Heston
+from pricecube_pricing.models.merton import Merton
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.asian import Asian
 from pricecube_pricing.options.base import Option
@@ -28,6 +33,31 @@ def has_tame_tails(model: Model, life: float) -> bool:
     """Whether a sample sees enough of the underlying's tail for it to serve as a control."""
     variance = max(model.typical_volatilities(life)) ** 2 * life
     return variance <= WIDEST_TAME_VARIANCE and has_finite_variance(model, life)
+
+
+@functools.lru_cache(maxsize=1024)
+def tail_variances(model: Model, life: float) -> tuple[float, ...]:
+    """Each asset's log variance, or that of a lognormal with its second moment if that is more."""
+    variances = [volatility**2 * life for volatility in model.typical_volatilities(life)]
+    match model:
+        case Merton():
+            jumps = model.jumps
+            square = math.exp(2 * (jumps.mean + jumps.volatility**2)) - 2 * math.exp(jumps.log_growth) + 1
+            variances = [max(variances[0], (model.volatility**2 + jumps.intensity * square) * life)]
+        case Heston() if has_finite_variance(model, life):
+            process = SquareRootProcess(life, model.v0, model.kappa, model.theta, model.xi)
+            if not process.deterministic:
+                with np.errstate(all="ignore"):
+                    moment = heston_log_moment(process, model.rho, np.array([2.0 + 0j]))[0].real
+                variances = [max(variances[0], float(moment))]
+    return tuple(variances)
+
+
+def felt_variance(option: Option, model: Model, conditional: bool) -> float:
+    """The log variance of the widest thing that is simulated."""
+    variance = max(tail_variances(model, option.life))
+    is_residual = conditional and isinstance(option, Asian) and option.steps > 1
+    return variance / 4 if is_residual else variance  # the geometric mean takes the rest with it
 
 
 def _goes_by_parity(option: Option, model: Model) -> bool:

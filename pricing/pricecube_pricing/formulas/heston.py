@@ -31,13 +31,14 @@ def heston_moment_explosion_time(order: float, *, kappa: float, xi: float, rho: 
     return math.log1p(2.0 * root * (growth + root) / forcing) / root if root else 2.0 / growth
 
 
+def heston_log_moment(variance: SquareRootProcess, rho: float, z: Complexes) -> Complexes:
+    """log E[(S_T / forward)^z]"""
+    kappa, xi = variance.kappa, variance.xi
+    # Collected in powers of z, since the squares cancel as |rho| nears 1.
+    discriminant = kappa**2 + xi * z * (xi - 2.0 * kappa * rho - xi * (1.0 - rho) * (1.0 + rho) * z)
+    return variance.log_transform(0.5 * z * (1.0 - z), kappa - rho * xi * z, discriminant)
+
+
 @lru_cache(maxsize=512)
 def _shape(variance: SquareRootProcess, rho: float) -> FourierShape:
-    kappa, xi = variance.kappa, variance.xi
-
-    def log_moment(z: Complexes) -> Complexes:
-        # Collected in powers of z, since the squares cancel as |rho| nears 1.
-        discriminant = kappa**2 + xi * z * (xi - 2.0 * kappa * rho - xi * (1.0 - rho) * (1.0 + rho) * z)
-        return variance.log_transform(0.5 * z * (1.0 - z), kappa - rho * xi * z, discriminant)
-
-    return expand(log_moment)
+    return expand(lambda z: heston_log_moment(variance, rho, z))

@@ -4,11 +4,14 @@ import abc
 import math
 from typing import ClassVar
 
+import numpy as np
+
 from pricecube_pricing import checks
 from pricecube_pricing.formulas.law import Law
 from pricecube_pricing.key_types import Number, OptionalCount
 from pricecube_pricing.models.dynamics import Dynamics
 from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.specification import Specification, key
 
 
@@ -99,3 +102,9 @@ class SteppedModel(OneAssetModel):
 
     def bias_note(self) -> str:
         return f"{self.name} is simulated in finite steps; model.steps_per_year sets the bias"
+
+
+def step_lengths(model: Model, timeline: Timeline) -> Array:
+    """Before any time has elapsed, so that theta's legs share their draws."""
+    substeps = model.substeps(timeline)
+    return np.repeat(np.diff([0.0, *timeline.dates]) / substeps, substeps)

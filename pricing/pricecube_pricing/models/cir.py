@@ -18,22 +18,13 @@ from pricecube_pricing.models.base import SteppedModel
 from pricecube_pricing.models.dynamics import Dynamics, constant_variances
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.models.square_root import (
-    END_WEIGHT,
-    INTEGRAL,
-    MEAN,
-    SWITCH,
-    VARIANCE,
-    exponential_terms,
-    exponential_value,
-    linear,
-    quadratic_surprise,
-    quadratic_terms,
+    qe_step,
     step_coefficients,
 )
 from pricecube_pricing.simd.arrays import Array, Scratch
-from pricecube_pricing.simd.compiler import inline, kernel
+from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.functions import bounded_exp
-from pricecube_pricing.simd.vector import WIDTH, Vector, any_lane, load, maximum, sqrt, store, where
+from pricecube_pricing.simd.vector import WIDTH, load, maximum, sqrt, store
 from pricecube_pricing.specification import key
 
 LOG_RETURN, RATE, INTEGRATED_RATE = range(3)
@@ -101,19 +92,6 @@ class _Dynamics(Dynamics):
         return self._variances
 
 
-@inline
-def _qe_step(coefficients: Array, date: int, rate: Vector, draw: Vector) -> tuple[Vector, Vector]:
-    mean, variance = linear(coefficients, date, MEAN, rate), linear(coefficients, date, VARIANCE, rate)
-    a, ab_squared = quadratic_terms(mean, variance)
-    surprise = quadratic_surprise(a, ab_squared, draw)
-    near_zero = variance > SWITCH * mean * mean
-    if any_lane(near_zero):
-        positive, scale = exponential_terms(mean, variance)
-        surprise = where(near_zero, exponential_value(positive, scale, draw) - mean, surprise)
-    integral = linear(coefficients, date, INTEGRAL, rate) + coefficients[date, END_WEIGHT] * surprise
-    return maximum(mean + surprise, 0.0), integral
-
-
 @kernel
 def _advance(
     state: Array,
@@ -139,7 +117,7 @@ def _advance(
                     shock = rate_volatility * sqrt(integral) * draw
                     rate = maximum(rate + kappa * length * (theta - rate) + shock, 0.0)
                 else:
-                    rate, integral = _qe_step(coefficients, date, rate, draw)
+                    rate, integral = qe_step(coefficients, date, rate, draw)
                 move = integral + drift + own * load(draws, (0, step, lane)) + common * draw
                 store(state, (RATE, date + 1, lane), rate)
                 store(state, (LOG_RETURN, date + 1, lane), load(state, (LOG_RETURN, source, lane)) + move)

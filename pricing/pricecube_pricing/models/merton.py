@@ -17,8 +17,8 @@ from pricecube_pricing.models.base import OneAssetModel
 from pricecube_pricing.models.dynamics import ConstantRateDynamics, Dynamics, constant_variances
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.simd.arrays import Array, Scratch
-from pricecube_pricing.simd.compiler import kernel
-from pricecube_pricing.simd.vector import WIDTH, any_lane, floats, load, sqrt, store, where
+from pricecube_pricing.simd.compiler import inline, kernel
+from pricecube_pricing.simd.vector import WIDTH, Vector, any_lane, floats, load, sqrt, store, where
 from pricecube_pricing.specification import key
 
 
@@ -32,6 +32,7 @@ class Merton(OneAssetModel):
     jump_intensity: Number = key(1.0, checks.number(0, 1_000))
     jump_mean: Number = key(-0.1, checks.number(-10, 10))
     jump_volatility: Number = key(0.15, checks.number(0, 10))
+    _extra_jump: bool = False  # in the first step; theta asks what one would do
 
     @property
     def factors(self) -> int:
@@ -59,24 +60,49 @@ class Merton(OneAssetModel):
         return _Dynamics(self, timeline)
 
 
+def count_thresholds(jumps: Jumps, lengths: Array, odds: float = 1.0) -> Array:
+    """[step, count]: the normal draw above which a step has more jumps than that, at `odds` times their rate.
+
+    There are enough counts for the asset to be the numeraire.
+    """
+    from scipy.special import ndtri, pdtr, pdtrc
+
+    distinct, index = np.unique(jumps.intensity * lengths, return_inverse=True)
+    most = distinct[-1] * math.exp(min(max(jumps.log_growth, 0.0), 3.0))
+    counts, expected = np.arange(int(most + 12 * math.sqrt(most)) + 16), odds * distinct[:, None]
+    above = pdtrc(counts, expected)
+    thresholds: Array = np.where(above < 0.999, -ndtri(above), ndtri(pdtr(counts, expected)))[index]
+    return thresholds
+
+
 class _Dynamics(ConstantRateDynamics):
     def __init__(self, model: Merton, timeline: Timeline) -> None:
-        from scipy.special import ndtri, pdtrc
-
         super().__init__(timeline, (0.0,), model.rate)
         compensator = model.jump_intensity * math.expm1(model.jump_mean + model.jump_volatility**2 / 2)
         self._drifts = (model.rate - model.dividend - model.volatility**2 / 2 - compensator) * self.intervals
         self._variances = constant_variances(model.volatility, self.intervals)
         self._jump = (model.jump_mean, model.jump_volatility**2)
-        expected = model.jump_intensity * self.intervals
-        counts = np.arange(int(expected.max() + 12 * math.sqrt(expected.max())) + 16)
-        self._thresholds = -ndtri(pdtrc(counts, expected[:, None]))
+        # Time that has elapsed leaves the counts alone, so that paths move smoothly with it.
+        self._thresholds = count_thresholds(model.jumps, np.diff([0.0, *timeline.dates]))
+        if model._extra_jump:
+            self._thresholds[0] = [-math.inf, *self._thresholds[0, :-1]]
 
     def advance(self, state: Array, draws: Array, first_date: int) -> None:
         _advance(state, draws, self._drifts, self._variances, self._thresholds, self._jump, first_date)
 
     def step_variances(self, state: Array, scratch: Scratch) -> Array:
         return self._variances
+
+
+@inline
+def count_jumps(draw: Vector, thresholds: Array, step: int) -> Vector:
+    jumps = floats(0.0)
+    for count in range(thresholds.shape[1]):
+        more = draw > thresholds[step, count]
+        if not any_lane(more):
+            break
+        jumps += where(more, 1.0, 0.0)
+    return jumps
 
 
 @kernel
@@ -93,12 +119,7 @@ def _advance(
     for row in range(state.shape[1] - 1):
         date = first_date + row
         for lane in range(0, state.shape[2], WIDTH):
-            counting_draw, jumps = load(draws, (1, row, lane)), floats(0.0)
-            for count in range(thresholds.shape[1]):
-                more = counting_draw > thresholds[date, count]
-                if not any_lane(more):
-                    break
-                jumps += where(more, 1.0, 0.0)
+            jumps = count_jumps(load(draws, (1, row, lane)), thresholds, date)
             shock = sqrt(variances[date + 1, 0] + jump_variance * jumps) * load(draws, (0, row, lane))
             move = drifts[date] + jump_mean * jumps + shock
             store(state, (0, row + 1, lane), load(state, (0, row, lane)) + move)

@@ -11,7 +11,7 @@ import numpy as np
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import inline
 from pricecube_pricing.simd.functions import TINY, log_of_normal, normal_cdf
-from pricecube_pricing.simd.vector import Vector, maximum, sqrt
+from pricecube_pricing.simd.vector import Vector, any_lane, maximum, sqrt, where
 
 SWITCH = 1.5
 # The columns of `step_coefficients`. A pair is the intercept and slope of something linear in v.
@@ -56,3 +56,17 @@ def exponential_terms(mean: Vector, variance: Vector) -> tuple[Vector, Vector]:
 @inline
 def exponential_value(positive: Vector, scale: Vector, draw: Vector) -> Vector:
     return scale * log_of_normal(maximum(positive / maximum(normal_cdf(-draw), TINY), 1.0))
+
+
+@inline
+def qe_step(coefficients: Array, date: int, level: Vector, draw: Vector) -> tuple[Vector, Vector]:
+    """The next value, and the step's integral."""
+    mean, variance = linear(coefficients, date, MEAN, level), linear(coefficients, date, VARIANCE, level)
+    a, ab_squared = quadratic_terms(mean, variance)
+    surprise = quadratic_surprise(a, ab_squared, draw)
+    near_zero = variance > SWITCH * mean * mean
+    if any_lane(near_zero):
+        positive, scale = exponential_terms(mean, variance)
+        surprise = where(near_zero, exponential_value(positive, scale, draw) - mean, surprise)
+    integral = linear(coefficients, date, INTEGRAL, level) + coefficients[date, END_WEIGHT] * surprise
+    return maximum(mean + surprise, 0.0), integral

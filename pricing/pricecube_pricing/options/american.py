@@ -55,4 +55,7 @@ class American(Option):
     def bias_note(self, model: Model) -> str:
         if not self.claim(model).may_exercise_early:
             return ""
-        return "a lower bound, as the exercise policy is fitted; exercise.upper_bound=true adds an upper one"
+        return (
+            f"exercise is on option.steps={self.steps} dates only, and not between them; "
+            "a lower bound, as the exercise policy is fitted; exercise.upper_bound=true adds an upper one"
+        )

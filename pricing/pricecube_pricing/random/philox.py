@@ -20,6 +20,8 @@ class Purpose(enum.IntEnum):
     DUAL_OUTER = 5
     DUAL_INNER = 6
     DISPERSION = 7
+    TILTING = 8
+    PROBING = 9
 
 
 class Stream(NamedTuple):

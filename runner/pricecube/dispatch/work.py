@@ -13,7 +13,7 @@ from pricecube.store.journal import Journal
 from pricecube_pricing.engine.ledger import Ledger
 from pricecube_pricing.engine.simulation import Spans
 from pricecube_pricing.engine.tasks import Setup, Training
-from pricecube_pricing.job import Job
+from pricecube_pricing.job import NUMERICS_VERSION, Job
 
 _CHUNK_SECONDS = 0.5
 _MOST_CHUNKS_A_SECOND = 60
@@ -45,6 +45,10 @@ def _training_seconds(job: Job) -> float:
 
 def _is_users(job: Job) -> bool:
     return job.option.name == "custom"
+
+
+def _is_set_up(bundle: Bundle) -> bool:
+    return bundle.ledger is not None and bundle.setup_numerics >= NUMERICS_VERSION
 
 
 class Work:
@@ -112,11 +116,11 @@ class Work:
         yield from self._training(bundle)
         jobs = self._jobs_of(bundle)
         policies = {job.policy_key: self._journal.policies[job.policy_key] for job in jobs if job.policy_key}
-        if bundle.ledger is None:
+        if not _is_set_up(bundle):
             accept = functools.partial(self._set_up, bundle)
             seconds = self._seconds_a_path(bundle) * _SET_UP_PATHS + len(jobs) * _SECONDS_A_JOB
             yield Task("set_up", pickle.dumps((jobs, policies)), _NO_ARGUMENTS, bundle, accept, seconds)
-        while (ledger := bundle.ledger) is None:
+        while (ledger := bundle.ledger) is None or not _is_set_up(bundle):
             yield None
         shared = pickle.dumps((jobs, ledger.setups, policies, bundle.span))
         length, merge = functools.partial(self._spans_a_chunk, bundle), functools.partial(self._merge, bundle)
@@ -143,8 +147,13 @@ class Work:
         self._to_train.pop(key, None)
 
     def _set_up(self, bundle: Bundle, setups: list[Setup]) -> None:
-        bundle.ledger = Ledger(setups, bundle.span)
-        bundle.ledger.want(self._paths)
+        if bundle.ledger is None:
+            bundle.ledger = Ledger(setups, bundle.span)
+            bundle.ledger.want(self._paths)
+        else:  # its samples are the same, but this release knows more of their errors
+            pairs = zip(bundle.ledger.setups, setups, strict=True)
+            bundle.ledger.setups = [old._replace(doubts=new.doubts, note=new.note) for old, new in pairs]
+        bundle.setup_numerics = NUMERICS_VERSION
         self._journal.unsaved.add(bundle)
 
     def _merge(self, bundle: Bundle, spans: Spans) -> None:

@@ -1,0 +1,133 @@
+"""Which other laws importance sampling draws from, beside those of its fitted drifts.
+
+A payoff that grows with a wide asset has its mean in paths that are all but never drawn. With the asset on
+some date as numeraire they are the usual ones, and over a mixture of dates any such payoff is bounded. No
+drift reaches rare jumps, so they are drawn more often. The model's own law always stays in the mixture,
+which bounds every weight.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pricecube_pricing.estimators.tails import felt_variance, is_bounded, tail_variances
+from pricecube_pricing.models.base import Model
+from pricecube_pricing.models.cir import CIR
+from pricecube_pricing.models.gbm import GBM
+from pricecube_pricing.models.heston import Heston
+from pricecube_pricing.models.merton import Merton
+from pricecube_pricing.models.multi_gbm import MultiGBM
+from pricecube_pricing.options.base import Option
+from pricecube_pricing.options.european import European
+from pricecube_pricing.options.knocking import KnockingOption
+from pricecube_pricing.options.lookback import Lookback
+from pricecube_pricing.simd.arrays import Array
+
+WIDE_VARIANCE = 1.5  # of the log price
+_WIDEST_VARIANCE = 400.0  # beyond it, prices under the numeraire overflow
+_MOST_NUMERAIRES = 32
+_RARE_JUMPS = 0.1  # expected in the life
+_MOST_CHOSEN = 4
+
+
+class Tilt(NamedTuple):
+    """The law whose density is (one asset at a time)^power x odds^(jumps until then), normalised."""
+
+    power: float = 0.0
+    until: float = 0.0
+    asset: int = 0
+    odds: float = 1.0
+    peak: float = 0.0  # a drift of the normal from which a bridge's extreme is drawn
+
+
+def expected_jumps(option: Option, model: Model) -> float:
+    if isinstance(model, Merton) and (model.jump_mean or model.jump_volatility):
+        return model.jump_intensity * option.life
+    return 0.0
+
+
+def has_rare_jumps(option: Option, model: Model) -> bool:
+    return 0 < expected_jumps(option, model) < _RARE_JUMPS
+
+
+def takes_numeraires(option: Option, model: Model, conditional: bool) -> bool:
+    """An unbounded conditional payoff does not: it can be large where the density is small."""
+    if not isinstance(model, GBM | MultiGBM | CIR | Merton | Heston):
+        return False
+    is_wide = WIDE_VARIANCE < felt_variance(option, model, False) < _WIDEST_VARIANCE
+    return is_wide and (not conditional or is_bounded(option, model))
+
+
+def is_tilted(option: Option, model: Model, conditional: bool) -> bool:
+    return takes_numeraires(option, model, conditional) or expected_jumps(option, model) > 0
+
+
+def needed_tilts(option: Option, model: Model, conditional: bool) -> list[Tilt]:
+    """Those that follow from the contract and the model alone."""
+    tilts = [Tilt()] if is_tilted(option, model, conditional) else []
+    if takes_numeraires(option, model, conditional):
+        tilts += _numeraires(option, model)
+    if has_rare_jumps(option, model):
+        tilts.append(Tilt(0.0, option.maturity, odds=1 / expected_jumps(option, model)))
+    return tilts
+
+
+def _numeraires(option: Option, model: Model) -> list[Tilt]:
+    variances, end = tail_variances(model, option.life), option.maturity
+    wide = {asset: variance for asset, variance in enumerate(variances) if variance > WIDE_VARIANCE / 2}
+    most, dates, tilts = max(_MOST_NUMERAIRES // len(wide), 1), np.array(option.dates(model)), []
+    for asset, variance in wide.items():
+        deviation = math.sqrt(variance)
+        # Lower powers fill the gap between the two laws, where a strike lies.
+        rungs = min(math.ceil(deviation / 2), most)
+        tilts += [Tilt(rung / rungs, end, asset) for rung in range(1, rungs + 1)]
+        if isinstance(option, European | KnockingOption) or is_bounded(option, model):
+            continue
+        if isinstance(option, Lookback) and option.has_exact_bridge(model):
+            # One step has no dates to stop at. Its extreme reaches the same heights along this arc.
+            angles = np.linspace(0, math.pi / 2, math.ceil(deviation) + 1)[1:-1].tolist()
+            tilts += [Tilt(math.sin(a) ** 2, end, peak=-deviation * math.sin(2 * a) / 2) for a in angles]
+            continue
+        wanted = np.linspace(0, end, min(math.ceil(variance / WIDE_VARIANCE), most) + 1)[1:-1]
+        nearest = dates[np.abs(dates[:, None] - wanted).argmin(axis=0)]
+        tilts += [Tilt(1.0, time, asset) for time in sorted(set(nearest.tolist()) - {end})]
+    return tilts
+
+
+def candidate_tilts(option: Option, model: Model) -> list[Tilt]:
+    """Under jumps: more or fewer of them, each with moves of up to six deviations either way."""
+    if not isinstance(model, Merton) or not (expected := expected_jumps(option, model)):
+        return []
+    (_, mean, volatility), tilts = model.jumps, []
+    counts = [expected + more * max(math.sqrt(expected), 1.0) for more in (-2, 0, 1, 2, 4)]
+    for count, reach in itertools.product(counts, (-6, -4.5, -3, -1.5, 0, 1.5, 3, 4.5, 6)):
+        deviation = math.sqrt(model.volatility**2 * option.life + max(count, 0.0) * volatility**2)
+        power = reach / deviation if deviation else 0.0
+        # The power changes the rate of jumps by itself, and the odds make up the rest.
+        by_power = power * mean + (power * volatility) ** 2 / 2
+        if count > 0 and abs(by_power) < 200:
+            tilts.append(Tilt(power, option.maturity, odds=count / expected * math.exp(-by_power)))
+    return list(dict.fromkeys(tilts))
+
+
+def best_mixture(payoffs: Array, log_densities: Array, needed: list[int]) -> list[int]:
+    """The needed laws, then others for as long as each clearly lowers the estimator's second moment.
+
+    The pilot paths come evenly from all the laws, and log_densities[law, path] is against the model's own.
+    """
+    paid = (payoffs != 0) & np.isfinite(payoffs)
+    if not paid.any():
+        return needed
+    logs = log_densities[:, paid]
+    log_squares = 2 * np.log(np.abs(payoffs[paid])) - np.logaddexp.reduce(logs)
+    chosen = list(needed)
+    for _ in range(_MOST_CHOSEN):
+        mixed, size = np.logaddexp.reduce(logs[chosen]), len(chosen)
+        now = np.logaddexp.reduce(log_squares - mixed) + math.log(size)
+        then = np.logaddexp.reduce(log_squares - np.logaddexp(mixed, logs), axis=1) + math.log(size + 1)
+        if then.min() > now - 0.1:
+            break
+        chosen.append(int(then.argmin()))
+    return chosen
