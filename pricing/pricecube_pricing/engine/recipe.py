@@ -71,8 +71,8 @@ class Recipe(NamedTuple):
         return is_still or not self.price_leg.payoff.summaries
 
 
-def _controls(job: Job, option: Option, conditional: bool) -> list[Leg]:
-    offered = offered_controls(option, job.model, conditional)
+def _controls(job: Job, option: Option) -> list[Leg]:
+    offered = offered_controls(option, job.model, job.method)
     names = job.settings.control.variates or tuple(offered)
     for name in names:
         if name not in offered:
@@ -89,7 +89,7 @@ def build_recipe(job: Job, policy: Array | None, tuning: Tuning) -> Recipe:
     payoff = (conditional_payoff if method.conditional else plain_payoff)(option, model)
     columns = [[(1.0, Leg(option, model, payoff))]]
     if method.control:
-        controls = _controls(job, option, method.conditional)
+        controls = _controls(job, option)
         if tuning.coefficients:
             columns[0] += zip(tuning.coefficients, controls, strict=True)
         else:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pricecube_pricing.estimators.conditioning import given_last_reset, shifted_knock_out
+from pricecube_pricing.estimators.method import Method
 from pricecube_pricing.estimators.rarity import is_nearly_european
 from pricecube_pricing.estimators.tails import (
     WIDEST_TAME_VARIANCE,
@@ -12,6 +13,7 @@ from pricecube_pricing.estimators.tails import (
     has_tame_tails,
     is_bounded,
 )
+from pricecube_pricing.estimators.tilts import takes_numeraires
 from pricecube_pricing.exercise import european
 from pricecube_pricing.exercise.policy import EVER_EARLY
 from pricecube_pricing.exercise.settlement import FIRST_ASSET, MARTINGALE
@@ -41,8 +43,9 @@ Controls = dict[str, list[Payoff]]
 _MOST_ASSETS = 8
 
 
-def offered_controls(option: Option, model: Model, conditional: bool) -> Controls:
-    """By name. With `conditional`, those that suit the conditional payoff."""
+def offered_controls(option: Option, model: Model, method: Method) -> Controls:
+    """By name: those that suit the payoff that the method samples."""
+    conditional = method.conditional
     market = lognormal(model) if conditional else None
     match option:
         case American():
@@ -55,7 +58,8 @@ def offered_controls(option: Option, model: Model, conditional: bool) -> Control
             return {"average": [forward.less(_average_price(option, model))]}
         case Reset() if market and len(option.dates(model)) > 1:
             return _at_last_reset(option, model, market)
-    controls = _at_maturity(option, model)
+    is_tamed = method.importance and takes_numeraires(option, model, conditional)
+    controls = _at_maturity(option, model, is_tamed or has_tame_tails(model, option.life))
     if not _may_be_european(option, model):
         controls |= _european(option, model)
     if isinstance(option, Asian):
@@ -82,11 +86,11 @@ def _matches_formulas(model: Model) -> bool:
     return not (isinstance(model, CIR) and model.scheme == "euler")
 
 
-def _at_maturity(option: Option, model: Model) -> Controls:
+def _at_maturity(option: Option, model: Model, is_tame: bool) -> Controls:
     """The discounted assets, the bond, and an option on a basket's geometric mean."""
     controls: Controls = {}
     dividends = model.asset_dividends[:_MOST_ASSETS]
-    if has_tame_tails(model, option.life):
+    if is_tame:
         alone = len(dividends) == 1
         controls["terminal"] = [
             paying(

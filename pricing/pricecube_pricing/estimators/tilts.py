@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricecube_pricing.estimators.tails import felt_variance, is_bounded, tail_variances
+from pricecube_pricing.estimators.tails import felt_variance, has_finite_variance, is_bounded, tail_variances
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.cir import CIR
 from pricecube_pricing.models.gbm import GBM
@@ -56,6 +56,8 @@ def takes_numeraires(option: Option, model: Model, conditional: bool) -> bool:
     """An unbounded conditional payoff does not: it can be large where the density is small."""
     if not isinstance(model, GBM | MultiGBM | CIR | Merton | Heston):
         return False
+    if not has_finite_variance(model, option.life):
+        return False  # the variance may then explode under the numeraire
     is_wide = WIDE_VARIANCE < felt_variance(option, model, False) < _WIDEST_VARIANCE
     return is_wide and (not conditional or is_bounded(option, model))
 
