@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from pricecube.cli.main import build_parser
 from tests.blank_images import blank_images
 from tests.release import surface, surface_inventory
 
@@ -70,6 +71,17 @@ def test_no_name_argument_flag_key_or_default_is_lost():
 )
 def test_a_loss_is_noticed(now, count):
     assert len(losses({"--x": {"default": 1}}, now)) == count
+
+
+@pytest.mark.parametrize("command", RELEASED["commands"])
+def test_a_released_abbreviation_still_means_its_flag(command):
+    flags = [flag for flag in (*RELEASED["commands"][command], "--help") if flag.startswith("--")]
+    actions = build_parser()._subparsers._group_actions[0].choices[command]._option_string_actions
+    for flag in flags:
+        for short in (flag[:length] for length in range(3, len(flag))):
+            if [other for other in flags if other.startswith(short)] == [flag]:
+                meant = [short] if short in actions else [now for now in actions if now.startswith(short)]
+                assert [actions[now].dest for now in meant] == [actions[flag].dest], short
 
 
 def cube_of(words):

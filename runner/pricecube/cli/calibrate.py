@@ -20,12 +20,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="a CSV or .xlsx file of up to 200 MB")
     parser.add_argument("--from", metavar="DATE", help="the first date to use, as 2024-01-31")
     parser.add_argument("--to", metavar="DATE", help="the last date to use")
-    parser.add_argument(
+    values = parser.add_mutually_exclusive_group()
+    values.add_argument(
         "--column",
-        action="append",
         metavar="NAME",
-        help="the heading, ticker or position of the values; repeat it for several series "
+        help="the heading, ticker or position of the values "
         "(default: the adjusted close for returns, the plain close for the spot)",
+    )
+    values.add_argument(
+        "--series", action="append", metavar="NAME", help="like --column, but repeat it for several series"
     )
     parser.add_argument("--periods-per-year", metavar="N", help="rows in a year (default: from the dates)")
     parser.add_argument("--rates", action="store_true", help="the files hold interest rates: fit CIR")
@@ -40,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     reading = parser.add_argument_group("for ambiguous files (the error or warning says which is needed)")
     for flag, metavar, meaning in READING_FLAGS:
         reading.add_argument(flag, metavar=metavar, help=meaning)
+    reading.add_argument("--s", dest="sheet", help=argparse.SUPPRESS)  # or --series would make it ambiguous
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -49,7 +53,7 @@ def execute(arguments: argparse.Namespace) -> int:
     from pricecube.market.summary import summary
     from pricecube.sheets.messages import printable
 
-    settings = checked_settings(vars(arguments), "command")
+    settings = checked_settings(vars(arguments), "command", "series" if arguments.series else "column")
     several = read_several(arguments.files, settings, rates=arguments.rates)
     calibration = calibrate_series(several, settings, rates=arguments.rates)
     if arguments.plot is not None:

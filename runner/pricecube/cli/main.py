@@ -71,13 +71,18 @@ def _command_first(words: Sequence[str]) -> list[str]:
     before, after = words[: len(words) - len(flags.rest)], flags.rest
     if after and after[0] in COMMANDS and not unknown:
         return [after[0], *before, *after[1:]]
-    return ["run", *words] if (after and "=" in after[0]) or (flags.cfg and not after) else list(words)
+    # After a flag of `run`, such as --out, the first word may be its value and not a mistyped command.
+    overrides = after if unknown and not {*after} & {*COMMANDS} else after[:1]
+    means_run = any("=" in word for word in overrides) or (flags.cfg and not after)
+    return ["run", *words] if means_run else list(words)
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
     """Parse twice, because subcommands alone cannot take flags between positional arguments."""
     words = _command_first(words)
     first, _ = build_parser().parse_known_args(words)
+    if words[0] not in COMMANDS:
+        first.parser.error(f"put {words[0]} after the command")
     arguments: argparse.Namespace = first.parser.parse_intermixed_args(words[1:])
     return arguments
 

@@ -32,7 +32,7 @@ class Settings(SheetSettings):
     rate_units: str | None = None
     rates_per: str | None = None
     zeros: str | None = None
-    # `history:` names the rate file's column apart from the price files'.
+    # What the user calls `column`: `--series`, or `rate_column` for the rate file of `history:`.
     column_key: str = "column"
 
     def flag(self, key: str, value: object) -> str:
@@ -43,12 +43,12 @@ class Settings(SheetSettings):
         return {"command": "--rates", "python": "rates=True", "history": "history.rates=FILE"}[self.spelling]
 
 
-def checked_settings(given: Mapping[str, object], spelling: Spelling) -> Settings:
+def checked_settings(given: Mapping[str, object], spelling: Spelling, column_key: str = "column") -> Settings:
     """Settings from the values of SETTING_KEYS in `given`; None stands for not given."""
-    flag = Settings(spelling).flag
+    flag = Settings(spelling, column_key=column_key).flag
     values: dict[str, Any] = {}
     for key, convert in CONVERTERS.items():
-        if (value := given.get(key)) is not None:
+        if (value := given.get(column_key if key == "column" else key)) is not None:
             try:
                 values[PYTHON_NAMES.get(key, key)] = convert(value)
             except ValueError as error:
@@ -57,7 +57,7 @@ def checked_settings(given: Mapping[str, object], spelling: Spelling) -> Setting
         raise InputError(f"{flag('from', given['from'])} is after {flag('to', given['to'])}; swap them")
     columns = values.pop("column", ())
     values |= {"column": columns[0]} if len(columns) == 1 else {"columns": columns}
-    return Settings(spelling, **values)
+    return Settings(spelling, column_key=column_key, **values)
 
 
 def checked_paths(files: object, key: str) -> list[str]:

@@ -67,3 +67,16 @@ def test_bad_input_exits_with_two(tmp_path, capsys, words, complaint):
     output, errors = capsys.readouterr()
     assert output == ""
     assert complaint in errors
+
+
+def test_the_last_column_counts_but_every_series_does(capsys):
+    def fitted(*flags):
+        assert main(["calibrate", str(EXAMPLES / "prices.csv"), "--json", *flags]) == 0
+        return [series["column"] for series in json.loads(capsys.readouterr().out)["series"]]
+
+    assert fitted("--column", "Adj Close", "--column", "Close") == ["Close"]
+    assert fitted("--series", "Adj Close", "--series", "Close") == ["Adj Close", "Close"]
+    assert main(["calibrate", str(EXAMPLES / "prices.csv"), "--series", "Adj Close", "--series", "Shut"]) == 2
+    assert "--series Shut: no such column" in capsys.readouterr().err
+    with pytest.raises(SystemExit, match="2"):
+        fitted("--column", "Adj Close", "--series", "Close")

@@ -28,6 +28,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
         "-m -cd own --cfg=job run seed=1,2 paths=9",
         "--multirun seed=1,2 paths=9 -cd own --cfg job",
         "seed=1,2 paths=9 -cd own --cfg job -m",
+        "--out cube.zarr seed=1,2 paths=9 -cd own --cfg job",
     ],
 )
 def test_hydras_flags_go_anywhere(line):
@@ -47,7 +48,7 @@ def test_a_folder_is_not_taken_for_the_command(line):
     assert arguments.parser.prog != "pricecube run"
 
 
-@pytest.mark.parametrize("line", ["", "rnu seed=1", "-m"])
+@pytest.mark.parametrize("line", ["", "rnu seed=1", "-m", "-m rnu seed=1", "--all show cube seed=1"])
 def test_nothing_runs_that_was_not_asked_for(line):
     with pytest.raises(SystemExit, match="2"):
         parse(line.split())

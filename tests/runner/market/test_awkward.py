@@ -48,7 +48,7 @@ def test_the_warnings(capsys, file, flags, advice):
 
 def test_two_tickers_of_one_file_are_correlated(capsys):
     expected = pytest.approx(CASES["crsp_long.csv"]["answer"]["correlation_AAA_BBB"])
-    result, _ = calibrated(capsys, "crsp_long.csv", "--column", "AAA", "--column", "BBB")
+    result, _ = calibrated(capsys, "crsp_long.csv", "--series", "AAA", "--series", "BBB")
     assert [fit["name"] for fit in result["series"]] == ["crsp_long AAA", "crsp_long BBB"]
     assert result["correlation"][0][1] == expected
     fitted = fit_history({"files": [AWKWARD / "crsp_long.csv"], "column": ["AAA", "BBB"]})
