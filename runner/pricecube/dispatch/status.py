@@ -14,7 +14,7 @@ from pricecube.store.dataset import is_finished
 from pricecube.store.location import Location, files_at
 from pricecube.store.manifest import LOCK, required_manifest
 from pricecube.store.pace import read_pace
-from pricecube.store.reading import is_current
+from pricecube.store.reading import is_current, users_cube
 from pricecube_pricing.checks import shown
 from pricecube_pricing.engine.cells import Status
 from pricecube_pricing.job import NUMERICS_VERSION
@@ -64,7 +64,12 @@ def _explained(cube: xarray.Dataset, status: Status) -> Iterator[str]:
 
 def status_lines(path: Location) -> Iterator[str]:
     files = files_at(path)
-    manifest, is_live, stored = required_manifest(files), files.is_locked(LOCK), read_cube(files)
+    if (saved := users_cube(files, stored := read_cube(files))) is not None:
+        yield from (f"cube: {files.location}", f"cells: {_counts(saved)}")
+        yield "state: saved by another program; it opens, but cannot be continued"
+        yield from (*_explained(saved, Status.FAILED), *_explained(saved, Status.NOT_APPLICABLE))
+        return
+    manifest, is_live = required_manifest(files), files.is_locked(LOCK)
     grid = stored_grid(files, manifest)
     contents = Contents(files, manifest, grid)
     contents.keep(stored)
@@ -88,7 +93,7 @@ def status_lines(path: Location) -> Iterator[str]:
         else:
             work = remaining_work(grid, contents.journal)
             yield f"time left: about {_duration(work.seconds_left(measured=True))} on one core"
-    if manifest.numerics_version != NUMERICS_VERSION:
+    if manifest.numerics_version > NUMERICS_VERSION:
         yield f"numerics: version {manifest.numerics_version}, which this pricecube reads but cannot continue"
     elif damaged := len(contents.journal.damaged):
         yield f"damaged checkpoints: {damaged:,}; {resume} computes that work again"

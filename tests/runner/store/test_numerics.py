@@ -126,6 +126,7 @@ def test_an_unfinished_cube_shows_what_it_did_and_then_starts_afresh(path, old, 
     before = snapshot(path)
     xarray.testing.assert_identical(pricecube.open(path), stopped)
     assert "cells: 8 of 12 done, 4 partial" in list(status_lines(path))
+    assert "cannot continue" not in "".join(status_lines(path))
     assert snapshot(path) == before
     new = pricecube.run([*BASE, "paths=1e3,5e3,8e3"], tmp_path / "new")
     assert_made_of(pricecube.resume(path), old, new)

@@ -14,6 +14,7 @@ import zarr
 import pricecube
 from pricecube.analysis.cube.contracts import Contracts
 from pricecube.cli.main import main
+from pricecube.dispatch.status import status_lines
 from pricecube.store.contents import Contents
 from pricecube.store.cube import write_cube
 from pricecube.store.location import files_at
@@ -89,6 +90,7 @@ def test_it_opens_with_its_values_and_is_never_written_to(cubes, tmp_path, maker
     np.testing.assert_array_equal(cube.price.transpose(*made.price.dims), made.price)
     np.testing.assert_array_equal(cube.status == DONE, cube.price.notnull())
     assert (cube.status.dtype, cube.interval_reliable.dtype, cube.note.dtype) == (np.int8, bool, object)
+    assert f"cells: {int(cube.price.count())} of {cube.price.size} done" in "\n".join(status_lines(path))
     for action in (lambda: pricecube.resume(path, ["paths=3e3"]), lambda: pricecube.run(FIRST, path)):
         with pytest.raises(pricecube.InputError, match="resume the cube that it came from"):
             action()
