@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import shlex
 from typing import TYPE_CHECKING, Any
 
 from pricecube.cluster.errors import ORDERLY_STOPS, ClusterError
@@ -14,6 +13,7 @@ from pricecube.store import manifest as manifests
 from pricecube.store.authorship import refusal
 from pricecube.store.contents import Contents
 from pricecube.store.files import Files, StoreError
+from pricecube.store.location import resume_command
 from pricecube.store.manifest import BUNDLES, LOCK, PACE
 from pricecube.store.pace import write_pace
 from pricecube_pricing.errors import InputError
@@ -77,7 +77,7 @@ def complete(launch: Launch, client: Any = None) -> "xarray.Dataset":
                 raise InputError(f"{files.location}: another run has just changed this cube; try again")
             return _write(launch, client, stored)
     except (KeyboardInterrupt, ClusterError, StoreError) as stop:
-        advice = f"Continue with: pricecube resume {shlex.quote(files.location)}"
+        advice = f"Continue with: {resume_command(files.location)}"
         with contextlib.suppress(InputError):
             if not manifests.read_manifest(files):
                 advice = "Nothing was saved; give the same command again."

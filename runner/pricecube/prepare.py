@@ -18,7 +18,8 @@ from pricecube.store import manifest as manifests
 from pricecube.store.authorship import refuse_users
 from pricecube.store.contents import stored_grid
 from pricecube.store.files import Files
-from pricecube.store.location import Location, files_at, redacted
+from pricecube.store.folder import Folder
+from pricecube.store.location import Location, files_at, folder_and_name, redacted
 from pricecube.store.manifest import FORMAT_VERSION, Manifest
 from pricecube_pricing import user_code
 from pricecube_pricing.checks import refuse
@@ -80,12 +81,12 @@ def _check_user_files(files: Files, grid: Grid) -> None:
             raise refuse(
                 "option.file", keys["file"], "lies inside the cube, from which no code is run; move it"
             )
-        if os.path.isfile(keys["file"]):
+        if Folder(keys["file"]).is_plain_file():
             user_code.read(keys["file"], keys["sha256"])
 
 
 def _cube_name(files: Files) -> str:
-    return files.location.rstrip("/").rpartition("/")[2]
+    return folder_and_name(files.location)[1]
 
 
 def prepare_run(overrides: Overrides, out: Location | None, config_dir: Location | None) -> Launch:

@@ -1,10 +1,9 @@
 """Times a batch of paths as a long run would find it: warm, and with no garbage being collected."""
 
-import gc
 import threading
 from collections.abc import Callable
 
-from pricecube_pricing.simd.clocks import _paused, cpu_clock, wall_clock
+from pricecube_pricing.simd.clocks import cpu_clock, pausing_for_collections, uncharged_seconds, waive
 
 # Beside a longer batch, first calls and fresh memory cost too little to be worth a second run.
 _LONGEST_REPEAT_SECONDS = 0.02
@@ -24,35 +23,20 @@ def warm_seconds(batch: Callable[[], None], lanes: int) -> float:
     It was cold if the clocks paused, as for loading a kernel, or if it is the widest yet and so touched
     fresh scratch memory. First calls cost more the more was loaded, so one quicker than that counts as short.
     """
-    paused = _paused.cpu
+    uncharged = uncharged_seconds()
     seconds = _seconds(batch)
-    loading = _paused.cpu - paused
+    loading = uncharged_seconds() - uncharged
     is_cold = loading > _LEAST_LOADING_SECONDS or lanes > _history.most_lanes
     _history.most_lanes = max(_history.most_lanes, lanes)
     if not is_cold or seconds > max(_LONGEST_REPEAT_SECONDS, loading):
         return seconds
-    _paused.cpu += seconds  # so that a pilot's set-up is not charged for it either
+    waive(seconds)  # so that a pilot's set-up is not charged for it either
     return _seconds(batch)
 
 
 def _seconds(batch: Callable[[], None]) -> float:
-    """The clocks stand still for a collection: it takes as long as many batches, and is not their doing."""
-    thread, begun = threading.get_ident(), list[tuple[float, float]]()
-
-    def on_collection(phase: str, _: object) -> None:
-        if threading.get_ident() != thread or _paused.depth:
-            return
-        if phase == "start":
-            begun[:] = [(cpu_clock(), wall_clock())]
-        elif begun:
-            cpu, wall = begun.pop()
-            _paused.cpu += cpu_clock() - cpu
-            _paused.wall += wall_clock() - wall
-
-    gc.callbacks.append(on_collection)
-    try:
+    """A collection takes as long as many batches, and is not their doing."""
+    with pausing_for_collections():
         started = cpu_clock()
         batch()
         return cpu_clock() - started
-    finally:
-        gc.callbacks.remove(on_collection)

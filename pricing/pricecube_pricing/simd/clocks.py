@@ -1,8 +1,11 @@
 """Clocks that stand still while this thread compiles or loads a kernel, so that no cell is charged for it."""
 
+import contextlib
+import gc
 import sys
 import threading
 import time
+from collections.abc import Iterator
 
 from numba.core import event
 
@@ -45,3 +48,35 @@ def cpu_clock() -> float:
 def wall_clock() -> float:
     """Much cheaper to read than the CPU clock."""
     return time.perf_counter() - _paused.wall
+
+
+def uncharged_seconds() -> float:
+    """The CPU time of this thread that its clock has passed over."""
+    return _paused.cpu
+
+
+def waive(seconds: float) -> None:
+    """Set the CPU clock back."""
+    _paused.cpu += seconds
+
+
+@contextlib.contextmanager
+def pausing_for_collections() -> Iterator[None]:
+    """Within it, the clocks stand still while this thread collects garbage too."""
+    thread, begun = threading.get_ident(), list[tuple[float, float]]()
+
+    def on_collection(phase: str, _: object) -> None:
+        if threading.get_ident() != thread or _paused.depth:
+            return
+        if phase == "start":
+            begun[:] = [(cpu_clock(), wall_clock())]
+        elif begun:
+            cpu, wall = begun.pop()
+            _paused.cpu += cpu_clock() - cpu
+            _paused.wall += wall_clock() - wall
+
+    gc.callbacks.append(on_collection)
+    try:
+        yield
+    finally:
+        gc.callbacks.remove(on_collection)

@@ -13,6 +13,7 @@ import queue
 import time
 import uuid
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 
 from distributed import KilledWorker
 
@@ -37,7 +38,7 @@ _MOST_LOSSES = 50
 class Driver:
     def __init__(self, cluster: Cluster, work: Work, patience: float) -> None:
         self._client, self._work = cluster.client, work
-        self._landed: queue.SimpleQueue[Flight | None] = queue.SimpleQueue()
+        self._landed: queue.SimpleQueue[Future[Outcome] | None] = queue.SimpleQueue()
         wake = functools.partial(self._landed.put, None)
         self._watch, self._crew = Watch(cluster, patience, wake), Crew(cluster, wake)
         self._examiner, self._timing, self._workers = Examiner(cluster.client), Timing(), self._watch.workers
@@ -49,7 +50,7 @@ class Driver:
         # Those that wait for a worker. Large fits wait apart, so that other tasks can pass them.
         self._waiting: collections.deque[Attempts] = collections.deque()
         self._waiting_fits: collections.deque[Attempts] = collections.deque()
-        self._flying: set[Flight] = set()
+        self._flying: dict[Future[Outcome], Flight] = {}
         # Dask would take equal keys for one task, even across runs.
         self._keys = (f"{run}{number:x}" for run in [uuid.uuid4().hex[:16]] for number in itertools.count())
 
@@ -75,8 +76,8 @@ class Driver:
             self._work.checkpoint()
             raise
         finally:
-            for flight in self._flying:
-                flight.future.cancel()
+            for future in self._flying:
+                future.cancel()
             self._crew.close()
             self._client.loop.add_callback(self._examiner.close)  # type: ignore[union-attr]
         self._work.checkpoint()
@@ -87,14 +88,15 @@ class Driver:
             return
         self._workers = self._watch.workers
         self._work.threads = sum(worker.threads for worker in self._workers.values()) or self._work.threads
-        for flight in filter(self._flying.__contains__, self._crew.update(self._workers)):
-            self._withdraw(flight)
-            self._settle(flight, Outcome(), has_died=flight.worker not in self._watch.refused)
+        for flight in self._crew.update(self._workers):
+            if flight.future in self._flying:
+                self._withdraw(flight)
+                self._settle(flight, Outcome(), has_died=flight.worker not in self._watch.refused)
 
     def _copy_overdue(self) -> None:
         """A silent worker's tasks go ahead of new ones. Those that are only late go to idle threads."""
         now, members = time.monotonic(), self._crew.members
-        for flight in self._flying:
+        for flight in self._flying.values():
             if now - flight.since > self._timing.allowance(flight):
                 self._crew.mark(flight.worker, is_behind=True)
         for attempts in [attempts for attempts in self._open if attempts.flights]:
@@ -144,14 +146,15 @@ class Driver:
         future = in_background(self._client, self._fly(attempts.task, worker))
         flight = Flight(attempts, worker, future, attempts.runs_alone, time.monotonic())
         attempts.flights.append(flight)
-        self._flying.add(flight)
+        self._flying[future] = flight
         self._crew.add(flight)
-        future.add_done_callback(lambda _: self._landed.put(flight))
+        # A future keeps its callbacks, so one that named the flight would hold the result in a cycle.
+        future.add_done_callback(self._landed.put)
 
     def _withdraw(self, flight: Flight) -> None:
         flight.future.cancel()
         flight.attempts.flights.remove(flight)
-        self._flying.remove(flight)
+        del self._flying[flight.future]
         self._crew.remove(flight)
 
     def _withdraw_unstarted(self, attempts: Attempts) -> None:
@@ -176,14 +179,14 @@ class Driver:
     def _collect(self) -> None:
         seconds = min(_TICK_SECONDS, self._watch.next_poll - time.monotonic())
         try:
-            flights = [self._landed.get(timeout=max(seconds, 0.0) * bool(self._ready or self._open))]
+            futures = [self._landed.get(timeout=max(seconds, 0.0) * bool(self._ready or self._open))]
         except queue.Empty:
             return
-        flights += [self._landed.get() for _ in range(self._landed.qsize())]
-        for flight in flights:
-            if flight is not None and flight in self._flying:
-                is_lost = flight.future.cancelled() or flight.future.exception()
-                outcome = Outcome() if is_lost else flight.future.result()
+        futures += [self._landed.get() for _ in range(self._landed.qsize())]
+        for future in futures:
+            if future is not None and (flight := self._flying.get(future)):
+                is_lost = future.cancelled() or future.exception()
+                outcome = Outcome() if is_lost else future.result()
                 self._withdraw(flight)
                 if outcome.result is not None:
                     self._time(flight, outcome.ended)

@@ -1,7 +1,6 @@
 """The text of `pricecube status`. It only reads."""
 
 import collections
-import shlex
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,7 +10,7 @@ from pricecube.dispatch.remaining import remaining_work
 from pricecube.store.contents import Contents, stored_grid
 from pricecube.store.cube import read_cube
 from pricecube.store.dataset import is_finished
-from pricecube.store.location import Location, files_at
+from pricecube.store.location import Location, files_at, resume_command
 from pricecube.store.manifest import LOCK, required_manifest
 from pricecube.store.pace import read_pace
 from pricecube.store.reading import is_current, users_cube
@@ -75,7 +74,7 @@ def status_lines(path: Location) -> Iterator[str]:
     contents.keep(stored)
     is_published = stored is not None and is_current(stored, manifest)
     cube = stored.cube if stored and is_published else contents.cube()
-    resume = f"`pricecube resume {shlex.quote(files.location)}`"
+    resume = f"`{resume_command(files.location)}`"
 
     yield f"cube: {files.location}"
     yield f"cells: {_counts(cube)}"

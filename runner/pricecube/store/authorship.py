@@ -3,10 +3,7 @@
 Damage is repaired from the journal. A user's writing is all that there is of it, and must stay.
 """
 
-import os
-
 from pricecube.store.files import Files, stays_inside
-from pricecube.store.location import files_at
 from pricecube.store.manifest import CHECKSUMS, JOURNAL, ROOT_METADATA, Manifest, root_metadata
 from pricecube_pricing.errors import InputError
 
@@ -16,20 +13,7 @@ _ZARR_STYLE, _OUR_STYLE = b'{\n  "', b'{\n "'  # how JSON begins: Zarr indents b
 
 def single_file(files: Files) -> bytes:
     """The contents of a location that is a NetCDF file; otherwise nothing."""
-    if files.names() or not files.is_file():
-        return b""
-    if "://" in files.location:
-        folder, _, name = files.location.rstrip("/").rpartition("/")
-        data = files_at(folder).read(name) or b""
-        return data if data.startswith((HDF5, NETCDF_3)) else b""
-    if not os.path.isfile(path := os.path.expanduser(files.location)):
-        return b""
-    try:
-        with open(path, "rb") as file:
-            start = file.read(len(HDF5))
-            return start + file.read() if start.startswith((HDF5, NETCDF_3)) else b""
-    except OSError as error:
-        raise InputError(f"{files.location}: cannot be read ({error.strerror or error})") from None
+    return b"" if files.names() else files.read_itself((HDF5, NETCDF_3))
 
 
 def _has_users_root(files: Files, root: bytes) -> bool:

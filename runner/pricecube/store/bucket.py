@@ -138,6 +138,13 @@ class Bucket(LeasedFiles):
             return bool(self._patience.retried(self._system.info, self._root)["type"] == "file")
         return False
 
+    def read_itself(self, starts: tuple[bytes, ...]) -> bytes:
+        if not self.is_file():
+            return b""
+        with self._patience.reading():
+            data = bytes(self._patience.retried(self._system.cat_file, self._root))
+        return data if data.startswith(starts) else b""
+
     def _conditions(self, name: str, expected: bytes | None) -> dict[str, str]:
         if not self._swaps_atomically:
             return {}

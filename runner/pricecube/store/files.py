@@ -50,6 +50,10 @@ class Files(abc.ABC):
     def is_file(self) -> bool: ...
 
     @abc.abstractmethod
+    def read_itself(self, starts: tuple[bytes, ...]) -> bytes:
+        """The contents of a location that is a file and begins with one of `starts`; otherwise nothing."""
+
+    @abc.abstractmethod
     def lock(self, name: str) -> contextlib.AbstractContextManager[None]:
         """Refuses a second writer. A dead writer's lock frees itself."""
 

@@ -137,6 +137,19 @@ class Folder(LeasedFiles):
             mode = self._patience.retried(_mode, self._root)
         return bool(mode) and not stat.S_ISDIR(mode)
 
+    def is_plain_file(self) -> bool:
+        with self._patience.reading():
+            return stat.S_ISREG(self._patience.retried(_mode, self._root))
+
+    def read_itself(self, starts: tuple[bytes, ...]) -> bytes:
+        def attempt() -> bytes:
+            with self._root.open("rb") as file:
+                start = file.read(max(map(len, starts)))
+                return start + file.read() if start.startswith(starts) else b""
+
+        with self._patience.reading():
+            return self._patience.retried(attempt) if self.is_plain_file() else b""
+
     def _swap(self, name: str, expected: bytes | None, data: bytes) -> bool:
         path = self._writable(name)
         if expected is None:

@@ -2,7 +2,8 @@
 
 import os
 import re
-from pathlib import PurePath
+import shlex
+from pathlib import PurePath, PureWindowsPath
 
 from pricecube.store.files import S3_SCHEMES, Files
 from pricecube.store.folder import Folder
@@ -19,6 +20,24 @@ def redacted(text: str) -> str:
     """Without the user, password and query of a URL."""
     secrets = _S3_SECRETS if text.startswith(S3_SCHEMES) else _SECRETS
     return secrets.sub("", text) if "://" in text else text
+
+
+def folder_and_name(location: str) -> tuple[str, str]:
+    if _URL.match(location):
+        folder, _, name = location.rstrip("/").rpartition("/")
+        return folder, name
+    path = PurePath(location)
+    return str(path.parent), path.name or location
+
+
+def resume_command(location: str) -> str:
+    """As this system's prompt takes it. Neither cmd.exe nor PowerShell minds double quotes."""
+    if not isinstance(PurePath(), PureWindowsPath):
+        return f"pricecube resume {shlex.quote(location)}"
+    if re.fullmatch(r"[\w.:/\\~-]+", location):
+        return f"pricecube resume {location}"
+    unslashed = location.rstrip("\\")  # a last backslash would escape the quote
+    return f'pricecube resume "{unslashed}"'
 
 
 def _local_path(text: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from pricecube.store import records
 from pricecube.store.files import Files
-from pricecube.store.location import files_at
+from pricecube.store.location import files_at, folder_and_name
 from pricecube_pricing.checks import shown
 from pricecube_pricing.errors import InputError
 
@@ -138,6 +138,6 @@ def required_manifest(files: Files) -> Manifest:
 
 
 def _cubes_beside(location: str) -> str:
-    beside = [] if "://" in location else files_at(location.rstrip("/").rpartition("/")[0] or ".").names()
+    beside = [] if "://" in location else files_at(folder_and_name(location)[0]).names()
     cubes = [shown(name) for name in beside if name.endswith(".zarr")]
     return f"; beside it are {', '.join(cubes[:12])}" if cubes else ""

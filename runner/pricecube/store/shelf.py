@@ -4,7 +4,6 @@ A total never changes once it is merged, so any later record of the same bundle 
 """
 
 import functools
-import gc
 from collections.abc import Callable, Iterator, Mapping, MutableMapping, Sequence
 
 from pricecube.store import records
@@ -14,7 +13,6 @@ from pricecube_pricing.engine.simulation import span_start
 from pricecube_pricing.simd.arrays import Array
 
 _HELD_BYTES = 2**25  # a journal of this size is never read twice
-_COLLECT_BYTES = 2**26
 
 
 def _detached(rows: Mapping[int, Array]) -> dict[int, Array]:
@@ -27,10 +25,6 @@ class _Totals(MutableMapping[int, Array]):
 
     def __init__(self, rows: dict[int, Array | None], fetch: Callable[[int], Array]) -> None:
         self._rows, self._fetch = rows, fetch
-
-    @property
-    def in_memory(self) -> int:
-        return sum(row is not None for row in self._rows.values())
 
     def __getitem__(self, end: int) -> Array:
         row = self._rows[end]
@@ -58,7 +52,7 @@ class Shelf:
     def __init__(self, files: Files, paths: Sequence[int]) -> None:
         self._files, self._paths = files, paths
         self._held: dict[str, int] = {}  # bytes, by record
-        self._held_bytes = self._freed_bytes = 0
+        self._held_bytes = 0
         self._open: tuple[str, int, Mapping[int, Array]] = ("", 0, {})
 
     def put(self, bundle: Bundle, path: str, numerics: int) -> None:
@@ -79,14 +73,8 @@ class Shelf:
         lasting = {*self._paths, *(span_start(count, bundle.span) for count in self._paths)}
         if not ledger.finished(self._paths).all():
             lasting.discard(bundle.paths_merged)
-        before = ledger.totals.in_memory if isinstance(ledger.totals, _Totals) else len(ledger.totals)
         rows = {end: None if end in lasting else ledger.totals[end].copy() for end in ledger.totals}
         ledger.totals = _Totals(rows, functools.partial(self._fetch, path, numerics, ledger.layout.size))
-        self._freed_bytes += 8 * ledger.layout.size * (before - ledger.totals.in_memory)
-        if self._freed_bytes >= _COLLECT_BYTES:
-            # The messages that brought them hang in cycles, and Python counts objects, not bytes.
-            self._freed_bytes = 0
-            gc.collect()
 
     def _fetch(self, path: str, numerics: int, size: int, end: int) -> Array:
         try:

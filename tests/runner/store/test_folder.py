@@ -152,6 +152,15 @@ def test_the_commands_name_a_lasting_error(store, monkeypatch, impatient, capsys
     assert f"{store}: cannot be read (Input/output error: journal/manifest)" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("call", ["stat", "open"])
+def test_a_netcdf_file_opens_through_passing_errors(expected, tmp_path, monkeypatch, call):
+    expected[["price"]].to_netcdf(tmp_path / "saved.nc")
+    turns = itertools.count()
+    fail(monkeypatch, pathlib.Path, call, lambda path: path.name == "saved.nc" and next(turns) % 2 == 0)
+    xarray.testing.assert_equal(pricecube.open(tmp_path / "saved.nc").price, expected.price)
+    assert next(turns) > 1
+
+
 def test_a_store_that_cannot_be_listed_is_not_vacant(store, monkeypatch, impatient):
     fail(monkeypatch, os, "listdir", lambda _: True)
     with pytest.raises(StoreError, match="cannot be read"):

@@ -91,3 +91,19 @@ def test_a_stored_name_cannot_lead_to_another_drive(monkeypatch):
     monkeypatch.setattr(files, "PurePath", pathlib.PureWindowsPath)
     assert files.stays_inside("price/c/0")
     assert not any(map(files.stays_inside, ["D:/secret", "D:secret", "price/D:secret", r"..\secret"]))
+
+
+@pytest.mark.parametrize(
+    ("given", "folder", "name", "typed"),
+    [
+        (r"C:\cubes\a.zarr", r"C:\cubes", "a.zarr", r"C:\cubes\a.zarr"),
+        ("C:\\my cubes\\a.zarr\\", r"C:\my cubes", "a.zarr", r'"C:\my cubes\a.zarr"'),
+        (r"R&D/x\a.zarr", r"R&D\x", "a.zarr", r'"R&D/x\a.zarr"'),
+        ("a.zarr", ".", "a.zarr", "a.zarr"),
+        ("s3://bucket/x/a.zarr/", "s3://bucket/x", "a.zarr", "s3://bucket/x/a.zarr/"),
+    ],
+)
+def test_a_windows_path_is_split_and_quoted_as_there(monkeypatch, given, folder, name, typed):
+    monkeypatch.setattr(location, "PurePath", pathlib.PureWindowsPath)
+    assert location.folder_and_name(given) == (folder, name)
+    assert location.resume_command(given) == f"pricecube resume {typed}"
