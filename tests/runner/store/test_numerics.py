@@ -156,8 +156,9 @@ def test_a_bundle_remembers_the_numerics_of_its_setups(path, release):
         }
 
     release(1)
+    assert setups() == {"plain": 0}
     pricecube.resume(path, ["paths=8e3"])
-    assert setups() == {"plain": 0, "antithetic": 1}
+    assert setups() == {"plain": 1, "antithetic": 1}
 
 
 class Killed(BaseException):
