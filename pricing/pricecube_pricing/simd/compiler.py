@@ -1,4 +1,4 @@
-"""The two decorators that compile code, and the disk cache behind them."""
+"""Compiles kernels, written or generated, and keeps them on disk."""
 
 import contextlib
 import functools
@@ -8,6 +8,7 @@ import pickle
 import re
 import sys
 import tempfile
+import types
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -59,6 +60,25 @@ def kernel(function: Function) -> Function:
         finally:
             numba.config.CACHE_DIR = users_folder
     return cast(Function, compiled)
+
+
+@functools.cache
+def generated_kernel(source: str) -> Callable[..., None]:
+    """The function `traced` in this source. Numba caches only what has a file, so the source is given one."""
+    module = types.ModuleType(f"pricecube_traced_{hashlib.sha256(source.encode()).hexdigest()[:20]}")
+    file = module.__name__
+    if root := _cache_root():
+        path = root / f"{module.__name__}.py"
+        with contextlib.suppress(OSError):
+            if not path.is_file() or path.read_bytes() != source.encode():
+                with tempfile.NamedTemporaryFile(dir=root, delete=False) as written:
+                    written.write(source.encode())
+                os.replace(written.name, path)
+            file = str(path)
+    sys.modules[module.__name__] = module
+    exec(compile(source, file, "exec"), vars(module))
+    traced: Callable[..., None] = kernel(module.traced)
+    return traced
 
 
 def _target_name() -> str:

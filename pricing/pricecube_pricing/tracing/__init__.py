@@ -1,0 +1,1 @@
+"""A NumPy function, called once on symbols, becomes a vector kernel."""

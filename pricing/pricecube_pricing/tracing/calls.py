@@ -1,0 +1,84 @@
+"""Calls a function on symbols, and says which of its lines prevented that."""
+
+import sys
+import traceback
+import types
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from pricecube_pricing.tracing.functions import Normal
+from pricecube_pricing.tracing.graph import Graph, UntraceableError
+from pricecube_pricing.tracing.symbols import Symbol
+
+_PURE_PACKAGES = ("numpy", "scipy", "math", "itertools", "functools", "operator", "pricecube_pricing")
+_IMPURE_NAMES = ("print", "open", "input", "breakpoint", "random", "rvs")
+
+
+def with_symbols(graph: Graph, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Floats become symbols, so that one trace serves all their values."""
+    return {
+        name: Symbol(graph, graph.parameter(name, np.float64(value))) if type(value) is float else value
+        for name, value in parameters.items()
+    }
+
+
+def call(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+    """Whatever goes wrong is untraceable: NumPy will then say whether the function itself is at fault."""
+    try:
+        with np.errstate(all="ignore"):
+            return _with_stand_ins(function)(*arguments, **keywords)
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [frame for frame in frames[1:] if frame.filename == frames[1].filename]
+        place = f'"{own[-1].filename}", line {own[-1].lineno}: {own[-1].line}\n' if own else ""
+        if isinstance(error, UntraceableError):
+            raise type(error)(f"{place}{error}") from None
+        raise UntraceableError(f"{place}this needs real arrays; keep to NumPy's arithmetic") from None
+
+
+def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _codes(constant)
+
+
+def refuse_side_effects(function: Any, seen: frozenset[Any] = frozenset()) -> None:
+    """A kernel would print, wait or draw once, where the function does so on every block."""
+    if not isinstance(function, types.FunctionType) or function in seen:
+        return
+    for code in _codes(function.__code__):
+        for name in code.co_names:
+            used = function.__globals__.get(name)
+            home = used.__name__ if isinstance(used, types.ModuleType) else getattr(used, "__module__", None)
+            home = home or type(used).__module__
+            is_own = home in ("builtins", function.__module__) or home.partition(".")[0] in _PURE_PACKAGES
+            if name in _IMPURE_NAMES or not is_own:
+                place = f'"{code.co_filename}", line {code.co_firstlineno}: {code.co_name}'
+                raise UntraceableError(f"{place}\nit uses `{name}`, which a kernel cannot; keep to NumPy")
+            if home == function.__module__:
+                refuse_side_effects(used, seen | {function})
+
+
+def _with_stand_ins(function: Any) -> Any:
+    """A copy of the function, and of those beside it, that sees our `norm` in place of SciPy's."""
+    stats = sys.modules.get("scipy.stats")
+    if stats is None or not isinstance(function, types.FunctionType):
+        return function
+    names = dict(function.__globals__)
+
+    def copied(own: types.FunctionType) -> types.FunctionType:
+        copy = types.FunctionType(own.__code__, names, own.__name__, own.__defaults__, own.__closure__)
+        copy.__kwdefaults__ = own.__kwdefaults__
+        return copy
+
+    for name, value in function.__globals__.items():
+        if value is stats.norm:
+            names[name] = Normal()
+        elif value is stats:
+            names[name] = types.SimpleNamespace(**vars(stats) | {"norm": Normal()})
+        elif isinstance(value, types.FunctionType) and value.__globals__ is function.__globals__:
+            names[name] = copied(value)
+    return copied(function)

@@ -1,0 +1,141 @@
+"""A model's step as a kernel that moves a block of paths from date to date."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pricecube_pricing.simd.arrays import Array
+from pricecube_pricing.simd.compiler import generated_kernel
+from pricecube_pricing.tracing.calls import call, refuse_side_effects, with_symbols
+from pricecube_pricing.tracing.graph import Graph, Node, UntraceableError
+from pricecube_pricing.tracing.operations import IMPORTS
+from pricecube_pricing.tracing.symbols import OneStepError, Stack, Symbol, number_in
+from pricecube_pricing.tracing.writer import Writer, indented
+
+
+class Step(NamedTuple):
+    """function(state..., z, t, dt, parameters...) returns the next state by name, less what stays."""
+
+    function: Callable[..., Any]
+    state: tuple[tuple[str, int | None], ...]  # each name, and its length if it is a list
+    factors: int
+
+    def arguments(
+        self, components: Sequence[Any], group: Callable[[Any], Any], **others: Any
+    ) -> dict[str, Any]:
+        """Those that the function asks for, from the state's components in a row."""
+        offered, first = dict(others), 0
+        for name, length in self.state:
+            offered[name] = components[first] if length is None else group(components[first : first + length])
+            first += length or 1
+        return asked_for(self.function, offered)
+
+    def components(self, result: Any, before: Sequence[Any]) -> list[Any]:
+        names = [name for name, _ in self.state]
+        if not isinstance(result, Mapping) or not set(result) <= set(names):
+            raise ValueError(f"it must return a dict with the names that `start` gave: {', '.join(names)}")
+        after: list[Any] = []
+        for name, length in self.state:
+            kept = before[len(after) : len(after) + (length or 1)]
+            own = kept if name not in result else [result[name]] if length is None else list(result[name])
+            if len(own) != len(kept):
+                raise ValueError(f"it must return {length} values of {name}, not {len(own)}")
+            after += list(own)
+        return after
+
+
+@functools.lru_cache(maxsize=256)
+def _names(function: Callable[..., Any]) -> tuple[str, ...] | None:
+    """None if it takes any."""
+    parameters = inspect.signature(function).parameters
+    return None if any(own.kind is own.VAR_KEYWORD for own in parameters.values()) else tuple(parameters)
+
+
+def asked_for(function: Callable[..., Any], offered: Mapping[str, Any]) -> dict[str, Any]:
+    names = _names(function)
+    return {name: value for name, value in offered.items() if names is None or name in names}
+
+
+class _Trace:
+    def __init__(self, step: Step, parameters: Mapping[str, Any], t: Any, dt: Any) -> None:
+        graph = self.graph = Graph()
+
+        def loaded(code: str) -> Symbol:
+            return Symbol(graph, graph.add(Node("input", detail=code)))
+
+        count = sum(length or 1 for _, length in step.state)
+        before = [loaded(f"load(state, ({component}, source, lane))") for component in range(count)]
+        z = Stack([loaded(f"load(draws, ({factor}, step, lane))") for factor in range(step.factors)])
+        times = {name: Symbol(graph, graph.parameter(name, value)) for name, value in (("t", t), ("dt", dt))}
+        result = call(
+            step.function, **step.arguments(before, Stack, **with_symbols(graph, parameters), z=z, **times)
+        )
+        self.writer = writer = Writer(graph)
+        try:
+            after = [number_in(graph, own) for own in step.components(result, before)]
+        except (ValueError, TypeError) as error:
+            raise UntraceableError(str(error)) from None
+        if any(graph.nodes[number].rows for number in after):
+            raise UntraceableError("each part of the state must be one number a path")
+        names = [writer.value(number) for number in after]
+        stores = [
+            f"store(state, ({component}, row + 1, lane), {name})" for component, name in enumerate(names)
+        ]
+        lines = [
+            "def traced(state, draws, numbers, table, sizes, substeps, first_date):",
+            "    for row in range(state.shape[1] - 1):",
+            "        for substep in range(substeps):",
+            "            step, source = row * substeps + substep, row + min(substep, 1)",
+            *indented(writer.heading("numbers[first_date * substeps + step, {slot}]"), 3),
+            "            for lane in range(0, state.shape[2], WIDTH):",
+            *indented(writer.lines + stores, 4),
+        ]
+        self.source, self.fixed = "\n".join([IMPORTS, *lines, ""]), (writer.table(), writer.sizes())
+
+
+# Traces that hold for any floats, by their step and their other parameters.
+_general: dict[object, _Trace] = {}
+_MOST_KEPT = 256
+
+
+class CompiledStep:
+    """For steps that start at times `t` and last `dt`. Raises UntraceableError."""
+
+    def __init__(self, step: Step, parameters: Mapping[str, Any], t: Array, dt: Array) -> None:
+        parameters = asked_for(step.function, parameters)
+        floats = {name: np.float64(value) for name, value in parameters.items() if type(value) is float}
+        key = (step, tuple((name, float if name in floats else value) for name, value in parameters.items()))
+        if trace := _general.get(key):
+            self._numbers = trace.writer.numbers(trace.graph.hoisted(floats | {"t": t, "dt": dt}), len(t))
+        else:
+            refuse_side_effects(step.function)
+            try:
+                trace = _Trace(step, parameters, t, dt)
+                self._numbers = trace.writer.numbers(trace.graph.values, len(t))
+            except OneStepError as error:
+                trace, self._numbers = _step_by_step(step, parameters, t, dt, error)
+            if trace.graph.is_general and len(_general) < _MOST_KEPT:
+                _general[key] = trace
+        self._kernel, self._fixed, self.may_jump = (
+            generated_kernel(trace.source),
+            trace.fixed,
+            trace.graph.may_jump,
+        )
+
+    def advance(self, state: Array, draws: Array, substeps: int, first_date: int) -> None:
+        self._kernel(state, draws, self._numbers, *self._fixed, substeps, first_date)
+
+
+def _step_by_step(
+    step: Step, parameters: Mapping[str, Any], t: Array, dt: Array, error: OneStepError
+) -> tuple[_Trace, Array]:
+    """For such as math.sqrt(dt). One kernel still serves, if each step does the same operations."""
+    starts = t if asked_for(step.function, {"t": t}) else np.zeros_like(t)
+    trace_at = functools.cache(lambda start, length: _Trace(step, parameters, start, length))
+    traces = [trace_at(start, length) for start, length in zip(starts, dt, strict=True)]
+    if len({(own.source, own.fixed[0].tobytes()) for own in traces}) > 1:
+        raise error
+    return traces[0], np.concatenate([own.writer.numbers(own.graph.values, 1) for own in traces])
