@@ -12,6 +12,10 @@ class NotApplicableError(InputError):
     """A valid option, model and estimator that do not work together. In a grid, a `not_applicable` cell."""
 
 
+class UserCodeError(Exception):
+    """A user's function raised, or returned what cannot be used. It fails the cells that call it."""
+
+
 class InputWarning(UserWarning):
     """Valid input that is probably not what was meant."""
 

@@ -7,15 +7,18 @@ from dataclasses import dataclass
 
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.estimators.auto import choose
+from pricecube_pricing.estimators.custom import CustomEstimator
 from pricecube_pricing.estimators.method import AUTO, Method
 from pricecube_pricing.estimators.tails import felt_variance
 from pricecube_pricing.estimators.tilts import WIDE_VARIANCE, is_tilted
 from pricecube_pricing.exercise import dual
 from pricecube_pricing.exercise.settings import ExerciseSettings
 from pricecube_pricing.models.base import Model
+from pricecube_pricing.models.custom import Custom
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.options.digital import Digital
+from pricecube_pricing.own.keys import OwnCode
 from pricecube_pricing.random.normals import TILE
 from pricecube_pricing.random.philox import Purpose, Stream
 from pricecube_pricing.settings import ControlSettings, Settings
@@ -49,11 +52,16 @@ class Job:
     estimator: str  # a canonical name
     settings: Settings
     replicate: int = 0
+    own: CustomEstimator | None = None  # joined to the estimator
 
     def __post_init__(self) -> None:
-        controlled = self.estimator == AUTO or "control" in self.estimator
+        controlled = self.estimator == AUTO or "control" in self.estimator or self.own is not None
         exercisable = isinstance(self.option, American)
         self.__dict__["settings"] = _relevant(self.settings, controlled, exercisable)
+
+    @property
+    def runs_user_code(self) -> bool:
+        return any(isinstance(part, OwnCode) for part in (self.option, self.model, self.own))
 
     def check_limits(self) -> None:
         if self.draws > MAX_DRAWS:
@@ -73,12 +81,14 @@ class Job:
     def key(self) -> str:
         """The name of this job's work in a store."""
         parts = (self.option.identity, self.model.identity, self.estimator, self.settings.identity)
-        return _hash(*parts, self.replicate)
+        return _hash(*parts, self.replicate, *([self.own.identity] if self.own else []))
 
     @property
     def numerics(self) -> int:
         """The numerics version in which this job's samples last changed. Older work is not continued."""
         option, model, method = self.option, self.model, self.method
+        if isinstance(model, Custom):
+            return 2
         is_wide = self.estimator == AUTO and felt_variance(option, model, method.conditional) > WIDE_VARIANCE
         is_smoothed = method.conditional and isinstance(option, Digital)
         is_mixed = method.importance and is_tilted(option, model, method.conditional)

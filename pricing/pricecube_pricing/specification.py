@@ -41,6 +41,10 @@ class Specification:
     def validate(self) -> None:
         """Refuse keys that are valid alone but not together."""
 
+    def ready(self) -> Self:
+        """With everything that it needs from outside, such as a user's file."""
+        return self
+
     @classmethod
     def defaults(cls) -> dict[str, Any]:
         return {name: field.default for name, field in cls._declared.items()}

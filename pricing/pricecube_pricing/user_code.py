@@ -1,4 +1,4 @@
-"""Reads, checks and calls the file that holds a user's payoff."""
+"""Reads, checks and calls the file that holds a user's payoff, model or estimator."""
 
 import functools
 import hashlib
@@ -8,41 +8,41 @@ import linecache
 import sys
 import traceback
 import types
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pricecube_pricing.checks import refuse
-from pricecube_pricing.errors import InputError, choices_hint
-from pricecube_pricing.simd.arrays import Array
+from pricecube_pricing.errors import InputError, UserCodeError
 
 MAX_BYTES = 1_000_000
-
-
-class PayoffError(Exception):
-    """The user's function raised, or returned something that is not a payoff."""
+_ADVICE = {
+    "truth value of an array": "\nIt gets many paths at once: write np.where(condition, a, b) for `if`, and "
+    "np.maximum(a, b) for max.",
+    "converted to Python scalars": "\nIt gets many paths at once: use NumPy's functions in place of math's.",
+}
 
 
 def digest(source: bytes) -> str:
     return hashlib.sha256(source).hexdigest()
 
 
-def read(file: str, sha256: str = "") -> bytes:
+def read(file: str, sha256: str = "", group: str = "option") -> bytes:
     try:
         with Path(file).open("rb") as stream:
             source = stream.read(MAX_BYTES + 1)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise refuse(
-            "option.file", file, f"must name the Python file that holds the payoff ({cause})"
+            f"{group}.file", file, f"must name the Python file that holds its code ({cause})"
         ) from None
     if len(source) > MAX_BYTES:
-        raise refuse("option.file", file, f"must be at most {MAX_BYTES:,} bytes")
+        raise refuse(f"{group}.file", file, f"must be at most {MAX_BYTES:,} bytes")
     if sha256 and digest(source) != sha256:
         change = f"its SHA-256 was {sha256[:12]} and is {digest(source)[:12]}"
-        raise refuse("option.file", file, f"has changed ({change}); restore it, or start a new cube")
+        raise refuse(f"{group}.file", file, f"has changed ({change}); restore it, or start a new cube")
     return source
 
 
@@ -53,8 +53,9 @@ def _own_traceback(error: BaseException) -> str:
 
 
 @functools.lru_cache(maxsize=32)
-def load(source: bytes, file: str, name: str) -> Callable[..., Any]:
-    module = types.ModuleType(f"pricecube_payoff_{digest(source)[:12]}")
+def load(source: bytes, file: str, group: str) -> dict[str, Callable[..., Any]]:
+    """The functions in a file, by name."""
+    module = types.ModuleType(f"pricecube_own_{digest(source)[:12]}")
     module.__file__ = file
     sys.modules[module.__name__] = module
     try:
@@ -67,45 +68,37 @@ def load(source: bytes, file: str, name: str) -> Callable[..., Any]:
         )
         exec(compile(source, file, "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        raise refuse("option.file", file, f"could not be loaded:\n{_own_traceback(error)}") from None
-    functions = {key: value for key, value in vars(module).items() if callable(value) and key[0] != "_"}
-    if name not in functions:
-        raise refuse("option.function", name, f"is not in {file}; {choices_hint(name, functions)}")
-    function: Callable[..., Any] = functions[name]
-    return function
+        raise refuse(f"{group}.file", file, f"could not be loaded:\n{_own_traceback(error)}") from None
+    return {key: value for key, value in vars(module).items() if callable(value) and key[0] != "_"}
 
 
-def argument_names(function: Callable[..., Any]) -> list[str]:
-    """Those after the prices."""
-    return list(inspect.signature(function).parameters)[1:]
-
-
-def check_arguments(function: Callable[..., Any], given: Sequence[str], supplied: Sequence[str]) -> None:
-    names = argument_names(function)
+def check_arguments(
+    function: Callable[..., Any], label: str, given: Iterable[str], offered: Iterable[str], leading: int = 0
+) -> None:
+    """It must take all that is `given`, and need no more than is `offered`, after its `leading` arguments."""
+    signature = inspect.signature(function)
+    asked = set(offered) & set(list(signature.parameters)[leading:])
     try:
-        inspect.signature(function).bind(None, **dict.fromkeys([*given, *(set(supplied) & set(names))]))
+        signature.bind(*[None] * leading, **dict.fromkeys([*given, *asked]))
     except TypeError as error:
-        takes = ", ".join(["prices", *names])
-        raise InputError(f"option.function({takes}) does not fit the option's keys: {error}") from None
+        takes = ", ".join(signature.parameters)
+        raise InputError(f"{label}({takes}) does not fit the keys: {error}") from None
 
 
-def cash_flows(function: Callable[..., Any], prices: Array, arguments: dict[str, Any]) -> Array:
-    """[date, path], for all the dates or for maturity alone."""
+def place_of(function: Callable[..., Any]) -> str:
+    code = getattr(function, "__code__", None)
+    return (
+        f'File "{code.co_filename}", line {code.co_firstlineno}, in {code.co_name}'
+        if code
+        else repr(function)
+    )
+
+
+def run(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
     try:
         with np.errstate(all="ignore"):
-            result = function(prices, **arguments)
+            return function(*arguments, **keywords)
     except (Exception, SystemExit) as error:
-        raise PayoffError(_own_traceback(error)) from None
-    code = getattr(function, "__code__", None)
-    place = (
-        f'File "{code.co_filename}", line {code.co_firstlineno}, in {code.co_name}' if code else "the payoff"
-    )
-    flows = np.asarray(result)
-    if flows.dtype.kind not in "biuf" or flows.shape not in (prices.shape[1:], prices.shape):
-        raise PayoffError(
-            f"{place}: returned {flows.dtype} of shape {flows.shape}. For prices[date, path] of shape "
-            f"{prices.shape}, return a number for each path, or for each date and path"
-        )
-    if not np.isfinite(flows).all():
-        raise PayoffError(f"{place}: returned NaN or infinity")
-    return np.array(flows, dtype=np.float64, order="C", ndmin=2)
+        # NumPy's own words for an `if` on an array, and for math.exp of one, do not say what to write.
+        advice = next((text for sign, text in _ADVICE.items() if sign in str(error)), "")
+        raise UserCodeError(_own_traceback(error) + advice) from None

@@ -5,7 +5,7 @@ from typing import Any, SupportsFloat, SupportsIndex, TypedDict, Unpack
 
 from pricecube_pricing.engine.estimate import estimate
 from pricecube_pricing.engine.result import Estimate
-from pricecube_pricing.estimators.method import canonical_name
+from pricecube_pricing.estimators.custom import parse_estimator
 from pricecube_pricing.job import Job
 from pricecube_pricing.key_types import GivenNumber
 from pricecube_pricing.models.base import Model
@@ -25,7 +25,7 @@ class _Settings(TypedDict, total=False):
 def price(
     option: Option | Mapping[str, Any] | str,
     model: Model | Mapping[str, Any] | str,
-    estimator: str = "plain",
+    estimator: Mapping[str, Any] | str = "plain",
     paths: SupportsFloat = 100_000,
     seed: SupportsIndex = 0,
     **settings: Unpack[_Settings],
@@ -36,11 +36,13 @@ def price(
     keys: `tolerance`, `relative_tolerance`, `greeks`, and the mappings `control` and `exercise`.
     Bad input, and an estimator that does not apply, raise a ValueError.
     """
+    techniques, own = parse_estimator(estimator)
     job = Job(
         build(Option, option).ready(),  # type: ignore[type-abstract]
-        build(Model, model),  # type: ignore[type-abstract]
-        canonical_name(estimator),
+        build(Model, model).ready(),  # type: ignore[type-abstract]
+        techniques,
         Settings.from_mapping({"seed": seed, **settings}),
+        own=own and own.ready(),
     )
     count = path_count("paths", paths)
     job.check_limits()

@@ -29,7 +29,7 @@ def contracts():
             yield option | {"monitoring": "continuous"}
 
 
-@pytest.mark.parametrize("model", names_of(Model))
+@pytest.mark.parametrize("model", [name for name in names_of(Model) if name != "custom"])
 @pytest.mark.parametrize(
     "option", list(contracts()), ids=lambda option: f"{option['name']}{option.get('monitoring', '')}"
 )

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pricecube_pricing.engine.layout import DUAL_GAP
 from pricecube_pricing.engine.ledger import Ledger
+from pricecube_pricing.estimators.custom import CHECK, failure
 
 Cells = dict[str, NDArray[Any]]
 
@@ -65,8 +66,20 @@ def cell_values(ledger: Ledger, paths: Sequence[int]) -> Cells:
             if name not in cells:
                 cells[name] = blank(name, where.shape)
             np.copyto(cells[name], by_job[:, None], where=where)
+    _fail_wrong_estimators(cells, reached)
     cells["hit_cap"] &= cells["status"] == Status.DONE
     return cells
+
+
+def _fail_wrong_estimators(cells: Cells, paths: NDArray[np.int64]) -> None:
+    """Takes the checks of users' estimators out of the cells. Each cell is judged by its own paths."""
+    for name in [name for name in cells if name.startswith(CHECK) and "_" not in name]:
+        mean, error, regular = (cells.pop(name + suffix) for suffix in ("", "_stderr", "_reliable"))
+        for cell in zip(*np.nonzero(np.isfinite(mean) & (cells["status"] == Status.DONE)), strict=True):
+            if reason := failure(name, mean[cell], error[cell], regular[cell], paths[cell]):
+                for other in cells.keys() - {"exact", "method", "note"}:
+                    cells[other][cell] = blank(other, ()).item()
+                cells["status"][cell], cells["reason"][cell] = Status.FAILED, reason
 
 
 def _values_at(ledger: Ledger, end: int) -> Cells:

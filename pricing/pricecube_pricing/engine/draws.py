@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricecube_pricing.estimators.custom import OwnTransform
 from pricecube_pricing.estimators.legs import Leg
 from pricecube_pricing.estimators.method import Method
 from pricecube_pricing.estimators.mixture import Mixture
@@ -67,3 +68,4 @@ class Transform(NamedTuple):
     sign: float = 1.0
     mixture: Mixture | None = None
     law: int = 0  # of the mixture
+    own: OwnTransform | None = None  # the user's, which comes last

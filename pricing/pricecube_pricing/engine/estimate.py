@@ -10,6 +10,7 @@ from pricecube_pricing.engine.result import Estimate
 from pricecube_pricing.engine.tasks import run_chunk, set_up, train
 from pricecube_pricing.errors import NotApplicableError
 from pricecube_pricing.job import Job
+from pricecube_pricing.specification import warn
 
 _SPANS_A_CHUNK = 64
 
@@ -17,6 +18,7 @@ _SPANS_A_CHUNK = 64
 def estimate(job: Job, paths: int) -> Estimate:
     policies = {job.policy_key: train(job)} if job.policy_key else {}
     ledger = Ledger(set_up([job], policies), job.span)
+    warn(list(ledger.setups[0].warnings))
     ledger.want([paths])
     for chunk in ledger.chunks(_SPANS_A_CHUNK):
         assert chunk is not None

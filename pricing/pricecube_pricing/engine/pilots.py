@@ -10,6 +10,7 @@ from pricecube_pricing.engine.recipe import Recipe, Tuning
 from pricecube_pricing.engine.sampler import quantities_of
 from pricecube_pricing.engine.simulation import simulate, thread_scratch
 from pricecube_pricing.engine.stages import summary_buffer
+from pricecube_pricing.errors import UserCodeError
 from pricecube_pricing.estimators.importance import PILOT_PATHS, Shifts, find_shifts, segments
 from pricecube_pricing.estimators.legs import Leg
 from pricecube_pricing.estimators.mixture import JumpLaws, Mixture, laws_of
@@ -19,7 +20,6 @@ from pricecube_pricing.moments import regress
 from pricecube_pricing.random.normals import TILE, fill_normals
 from pricecube_pricing.random.philox import Purpose
 from pricecube_pricing.simd.arrays import Array, Scratch
-from pricecube_pricing.user_code import PayoffError
 
 
 def tune(recipe: Recipe) -> Tuning:
@@ -41,7 +41,7 @@ def _control_coefficients(recipe: Recipe, paths: int) -> tuple[float, ...]:
     quantity = quantities_of(pilot)[0]
     spans = simulate({0: pilot}, Layout([[quantity]]), 2**62, 0, [paths])
     if spans.errors:
-        raise PayoffError(spans.errors[0])
+        raise UserCodeError(spans.errors[0])
     weights = np.empty(quantity.width)
     regress(spans.moments[paths], quantity.width, weights)
     return tuple(weights[1:].tolist())

@@ -110,8 +110,8 @@ def _line_hazards(recipe: Recipe) -> list[Hazard]:
     # A Greek of a payoff that jumps is made of spikes that the line may step over, so one leg is probed too.
     legs = {
         f"leg {quantity}": [[max(column, key=lambda term: abs(term[0]))]]
-        for quantity, (column, *_) in enumerate(recipe.columns.values())
-        if quantity and not column[0][1].payoff.is_continuous
+        for quantity, (name, (column, *_)) in enumerate(recipe.columns.items())
+        if name in recipe.biases and not column[0][1].payoff.is_continuous
     }
     probed = recipe._replace(columns=recipe.columns | legs)
     is_exact = lognormal(recipe.job.model) is not None  # elsewhere an event may be likelier than a line shows

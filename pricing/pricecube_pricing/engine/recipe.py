@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from pricecube_pricing.errors import NotApplicableError
 from pricecube_pricing.estimators.conditioning import conditional_payoff
 from pricecube_pricing.estimators.controls import offered_controls
+from pricecube_pricing.estimators.custom import CHECK, EXCESS_WEIGHT, WEIGHT_CHECK, OwnTransform
 from pricecube_pricing.estimators.greeks import greeks_of
 from pricecube_pricing.estimators.importance import Shifts
 from pricecube_pricing.estimators.legs import Column, Leg
@@ -28,11 +29,12 @@ class Tuning(NamedTuple):
     shifts: Shifts = ()  # the drifts of importance sampling
     coefficients: tuple[float, ...] = ()  # of the controls; empty if they come from the pricing paths
     tilts: tuple[Tilt, ...] = ()
+    jumps: bool = False  # the user's payoff does, though it is said to be continuous
 
     @classmethod
     def from_json(cls, values: Sequence[Any]) -> "Tuning":
-        shifts, coefficients, tilts = (*values, ())[:3]
-        return cls(tuple(map(tuple, shifts)), tuple(coefficients), tuple(map(Tilt._make, tilts)))
+        shifts, coefficients, tilts, jumps = cls(*values)
+        return cls(tuple(map(tuple, shifts)), tuple(coefficients), tuple(map(Tilt._make, tilts)), jumps)
 
 
 class Recipe(NamedTuple):
@@ -43,6 +45,7 @@ class Recipe(NamedTuple):
     tuning: Tuning
     columns: dict[str, list[Column]]  # by quantity, the price first: its own column, then its controls'
     biases: dict[str, float]  # of the Greeks
+    own_transform: OwnTransform | None
 
     @property
     def price_leg(self) -> Leg:
@@ -60,7 +63,7 @@ class Recipe(NamedTuple):
     @property
     def mixture(self) -> Mixture | None:
         """What the normals are drawn from, unless that is the model's own law."""
-        (shifts, _, tilts), leg = self.tuning, self.price_leg
+        shifts, tilts, leg = self.tuning.shifts, self.tuning.tilts, self.price_leg
         is_weighted = shifts or tilts or self.widening != 1
         return Mixture(leg.model, leg.timeline, shifts, tilts, self.widening) if is_weighted else None
 
@@ -86,15 +89,20 @@ def build_recipe(job: Job, policy: Array | None, tuning: Tuning) -> Recipe:
     if isinstance(option, American):
         assert policy is not None
         option = option.with_policy(policy, model)
+    if tuning.jumps:
+        option = option.replace(continuous=False)
     payoff = (conditional_payoff if method.conditional else plain_payoff)(option, model)
     columns = [[(1.0, Leg(option, model, payoff))]]
-    if method.control:
-        controls = _controls(job, option)
-        if tuning.coefficients:
-            columns[0] += zip(tuning.coefficients, controls, strict=True)
-        else:
-            columns += [[(1.0, control)] for control in controls]
+    own = [Leg(option, model, control) for control in job.own.controls(option, model)] if job.own else []
+    controls = (_controls(job, option) if method.control else []) + own
+    if tuning.coefficients:
+        columns[0] += zip(tuning.coefficients, controls, strict=True)
+    else:
+        columns += [[(1.0, control)] for control in controls]
     greeks = greeks_of(option, model, job.settings.greeks, method.conditional)
     quantities = {"price": columns} | {name: [greek.column] for name, greek in greeks.items()}
     biases = {name: greek.bias for name, greek in greeks.items()}
-    return Recipe(job, option, method, job.stream, tuning, quantities, biases)
+    quantities |= {f"{CHECK}control {number}": [[(1.0, leg)]] for number, leg in enumerate(own, 1)}
+    if transform := job.own.transform(option, model) if job.own else None:
+        quantities[WEIGHT_CHECK] = [[(1.0, Leg(option, model, EXCESS_WEIGHT))]]
+    return Recipe(job, option, method, job.stream, tuning, quantities, biases, transform)

@@ -32,7 +32,7 @@ class Sampler(Stage):
         self._describe = describe_scrambles if recipe.method.is_scrambled else describe
         mixture = recipe.mixture
         transforms = [
-            Transform(sign, mixture, law)
+            Transform(sign, mixture, law, recipe.own_transform)
             for law in range(mixture.size if mixture else 1)
             for sign in ((1.0, -1.0) if recipe.method.antithetic else (1.0,))
         ]
@@ -52,7 +52,7 @@ class Sampler(Stage):
         self._constants = np.array([constant_of(column) for column in columns])
         # Most often each column is one payoff, and there is nothing to add up.
         self._sums: tuple[Integers, Array] | None = None
-        if len(terms) > len(columns) or any(weight != 1 for _, weight in terms):
+        if terms != [(row, 1) for row in range(len(columns))]:
             ends = np.cumsum([len(column) * len(transforms) for column in columns])
             self._sums = (
                 np.array([*ends, *(row for row, _ in terms)]),
@@ -69,6 +69,8 @@ class Sampler(Stage):
         for row, (evaluate, stages, likelihoods) in enumerate(self._payoffs):
             out = values[row]
             evaluate(out, *[stage.buffer[:, :lanes] for stage in stages])
+            if any(stage.error for stage in stages):
+                out.fill(np.nan)  # a comparison in the payoff could hide the summary's own
             if likelihoods is not None:
                 out *= likelihoods[:lanes]
         if self._sums is None:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pricecube_pricing.engine.draws import Normals, Transform, block_lanes
+from pricecube_pricing.errors import UserCodeError
 from pricecube_pricing.estimators.legs import Leg
 from pricecube_pricing.estimators.mixture import laws_of
 from pricecube_pricing.models.base import Model
@@ -16,7 +17,6 @@ from pricecube_pricing.models.paths import Paths, Timeline
 from pricecube_pricing.payoffs.payoff import Summary
 from pricecube_pricing.simd.arrays import Array, Scratch, aligned
 from pricecube_pricing.simd.clocks import wall_clock
-from pricecube_pricing.user_code import PayoffError
 
 # Rows are padded, so that kernels always see one kind of array, and rows do not share cache sets.
 _PADDING = 8
@@ -41,13 +41,15 @@ class SummaryStage(Stage):
         self.buffer = summary_buffer(summary, batch)
         self.error = ""
 
+    def fail(self, error: UserCodeError, start: int, stop: int) -> None:
+        self.error = self.error or str(error)
+        self.buffer[:, start:stop] = np.nan
+
     def run(self, paths: Paths, start: int, stop: int) -> None:
-        out = self.buffer[:, start:stop]
         try:
-            self.summary.fill(paths, out)
-        except PayoffError as error:
-            self.error = self.error or str(error)
-            out.fill(np.nan)
+            self.summary.fill(paths, self.buffer[:, start:stop])
+        except UserCodeError as error:
+            self.fail(error, start, stop)
 
 
 class PathStage(Stage):
@@ -62,17 +64,24 @@ class TransformStage(Stage):
         super().__init__()
         self._transform = transform
         self._laws = laws_of(transform.mixture) if transform.mixture else None
-        self.likelihoods = aligned(batch) if self._laws else None
+        self.likelihoods = aligned(batch) if self._laws or transform.own else None
         self.paths: dict[tuple[Model, Timeline], PathStage] = {}
 
     def run(self, normals: Array, start: int, stop: int, scratch: Scratch) -> Array:
-        sign, _, law = self._transform
-        if self._laws is None and sign > 0:
+        sign, _, law, own = self._transform
+        if self.likelihoods is None and sign > 0:
             return normals
         out = scratch.get("transformed", *normals.shape)
-        if self._laws is None or self.likelihoods is None:
+        if self.likelihoods is None:
             return np.negative(normals, out=out)
-        self._laws.draw(out, self.likelihoods[start:stop], normals, sign, law, scratch)
+        likelihoods = self.likelihoods[start:stop]
+        if self._laws:
+            self._laws.draw(out, likelihoods, normals, sign, law, scratch)
+        else:
+            out[:], likelihoods[:] = sign * normals, 1.0
+        if own:
+            out[: own.factors], weights = own.applied(out[: own.factors])
+            likelihoods *= weights
         return out
 
 
@@ -122,10 +131,17 @@ class SourceStage(Stage):
             normals = self._normals.block(first_path + start, stop - start, scratch)
             charge(self)
             for moved in self._transforms.values():
-                draws = moved.run(normals, start, stop, scratch)
-                charge(moved)
+                draws = None
                 for simulated in moved.paths.values():
-                    paths = simulated.dynamics.simulate(draws, scratch)
+                    try:
+                        if draws is None:
+                            draws = moved.run(normals, start, stop, scratch)
+                            charge(moved)
+                        paths = simulated.dynamics.simulate(draws, scratch)
+                    except UserCodeError as error:
+                        for summary in simulated.summaries.values():
+                            summary.fail(error, start, stop)
+                        continue
                     charge(simulated)
                     for summary in simulated.summaries.values():
                         summary.run(paths, start, stop)

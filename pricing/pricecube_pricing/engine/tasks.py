@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pricecube_pricing.engine.examination import examine
 from pricecube_pricing.engine.layout import Layout, Quantity
 from pricecube_pricing.engine.pilots import tune
 from pricecube_pricing.engine.probes import doubts_of
 from pricecube_pricing.engine.recipe import Tuning, build_recipe
 from pricecube_pricing.engine.sampler import quantities_of
 from pricecube_pricing.engine.simulation import Spans, simulate
-from pricecube_pricing.errors import InputError, NotApplicableError
+from pricecube_pricing.errors import InputError, NotApplicableError, UserCodeError
 from pricecube_pricing.estimators.doubts import Doubts
 from pricecube_pricing.estimators.tails import has_finite_variance, is_bounded
 from pricecube_pricing.exercise import training
@@ -20,9 +21,8 @@ from pricecube_pricing.options.american import American
 from pricecube_pricing.random.philox import Purpose
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.clocks import cpu_clock
-from pricecube_pricing.user_code import PayoffError
 
-_CELL_ERRORS = (ArithmeticError, ValueError, PayoffError)
+_CELL_ERRORS = (ArithmeticError, ValueError, UserCodeError)
 
 
 class Training(NamedTuple):
@@ -48,6 +48,7 @@ class Setup(NamedTuple):
     seconds: float = 0.0
     tuning: Tuning = Tuning()
     doubts: Doubts = Doubts()
+    warnings: tuple[str, ...] = ()  # for the user, once a run
 
     @classmethod
     def from_json(cls, values: Sequence[Any]) -> "Setup":
@@ -66,7 +67,7 @@ class Chunk(NamedTuple):
 
 
 def _reason(error: Exception) -> str:
-    return str(error) if isinstance(error, InputError | PayoffError) else f"{type(error).__name__}: {error}"
+    return str(error) if isinstance(error, InputError | UserCodeError) else f"{type(error).__name__}: {error}"
 
 
 def train(job: Job) -> Training:
@@ -85,9 +86,10 @@ def _set_up(job: Job, policy: Training | None) -> Setup:
     if policy and policy.error:
         return Setup(reason=policy.error, failed=True)
     values = policy.values if policy else None
-    recipe = build_recipe(job, values, Tuning())
+    warnings, jumps = examine(job) if job.runs_user_code else ((), False)
+    recipe = build_recipe(job, values, Tuning(jumps=jumps))
     started = cpu_clock()
-    tuning = tune(recipe)
+    tuning = tune(recipe)._replace(jumps=jumps)
     seconds = cpu_clock() - started + (policy.seconds if policy else 0.0)
     recipe = build_recipe(job, values, tuning) if tuning.coefficients else recipe._replace(tuning=tuning)
     finite = is_bounded(option, model) or has_finite_variance(model, option.life)
@@ -98,7 +100,7 @@ def _set_up(job: Job, policy: Training | None) -> Setup:
     )
     return Setup(
         quantities=tuple(quantities_of(recipe)),
-        method=recipe.method.name,
+        method=f"custom+{recipe.method.name}".removesuffix("+plain") if job.own else recipe.method.name,
         exact=option.exact(model),
         note="; ".join(filter(None, notes)),
         is_certain=recipe.is_certain,
@@ -108,6 +110,7 @@ def _set_up(job: Job, policy: Training | None) -> Setup:
         seconds=seconds,
         tuning=tuning,
         doubts=doubts_of(recipe),
+        warnings=warnings,
     )
 
 

@@ -27,7 +27,11 @@ def choose(estimator: str, option: Option, model: Model) -> Method:
     is_hidden = takes_numeraires(option, model, conditional) or has_rare_jumps(option, model)
     sobol = _favours_sobol(option, model)
     return Method(
-        sobol=sobol, antithetic=not sobol, importance=is_hidden, conditional=conditional, control=True
+        sobol=sobol,
+        antithetic=not sobol,
+        importance=is_hidden,
+        conditional=conditional,
+        control=model.is_martingale,
     )
 
 

@@ -1,36 +1,67 @@
 """How Greeks move a model."""
 
 import math
+from typing import Any
 
 from pricecube_pricing.models.base import Model
-from pricecube_pricing.models.cir import CIR
+from pricecube_pricing.models.custom import Custom
 from pricecube_pricing.models.gbm import GBM
-from pricecube_pricing.models.heston import Heston
 from pricecube_pricing.models.merton import Merton
 from pricecube_pricing.models.multi_gbm import MultiGBM
+from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.models.traced import TracedDynamics
+
+# The keys that each parameter may go by.
+_KEYS = {
+    "spot": ("spot", "spots"),
+    "volatility": ("volatility", "volatilities", "alpha"),
+    "rate": ("rate", "r0"),
+}
+
+
+def key_of(model: Model, parameter: str) -> str | None:
+    """None if the model has no such Greek."""
+    keys = model.to_mapping()
+    names = (
+        ["v0"]
+        if parameter == "volatility" and "v0" in keys and not isinstance(model, Custom)
+        else _KEYS[parameter]
+    )
+    return next((name for name in names if isinstance(keys.get(name), int | float | tuple)), None)
+
+
+def value_of(model: Model, name: str, asset: int) -> float:
+    value = model.to_mapping()[name]
+    return float(value[min(asset, len(value) - 1)] if isinstance(value, tuple) else value)
 
 
 def bumped(model: Model, parameter: str, asset: int, amount: float) -> Model:
     """The model with `amount` added to one asset's "spot" or "volatility", or to the "rate"."""
-    match model:
-        case Heston() if parameter == "volatility":
-            volatility = math.sqrt(model.v0) + amount
-            return model.replace(v0=volatility * abs(volatility))
-        case CIR() if parameter == "rate":
-            parameter = "r0"
-        case MultiGBM() if parameter != "rate":
-            name = {"spot": "spots", "volatility": "volatilities"}[parameter]
-            values = list(getattr(model, name))
-            values[asset] += amount
-            return model.replace(**{name: values})
-    return model.replace(**{parameter: getattr(model, parameter) + amount})
+    name = key_of(model, parameter)
+    assert name is not None
+    given, value = model.to_mapping()[name], value_of(model, name, asset)
+    moved: Any = value + amount
+    if name == "v0":
+        moved = (math.sqrt(value) + amount) * abs(math.sqrt(value) + amount)
+    if isinstance(given, tuple):
+        moved = (*given[:asset], moved, *given[asset + 1 :])
+    if isinstance(model, Custom):
+        return model.replace(parameters=dict(model.parameters) | {name: moved})
+    return model.replace(**{name: moved})
 
 
-def is_smooth(model: Model) -> bool:
+def is_smooth(model: Model, timeline: Timeline) -> bool:
     """Whether paths are known to move continuously with the parameters, so that tiny bumps give Greeks."""
-    return isinstance(model, GBM | MultiGBM | Merton)
+    if isinstance(model, GBM | MultiGBM | Merton):
+        return True
+    dynamics = model.dynamics(timeline)
+    return isinstance(dynamics, TracedDynamics) and not dynamics.step.may_jump
 
 
 def diffusion_volatilities(model: Model, life: float) -> tuple[float, ...]:
     """The part of each asset's movement that smooths a payoff."""
     return (model.volatility,) if isinstance(model, Merton) else model.typical_volatilities(life)
+
+
+def spot_sizes(model: Model, life: float) -> tuple[float, ...]:
+    return model.sizes(life) if isinstance(model, Custom) else model.asset_spots

@@ -25,7 +25,7 @@ from pricecube_pricing.options.vanilla import vanilla_price
 from pricecube_pricing.payoffs.average_given_residual import conditional_asian
 from pricecube_pricing.payoffs.crossings import HIT_DISCOUNT, SURVIVAL
 from pricecube_pricing.payoffs.payoff import Payoff
-from pricecube_pricing.payoffs.summaries import LOG_LEVEL, Extreme
+from pricecube_pricing.payoffs.summaries import POSITION, Extreme
 from pricecube_pricing.payoffs.values_at_hit import ShiftedKnockOut, Vanilla
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import kernel
@@ -91,7 +91,7 @@ def _given_first_hit(option: Barrier, model: Model, market: Market) -> Payoff:
         Vanilla(option.sign, option.strike, option.life, market),
         1.0 if option.knocks_in else -1.0,
     )
-    bond, barrier = model.bond(option.life), option.log_barrier(model)
+    bond, barrier = model.bond(option.life), option.position(model)
 
     def evaluate(out: Array, hits: Array) -> None:
         _start_with_rebate(option, out, hits, bond)
@@ -109,7 +109,7 @@ def shifted_knock_out(option: Barrier, model: Model) -> ShiftedKnockOut | None:
     if market is None or not option.is_discrete or option.starts_hit(model):
         return None
     at_hit = Vanilla(option.sign, option.strike, option.life, market)
-    shifted = ShiftedKnockOut(at_hit, option.log_barrier(model), option.side, option.maturity / option.steps)
+    shifted = ShiftedKnockOut(at_hit, option.position(model), option.side, option.maturity / option.steps)
     return shifted if shifted.is_usable else None
 
 
@@ -145,7 +145,7 @@ def _given_most_variance(option: Digital, model: Model, market: Market) -> Payof
     value = option.cash * model.bond(option.life)
 
     def evaluate(out: Array, final: Array) -> None:
-        _probability(out, final[LOG_LEVEL], intercept, scale * kept, value)
+        _probability(out, final[POSITION], intercept, scale * kept, value)
 
     return Payoff((Extreme(1.0, 1, 1),), evaluate)
 

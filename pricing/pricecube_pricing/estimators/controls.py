@@ -46,6 +46,8 @@ _MOST_ASSETS = 8
 def offered_controls(option: Option, model: Model, method: Method) -> Controls:
     """By name: those that suit the payoff that the method samples."""
     conditional = method.conditional
+    if not model.is_martingale:
+        return {}
     market = lognormal(model) if conditional else None
     match option:
         case American():
@@ -73,7 +75,7 @@ def _may_be_european(option: Option, model: Model) -> bool:
     """If the European is the contract on nearly every path, the rest is too rare to have an error bar."""
     match option:
         case KnockingOption() if option.knocks_in:
-            return option.starts_hit(model) or option.pays_only_past_a_barrier(model)
+            return option.starts_hit(model) or option.pays_only_past_a_barrier
         case KnockingOption():
             return is_nearly_european(option, model)
         case Asian() | Reset() | Lookback(monitoring="discrete"):
@@ -91,10 +93,12 @@ def _at_maturity(option: Option, model: Model, is_tame: bool) -> Controls:
     controls: Controls = {}
     dividends = model.asset_dividends[:_MOST_ASSETS]
     if is_tame:
-        alone = len(dividends) == 1
+        alone, per_spot = len(dividends) == 1, model.scale(option.underlying).unit / model.asset_spots[0]
         controls["terminal"] = [
             paying(
-                Amount(Snapshot(), DISCOUNTED_LEVEL, 1.0) if alone else Amount(AssetGrowth(asset), 0, 1.0)
+                Amount(Snapshot(), DISCOUNTED_LEVEL, per_spot)
+                if alone
+                else Amount(AssetGrowth(asset), 0, 1.0)
             ).less(math.exp(-dividend * option.life))
             for asset, dividend in enumerate(dividends)
         ]

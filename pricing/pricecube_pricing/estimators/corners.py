@@ -10,7 +10,6 @@ from pricecube_pricing.options.base import Option
 from pricecube_pricing.options.knocking import KnockingOption
 from pricecube_pricing.options.lookback import Lookback
 from pricecube_pricing.options.reset import Reset
-from pricecube_pricing.options.vanilla import log_strike
 
 _NEAR = 1e-3  # a certain payoff has no noise, so its bumps can be small
 
@@ -23,25 +22,23 @@ def spot_room(option: Option, model: Model) -> float:
     return _NEAR if values[AT_ONCE] else float(values[SPOT_ROOM])
 
 
-def spot_corners(option: Option, model: Model, asset: int) -> list[float]:
-    """The moves of one asset's log spot at which the price has a corner or a jump."""
-    strikes = [log_strike(option, model)] if option.strike else []
+def spot_corners(option: Option, model: Model, asset: int, size: float) -> list[float]:
+    """The moves of one asset's spot, as shares of its size, at which the price has a corner or a jump."""
+    spots, level = model.asset_spots, model.level(option.underlying)
+    # The underlying moves with its leading asset, or with each of a mean's in proportion.
+    per_level = spots[asset] / level / size if model.is_logarithmic else 1 / size
+    strikes = [(option.strike - level) * per_level] if option.strike else []
+    others = [] if option.underlying == "mean" else [*spots[:asset], *spots[asset + 1 :]]
+    ties = [(other - spots[asset]) / size for other in others]  # where it overtakes another at time zero
     match option:
         case KnockingOption():
-            lower, upper = option.log_barriers(model)
+            lower, upper = ((barrier - level) * per_level for barrier in option.barriers)
             # On a barrier the option has been hit, so that corner lies on the living side of the spot.
             return [barrier for barrier in (lower or 0.0, upper or -0.0) if math.isfinite(barrier)]
         case Asian(include_spot=True) | Lookback(strike_type="floating"):
-            return _ties(option, model, asset)
+            return ties
         case Lookback():
-            return _ties(option, model, asset) + strikes
+            return ties + strikes
         case Reset() if option.resets[0] == 0:
-            return _ties(option, model, asset) + strikes
+            return ties + strikes
     return []
-
-
-def _ties(option: Option, model: Model, asset: int) -> list[float]:
-    """Corners of an option that looks at time zero: where this asset overtakes another."""
-    spots = model.asset_spots
-    others = [] if option.underlying == "mean" else [*spots[:asset], *spots[asset + 1 :]]
-    return [math.log(other / spots[asset]) for other in others]

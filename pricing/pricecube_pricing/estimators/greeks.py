@@ -12,7 +12,14 @@ from typing import NamedTuple
 
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.estimators import stencils
-from pricecube_pricing.estimators.bumps import bumped, diffusion_volatilities, is_smooth
+from pricecube_pricing.estimators.bumps import (
+    bumped,
+    diffusion_volatilities,
+    is_smooth,
+    key_of,
+    spot_sizes,
+    value_of,
+)
 from pricecube_pricing.estimators.conditioning import conditional_payoff, smooth_payoff
 from pricecube_pricing.estimators.corners import spot_corners, spot_room
 from pricecube_pricing.estimators.legs import Column, Leg, constant_of
@@ -27,6 +34,7 @@ from pricecube_pricing.payoffs.payoff import certain
 
 PER_ASSET = ("delta", "gamma", "vega")
 
+_PARAMETERS = {"delta": "spot", "gamma": "spot", "vega": "volatility", "rho": "rate"}
 _TINY_BUMP = 2.0**-23
 _TINY_SHARE = 2.0**-15  # of a wide bump
 _SMALLEST_SPOT_BUMP = 1e-5
@@ -50,6 +58,7 @@ class _Bumps:
         self.base = self._priced(option, model)
         self.is_continuous = self.base.payoff.is_continuous
         self.volatilities = diffusion_volatilities(model, option.life)
+        self._is_smooth = is_smooth(model, self.base.timeline)
         self.leg = functools.cache(self._leg)
 
     def _leg(self, parameter: str, asset: int, amount: float) -> Leg:
@@ -85,21 +94,28 @@ class _Bumps:
         # Beside a corner the price bends on the scale of the first step, which a lopsided stencil feels.
         first_step = volatility * math.sqrt(option.dates(self.model)[0])
         lopsided = max(min(spread / 2, 0.3 * first_step), _SMALLEST_SPOT_BUMP)
-        lowest, bump = stencils.place(bump, lopsided, spot_corners(option, self.model, asset))
+        size = spot_sizes(self.model, option.life)[asset]
+        lowest, bump = stencils.place(bump, lopsided, spot_corners(option, self.model, asset, size))
         if bump < 1e-7:
             return None  # hemmed in between corners
-        bump *= self.model.asset_spots[asset]
+        bump *= size
         column = self.difference("spot", asset, stencils.weights(lowest, order), bump, order)
         return Greek(column, _FINE_BIAS if self.is_continuous else _FIVE_WIDE_BIAS)
 
     def slope(self, parameter: str, asset: int, wide_bump: float) -> Greek:
-        if (self.is_continuous and is_smooth(self.model)) or wide_bump == 0:
+        if (self.is_continuous and self._is_smooth) or wide_bump == 0:
             bump = min(_TINY_BUMP, wide_bump * _TINY_SHARE) or _TINY_BUMP
             return Greek(self.difference(parameter, asset, _FORWARD, bump), _FINE_BIAS)
         try:
             return Greek(self.difference(parameter, asset, _CENTRAL, wide_bump), _WIDE_BIAS)
         except InputError:  # the parameter is at the edge of its range
             return Greek(self.difference(parameter, asset, _ONE_SIDED, wide_bump), 2 * _WIDE_BIAS)
+
+    def vega(self, asset: int) -> Greek:
+        name, volatility = key_of(self.model, "volatility"), self.volatilities[asset]
+        if name and not self.model.is_logarithmic:  # its volatility need not be a share of the price
+            volatility = abs(value_of(self.model, name, asset))
+        return self.slope("volatility", asset, volatility / 40)
 
     def rho(self) -> Greek:
         life = self.option.life or math.inf
@@ -128,7 +144,7 @@ def greeks_of(option: Option, model: Model, names: tuple[str, ...], conditional:
     rules: dict[str, Callable[[int], Greek | None]] = {
         "delta": lambda asset: bumps.in_spot(asset, 1),
         "gamma": lambda asset: bumps.in_spot(asset, 2),
-        "vega": lambda asset: bumps.slope("volatility", asset, bumps.volatilities[asset] / 40),
+        "vega": bumps.vega,
         "rho": lambda _: bumps.rho(),
         "theta": lambda _: bumps.theta(),
     }
@@ -137,6 +153,8 @@ def greeks_of(option: Option, model: Model, names: tuple[str, ...], conditional:
     from_policy = _POLICY_BIAS if isinstance(option, American) and option.bias_note(model) else 0.0
     greeks = {}
     for name in names:
+        if name in _PARAMETERS and key_of(model, _PARAMETERS[name]) is None:
+            continue
         assets = len(model.asset_spots) if name in PER_ASSET else 1
         for asset in range(assets):
             if greek := rules[name](asset):

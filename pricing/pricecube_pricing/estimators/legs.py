@@ -25,4 +25,4 @@ def constant_of(column: Column) -> float:
 @functools.lru_cache(maxsize=1024)
 def _without_scale(model: Model) -> Model:
     """A model with the same log returns, so that a sweep of the spot shares its paths."""
-    return model.replace(spot=1.0) if isinstance(model, OneAssetModel) else model
+    return model.replace(spot=1.0) if isinstance(model, OneAssetModel) and model.is_logarithmic else model

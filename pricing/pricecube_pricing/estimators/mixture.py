@@ -17,11 +17,13 @@ from pricecube_pricing.estimators.tilts import Tilt
 from pricecube_pricing.models.base import Model, step_lengths
 from pricecube_pricing.models.cir import CIR
 from pricecube_pricing.models.correlation import loadings
+from pricecube_pricing.models.custom import Custom
 from pricecube_pricing.models.heston import Heston
 from pricecube_pricing.models.merton import Merton, count_jumps, count_thresholds
 from pricecube_pricing.models.multi_gbm import MultiGBM
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.models.square_root import qe_step, step_coefficients
+from pricecube_pricing.random.normals import TILE
 from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.functions import exp
@@ -79,6 +81,15 @@ def asset_exposures(model: Model, asset: int) -> Array:
     if isinstance(model, MultiGBM):
         own: Array = model.volatilities[asset] * loadings(model.correlation, model.factors)[asset]
         return own
+    if isinstance(model, Custom):  # how far the first step moves it under each normal
+        dynamics = model.dynamics(Timeline((1.0 / 64,)))
+        state, draws = (
+            np.zeros((len(dynamics.start), 2, 2 * TILE)),
+            np.eye(model.factors, 2 * TILE, 1)[:, None].copy(),
+        )
+        state[:, 0] = dynamics.start
+        dynamics.step.first_steps(state, state, draws, dynamics.substeps)
+        return np.array(state[asset, 1, 1 : model.factors + 1] - state[asset, 1, 0])
     volatility = model.volatility if isinstance(model, CIR) else model.typical_volatilities(1.0)[asset]
     shares = [math.sqrt(1 - model.rho**2), model.rho] if isinstance(model, CIR | Heston) else [1.0]
     return np.array([volatility * share for share in shares])

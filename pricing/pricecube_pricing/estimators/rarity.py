@@ -3,6 +3,7 @@
 import math
 
 from pricecube_pricing.models.base import Model
+from pricecube_pricing.models.custom import Custom
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.asian import Asian
 from pricecube_pricing.options.barrier import Barrier
@@ -24,9 +25,8 @@ def pays_rarely(option: Option, model: Model, conditional: bool) -> bool:
 
 
 def is_nearly_european(option: KnockingOption, model: Model) -> bool:
-    return (
-        not option.knocks_in and _in_deviations(option, model, _distance_to_knock_in(option, model)) > _RARE
-    )
+    is_known = not (option.knocks_in or isinstance(model, Custom))
+    return is_known and _in_deviations(option, model, _distance_to_knock_in(option, model)) > _RARE
 
 
 def deviations_to_payment(option: Option, model: Model) -> float:
@@ -38,19 +38,28 @@ def deviations_to_corner(option: Option, model: Model) -> float:
     is_matched = isinstance(option, European | Reset) or (
         isinstance(option, Asian) and option.average == "arithmetic"
     )
-    if not is_matched or getattr(option, "strike_type", "fixed") != "fixed" or len(model.asset_spots) > 1:
+    if (
+        isinstance(model, Custom)
+        or not is_matched
+        or getattr(option, "strike_type", "fixed") != "fixed"
+        or len(model.asset_spots) > 1
+    ):
         return 0.0
     further = math.sqrt(3) if isinstance(option, Asian) else 1.0
     return _in_deviations(option, model, -further * _distance_to_strike(option, model))
 
 
 def _in_deviations(option: Option, model: Model, distance: float) -> float:
+    if distance <= 0:
+        return 0.0
     spread = max(model.typical_volatilities(option.life)) * math.sqrt(option.life)
-    return max(distance, 0.0) / spread if spread else 0.0
+    return distance / spread if spread else 0.0
 
 
 def _distance_to_payment(option: Option, model: Model) -> float:
     """How far the log underlying must travel for the option to pay; 0 if that is not known."""
+    if isinstance(model, Custom):
+        return 0.0
     match option:
         case Asian(strike_type="fixed"):
             return math.sqrt(3) * _distance_to_strike(option, model)  # an average moves less than the asset
@@ -73,5 +82,6 @@ def _distance_to_strike(option: Option, model: Model) -> float:
 def _distance_to_knock_in(option: KnockingOption, model: Model) -> float:
     """To a barrier, and from there into the money."""
     direct = _distance_to_strike(option, model)
-    barriers = [barrier for barrier in option.log_barriers(model) if math.isfinite(barrier)]
+    level = model.level(option.underlying)
+    barriers = [math.log(barrier / level) for barrier in option.barriers if math.isfinite(barrier)]
     return min(abs(barrier) + max(direct - option.sign * barrier, 0.0) for barrier in barriers)

@@ -29,10 +29,10 @@ def weights(lowest: int, order: int) -> Stencil:
 def place(bump: float, lopsided_bump: float, corners: Sequence[float]) -> tuple[int, float]:
     """The lowest point and the relative bump of the least noisy stencil that spans no corner.
 
-    Corners are in the log spot. One at +0.0 lies just above the spot, and one at -0.0 just below.
+    Corners are relative moves. One at +0.0 lies just above the spot, and one at -0.0 just below.
     """
-    below = min((-math.expm1(corner) for corner in corners if math.copysign(1, corner) < 0), default=math.inf)
-    above = min((math.expm1(corner) for corner in corners if math.copysign(1, corner) > 0), default=math.inf)
+    below = min((-corner for corner in corners if math.copysign(1, corner) < 0), default=math.inf)
+    above = min((corner for corner in corners if math.copysign(1, corner) > 0), default=math.inf)
 
     def widest(lowest: int) -> float:
         limits = (

@@ -81,5 +81,5 @@ def is_bounded(option: Option, model: Model) -> bool:
         case Asian() | Lookback():
             return option.kind == "put" and option.strike_type == "fixed"
         case KnockingOption():
-            return option.kind == "put" or (not option.knocks_in and option.log_barriers(model)[1] < math.inf)
+            return option.kind == "put" or (not option.knocks_in and option.barriers[1] < math.inf)
     return isinstance(option, Digital)

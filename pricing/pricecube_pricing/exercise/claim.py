@@ -168,7 +168,7 @@ class Claim:
         discounts = self.dynamics.discounts(state, scratch)
         if self.model.has_constant_rate:
             discounts = discounts[first_date:]
-        return Window(first_date, state, self.dynamics.log_returns(state, scratch), discounts)
+        return Window(first_date, state, self.dynamics.positions(state, scratch), discounts)
 
     def simulate_tile(self, stream: Stream, first_path: int, scratch: Scratch) -> Window:
         draws = scratch.get("draws", self.model.factors, self.steps * self.dynamics.substeps, TILE)

@@ -35,7 +35,7 @@ class Outcome:
         return Settlement(self.claim)
 
     def fill(self, paths: Paths, out: Array) -> None:
-        window = Window(0, paths.state, paths.log_returns, paths.discounts)
+        window = Window(0, paths.state, paths.positions, paths.discounts)
         stops = self.rule.stops(window, paths.scratch)
         out[:] = self.settlement.rows(window, stops, paths.scratch, self.rows - FIRST_ASSET)
 

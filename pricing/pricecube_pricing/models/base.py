@@ -2,7 +2,8 @@
 
 import abc
 import math
-from typing import ClassVar
+import statistics
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from pricecube_pricing import checks
 from pricecube_pricing.formulas.law import Law
 from pricecube_pricing.key_types import Number, OptionalCount
 from pricecube_pricing.models.dynamics import Dynamics
-from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.models.paths import Scale, Timeline
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.specification import Specification, key
 
@@ -19,7 +20,8 @@ class Model(Specification, abc.ABC):
     """Risk-neutral dynamics of one or more assets. Only the abstract members are needed."""
 
     prefix = "model."
-    has_constant_rate: ClassVar[bool] = True
+    # Whether paths hold log returns. If not they hold prices, which may be zero or negative.
+    is_logarithmic: ClassVar[bool] = True
     # The component of the state, never negative, that the future depends on beside the assets; 0 if none.
     memory_component: ClassVar[int] = 0
 
@@ -53,7 +55,20 @@ class Model(Specification, abc.ABC):
 
     def level(self, underlying: str) -> float:
         """The underlying at time zero."""
-        return self.asset_spots[0]
+        rule: Any = {"max": max, "min": min, "mean": statistics.fmean}[underlying]
+        return float(rule(self.asset_spots))
+
+    def scale(self, underlying: str) -> Scale:
+        return Scale(self.level(underlying) if self.is_logarithmic else 1.0, self.is_logarithmic)
+
+    @property
+    def has_constant_rate(self) -> bool:
+        return True
+
+    @property
+    def is_martingale(self) -> bool:
+        """Whether each simulated asset, discounted and with its dividends, is known to keep its mean."""
+        return True
 
     def substeps(self, timeline: Timeline) -> int:
         """Steps from each date to the next."""
@@ -64,7 +79,7 @@ class Model(Specification, abc.ABC):
 
 
 class OneAssetModel(Model):
-    """Its prices scale with the spot."""
+    """If it is logarithmic, its log returns must not depend on the spot."""
 
     spot: Number = key(100.0, checks.positive)
     dividend: Number = key(0.0, checks.yearly_rate, percentage_from=0.6)
@@ -78,7 +93,7 @@ class OneAssetModel(Model):
         return (self.dividend,)
 
 
-class SteppedModel(OneAssetModel):
+class SteppedModel(Model):
     """A model with no exact step. By default it takes at least 64 steps a year, and 32 in all."""
 
     steps_per_year: OptionalCount = key(None, checks.optional(checks.whole(1, 10**6)))

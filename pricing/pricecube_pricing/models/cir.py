@@ -14,7 +14,7 @@ from pricecube_pricing.formulas.law import Law
 from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.formulas.square_root import SquareRootProcess
 from pricecube_pricing.key_types import Number
-from pricecube_pricing.models.base import SteppedModel
+from pricecube_pricing.models.base import OneAssetModel, SteppedModel
 from pricecube_pricing.models.dynamics import Dynamics, constant_variances
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.models.square_root import (
@@ -30,11 +30,10 @@ from pricecube_pricing.specification import key
 LOG_RETURN, RATE, INTEGRATED_RATE = range(3)
 
 
-class CIR(SteppedModel):
+class CIR(SteppedModel, OneAssetModel):
     """One asset under a mean-reverting short rate. `scheme` is qe, or euler floored at zero."""
 
     name = "cir"
-    has_constant_rate = False
     memory_component = RATE
 
     volatility: Number = key(0.2, checks.yearly_volatility, percentage_from=3)
@@ -48,6 +47,10 @@ class CIR(SteppedModel):
     @property
     def factors(self) -> int:
         return 2
+
+    @property
+    def has_constant_rate(self) -> bool:
+        return False
 
     def _rate(self, maturity: float) -> SquareRootProcess:
         return SquareRootProcess(maturity, self.r0, self.kappa, self.theta, self.rate_volatility)

@@ -9,7 +9,9 @@ from pricecube_pricing.simd.arrays import Array, Scratch
 
 
 class Dynamics(abc.ABC):
-    """The state's first components are the assets' log returns. Any others are the model's own."""
+    """The state's first components are the assets' positions. Any others are the model's own."""
+
+    is_log = True  # if so a position is a log return, and else a price
 
     def __init__(self, timeline: Timeline, start: tuple[float, ...], substeps: int = 1) -> None:
         self.start = np.array(start)[:, None]
@@ -31,7 +33,7 @@ class Dynamics(abc.ABC):
     @abc.abstractmethod
     def step_variances(self, state: Array, scratch: Scratch) -> Array: ...
 
-    def log_returns(self, state: Array, scratch: Scratch) -> Array:
+    def positions(self, state: Array, scratch: Scratch) -> Array:
         return state[0]  # type: ignore[no-any-return]
 
     def simulate(self, draws: Array, scratch: Scratch) -> Paths:

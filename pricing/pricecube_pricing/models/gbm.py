@@ -9,11 +9,10 @@ from pricecube_pricing.formulas.law import Law, lognormal_law
 from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.key_types import Number
 from pricecube_pricing.models.base import OneAssetModel
-from pricecube_pricing.models.dynamics import ConstantRateDynamics, Dynamics, constant_variances
+from pricecube_pricing.models.dynamics import Dynamics
 from pricecube_pricing.models.paths import Timeline
-from pricecube_pricing.simd.arrays import Array, Scratch
-from pricecube_pricing.simd.compiler import kernel
-from pricecube_pricing.simd.vector import WIDTH, load, store
+from pricecube_pricing.models.traced import TracedDynamics
+from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.specification import key
 
 
@@ -43,30 +42,11 @@ class GBM(OneAssetModel):
         return lognormal_law(maturity, self.market)
 
     def dynamics(self, timeline: Timeline) -> Dynamics:
-        return _Dynamics(self, timeline)
+        return TracedDynamics(self, timeline, step, {"log_return": 0.0}, self.volatility)
 
 
-class _Dynamics(ConstantRateDynamics):
-    def __init__(self, model: GBM, timeline: Timeline) -> None:
-        super().__init__(timeline, (0.0,), model.rate)
-        self._volatility = model.volatility
-        self._drifts = (model.rate - model.dividend - model.volatility**2 / 2) * self.intervals
-        self._deviations = model.volatility * np.sqrt(self.intervals)
-        self._variances: Array | None = None
-
-    def advance(self, state: Array, draws: Array, first_date: int) -> None:
-        _advance(state, draws, self._drifts, self._deviations, first_date)
-
-    def step_variances(self, state: Array, scratch: Scratch) -> Array:
-        if self._variances is None:
-            self._variances = constant_variances(self._volatility, self.intervals)
-        return self._variances
-
-
-@kernel
-def _advance(state: Array, draws: Array, drifts: Array, deviations: Array, first_date: int) -> None:
-    for date in range(state.shape[1] - 1):
-        drift, deviation = drifts[first_date + date], deviations[first_date + date]
-        for lane in range(0, state.shape[2], WIDTH):
-            here = (0, date, lane)
-            store(state, (0, date + 1, lane), load(state, here) + (drift + deviation * load(draws, here)))
+def step(
+    log_return: Array, z: Array, dt: float, rate: float, dividend: float, volatility: float
+) -> dict[str, Array]:
+    move = (rate - dividend - volatility**2 / 2) * dt + volatility * np.sqrt(dt) * z[0]
+    return {"log_return": log_return + move}

@@ -16,7 +16,7 @@ from pricecube_pricing.formulas.law import Law
 from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.formulas.square_root import SquareRootProcess
 from pricecube_pricing.key_types import Number
-from pricecube_pricing.models.base import SteppedModel
+from pricecube_pricing.models.base import OneAssetModel, SteppedModel
 from pricecube_pricing.models.dynamics import ConstantRateDynamics, Dynamics
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.models.square_root import (
@@ -42,7 +42,7 @@ LOG_RETURN, SPOT_VARIANCE, STEP_VARIANCE = range(3)
 _SMALLEST_XI = 1e-12  # the scheme divides by xi; at this size it is the limit to 12 digits
 
 
-class Heston(SteppedModel):
+class Heston(SteppedModel, OneAssetModel):
     """One asset whose variance reverts to a mean. Vega is taken in the initial volatility, sqrt(v0)."""
 
     name = "heston"

@@ -1,7 +1,6 @@
 """Several assets in geometric Brownian motion with correlated shocks. Steps are exact."""
 
 import math
-import statistics
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -79,10 +78,6 @@ class MultiGBM(Model):
     def bond(self, maturity: float) -> float:
         return math.exp(-self.rate * maturity)
 
-    def level(self, underlying: str) -> float:
-        rule: Any = {"max": max, "min": min, "mean": statistics.fmean}[underlying]
-        return float(rule(self.spots))
-
     def covariance(self) -> Array:
         """Of the yearly log returns."""
         matrix = correlations.as_matrix(self.correlation, self.factors)
@@ -118,7 +113,7 @@ class _Dynamics(ConstantRateDynamics):
     def advance(self, state: Array, draws: Array, first_date: int) -> None:
         _advance(state, draws, self._drifts, self._loadings, self.intervals[first_date:])
 
-    def log_returns(self, state: Array, scratch: Scratch) -> Array:
+    def positions(self, state: Array, scratch: Scratch) -> Array:
         out = scratch.get("underlying", *state.shape[1:])
         _underlying(out, state, self._offsets, self._direction)
         return out

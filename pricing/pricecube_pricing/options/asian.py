@@ -34,7 +34,7 @@ class Asian(Option):
 
     def average_level(self, model: Model) -> Amount:
         return Amount(
-            Average(self.average == "geometric", self.include_spot), 0, model.level(self.underlying)
+            Average(self.average == "geometric", self.include_spot), 0, model.scale(self.underlying).unit
         )
 
     def payoff(self, model: Model) -> Payoff:

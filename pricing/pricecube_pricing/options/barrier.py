@@ -35,22 +35,22 @@ class Barrier(KnockingOption):
     def cash_rebate(self) -> float:
         return self.rebate
 
-    def log_barrier(self, model: Model) -> float:
-        return math.log(self.barrier / model.level(self.underlying))
+    @property
+    def barriers(self) -> tuple[float, float]:
+        return (self.barrier, math.inf) if self.direction == "down" else (-math.inf, self.barrier)
 
-    def log_barriers(self, model: Model) -> tuple[float, float]:
-        barrier = self.log_barrier(model)
-        return (barrier, math.inf) if self.direction == "down" else (-math.inf, barrier)
+    def position(self, model: Model) -> float:
+        return model.scale(self.underlying).position(self.barrier)
 
     def extra_factors(self, model: Model) -> int:
         return int(self.has_exact_bridge(model))
 
     def crossing(self, model: Model, timed: bool = False) -> Summary:
         if self.is_discrete:
-            return FirstHit(self.log_barrier(model), self.side)
+            return FirstHit(self.position(model), self.side)
         if (timed or self.rebate) and (market := lognormal(model)):
-            return TimedHit(self.log_barrier(model), self.side, market.rate)
-        return BridgedHit(self.log_barrier(model), self.side)
+            return TimedHit(self.position(model), self.side, market.rate)
+        return BridgedHit(self.position(model), self.side)
 
     def continuous_price(self, market: Market) -> float:
         terms, down = (self.sign, self.strike, self.life, market), self.direction == "down"

@@ -2,7 +2,6 @@
 
 import abc
 import math
-from typing import Self
 
 from pricecube_pricing import checks
 from pricecube_pricing.key_types import GivenNumber, Key, Number
@@ -39,10 +38,6 @@ class Option(Specification, abc.ABC):
 
     def bias_note(self, model: Model) -> str:
         return ""
-
-    def ready(self) -> Self:
-        """The option with everything it needs from outside, such as a user's file."""
-        return self
 
     def validate(self) -> None:
         if self.__dict__["strike"] is None:

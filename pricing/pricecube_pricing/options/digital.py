@@ -20,7 +20,7 @@ class Digital(Option):
     cash: Number = key(1.0, checks.non_negative)
 
     def payoff(self, model: Model) -> Payoff:
-        level, strike = self.sign * model.level(self.underlying), self.sign * self.strike
+        level, strike = self.sign * model.scale(self.underlying).unit, self.sign * self.strike
 
         def evaluate(out: Array, final: Array) -> None:
             _cash_or_nothing(out, final[DISCOUNT], final[DISCOUNTED_LEVEL], level, strike, self.cash)

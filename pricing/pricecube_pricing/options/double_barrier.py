@@ -1,7 +1,5 @@
 """Double barriers: a European that is knocked in or out when the underlying touches either of two levels."""
 
-import math
-
 from pricecube_pricing import checks
 from pricecube_pricing.formulas.double_barrier import double_barrier_price
 from pricecube_pricing.formulas.market import Market
@@ -26,12 +24,13 @@ class DoubleBarrier(KnockingOption):
         if self.lower >= self.upper:
             raise checks.refuse("option.lower", self.lower, f"must be below option.upper={self.upper:g}")
 
-    def log_barriers(self, model: Model) -> tuple[float, float]:
-        level = model.level(self.underlying)
-        return math.log(self.lower / level), math.log(self.upper / level)
+    @property
+    def barriers(self) -> tuple[float, float]:
+        return self.lower, self.upper
 
     def crossing(self, model: Model) -> Summary:
-        return Corridor(*self.log_barriers(model), bridged=not self.is_discrete)
+        scale = model.scale(self.underlying)
+        return Corridor(scale.position(self.lower), scale.position(self.upper), bridged=not self.is_discrete)
 
     def continuous_price(self, market: Market) -> float:
         return double_barrier_price(

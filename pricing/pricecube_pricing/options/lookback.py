@@ -32,7 +32,7 @@ class Lookback(MonitoredOption):
         summary: Summary = (
             Extreme(direction, 0, self.steps) if self.is_discrete else BridgedExtreme(direction)
         )
-        extreme = Amount(summary, DISCOUNTED_LEVEL, model.level(self.underlying))
+        extreme = Amount(summary, DISCOUNTED_LEVEL, model.scale(self.underlying).unit)
         if self.strike_type == "fixed":
             return exchange(self.sign, extreme, fixed_strike(self))
         return exchange(self.sign, final_level(self, model), extreme)

@@ -52,7 +52,7 @@ class Reset(Option):
         self, model: Model, date: int, growth: float, deviation: float, resetting: bool = True
     ) -> Payoff:
         """The option's value seen from one date, after which the log underlying has this deviation."""
-        level = model.level(self.underlying)
+        level = model.scale(self.underlying).unit
         terms = (self.sign, level * growth, level, self.strike, deviation)
 
         def evaluate(out: Array, seen: Array, final: Array, best: Array) -> None:

@@ -1,7 +1,5 @@
 """The European at an option's own strike and maturity, and its two amounts. Most payoffs use them."""
 
-import math
-
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.payoffs.payoff import Amount, Payoff, exchange
@@ -9,7 +7,7 @@ from pricecube_pricing.payoffs.summaries import DISCOUNT, DISCOUNTED_LEVEL, Snap
 
 
 def final_level(option: Option, model: Model) -> Amount:
-    return Amount(Snapshot(), DISCOUNTED_LEVEL, model.level(option.underlying))
+    return Amount(Snapshot(), DISCOUNTED_LEVEL, model.scale(option.underlying).unit)
 
 
 def fixed_strike(option: Option) -> Amount:
@@ -23,8 +21,3 @@ def vanilla(option: Option, model: Model) -> Payoff:
 def vanilla_price(option: Option, model: Model) -> float:
     """NaN without a formula."""
     return model.law(option.life, option.underlying).european(option.sign, option.strike)
-
-
-def log_strike(option: Option, model: Model) -> float:
-    """Over the underlying at time zero."""
-    return math.log(option.strike / model.level(option.underlying)) if option.strike else -math.inf

@@ -99,7 +99,7 @@ class _Residuals:
         _residuals(
             out,
             terms,
-            paths.log_returns,
+            paths.positions,
             *direction,
             first_date,
             parts.loadings,
@@ -130,7 +130,7 @@ def conditional_asian(
 def _residuals(
     out: Array,
     terms: Array,
-    log_returns: Array,
+    positions: Array,
     shares: Array,
     centre: float,
     final_loading: float,
@@ -140,15 +140,15 @@ def _residuals(
     offsets: Array,
     folding: Array,
 ) -> None:
-    last = len(log_returns) - 1
+    last = len(positions) - 1
     for lane in range(0, out.shape[1], WIDTH):
         z = floats(-centre)
         for date in range(1, last + 1):
-            z += shares[date] * load(log_returns, (date, lane))
-        unit = load(log_returns, (last, lane)) * (1.0 * floating)
+            z += shares[date] * load(positions, (date, lane))
+        unit = load(positions, (last, lane)) * (1.0 * floating)
         store(out, (len(out) - 1, lane), bounded_exp(unit - final_loading * (z - 0.5 * final_loading)))
         for fixing in range(len(loadings)):
-            residual = load(log_returns, (first_date + fixing, lane)) - unit - loadings[fixing] * z
+            residual = load(positions, (first_date + fixing, lane)) - unit - loadings[fixing] * z
             store(terms, (fixing, 0), bounded_exp(residual + offsets[fixing]))
         if len(folding) == 0:
             for fixing in range(len(loadings)):

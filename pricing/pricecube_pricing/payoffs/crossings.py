@@ -1,4 +1,4 @@
-"""Summaries of whether and when a path meets a barrier. Barriers are log levels.
+"""Summaries of whether and when a path meets a barrier. Barriers are positions on the model's scale.
 
 `side` is 1 if the path starts above its barrier and -1 if below. Touching counts. Between dates a
 Brownian bridge with variance v, at distances a and c from the barrier, meets it with probability
@@ -43,7 +43,7 @@ class FirstHit:
     rows: ClassVar[int] = 4
 
     def fill(self, paths: Paths, out: Array) -> None:
-        _first_hit(out, paths.log_returns, paths.discounts, paths.times, self.barrier, self.side)
+        _first_hit(out, paths.positions, paths.discounts, paths.times, self.barrier, self.side)
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class BridgedHit:
     rows: ClassVar[int] = 2
 
     def fill(self, paths: Paths, out: Array) -> None:
-        _bridged_hit(out, paths.log_returns, paths.discounts, paths.step_variances, self.barrier, self.side)
+        _bridged_hit(out, paths.positions, paths.discounts, paths.step_variances, self.barrier, self.side)
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class TimedHit:
 
     def fill(self, paths: Paths, out: Array) -> None:
         step = (float(paths.step_variances[1, 0]), float(paths.times[1]), self.rate)
-        _timed_hit(out, paths.log_returns[1], paths.draws[-1, 0], step, self.barrier, self.side)
+        _timed_hit(out, paths.positions[1], paths.draws[-1, 0], step, self.barrier, self.side)
 
 
 @dataclass(frozen=True)
@@ -86,8 +86,8 @@ class Corridor:
     rows: ClassVar[int] = 2
 
     def fill(self, paths: Paths, out: Array) -> None:
-        variances = paths.step_variances if self.bridged else paths.log_returns
-        _corridor(out, paths.log_returns, variances, self.lower, self.upper, self.bridged)
+        variances = paths.step_variances if self.bridged else paths.positions
+        _corridor(out, paths.positions, variances, self.lower, self.upper, self.bridged)
 
 
 def knocked(
@@ -116,20 +116,20 @@ def _knocked(
 
 @kernel
 def _first_hit(
-    out: Array, log_returns: Array, discounts: Array, times: Array, barrier: float, side: float
+    out: Array, positions: Array, discounts: Array, times: Array, barrier: float, side: float
 ) -> None:
     for lane in range(0, out.shape[1], WIDTH):
         first, number = floats(math.inf), floats(0.0)
         for date in range(1, len(times)):
             number += 1.0
-            hit = side * load(log_returns, (date, lane)) <= side * barrier
+            hit = side * load(positions, (date, lane)) <= side * barrier
             first = minimum(where(hit, number, math.inf), first)
         store(out, (SURVIVAL, lane), where(first < math.inf, 0.0, 1.0))
         store(out, (HIT_TIME, lane), where(first < math.inf, first, 0.0))
     for path in range(out.shape[1]):
         date = int(out[HIT_TIME, path])  # 0 without a hit
         out[HIT_DISCOUNT, path] = discounts[date, path if discounts.shape[1] > WIDTH else 0] * (date > 0)
-        out[HIT_LOG_LEVEL, path], out[HIT_TIME, path] = log_returns[date, path], times[date]
+        out[HIT_LOG_LEVEL, path], out[HIT_TIME, path] = positions[date, path], times[date]
 
 
 @inline
@@ -141,12 +141,13 @@ def _decay(product: Vector, inverse_variance: Vector) -> Vector:
 
 @kernel
 def _bridged_hit(
-    out: Array, log_returns: Array, discounts: Array, variances: Array, barrier: float, side: float
+    out: Array, positions: Array, discounts: Array, variances: Array, barrier: float, side: float
 ) -> None:
     for lane in range(0, out.shape[1], WIDTH):
-        survival, hit_discount, before = floats(1.0), floats(0.0), floats(-side * barrier)
-        for date in range(1, len(log_returns)):
-            after = maximum(side * (load(log_returns, (date, lane)) - barrier), 0.0)
+        survival, hit_discount = floats(1.0), floats(0.0)
+        before = side * (load(positions, (0, lane)) - barrier)
+        for date in range(1, len(positions)):
+            after = maximum(side * (load(positions, (date, lane)) - barrier), 0.0)
             hit = survival * _decay(before * after, 1.0 / maximum(load_shared(variances, date, lane), TINY))
             hit_discount += (
                 0.5 * hit * (load_shared(discounts, date - 1, lane) + load_shared(discounts, date, lane))
@@ -159,7 +160,7 @@ def _bridged_hit(
 @kernel
 def _timed_hit(
     out: Array,
-    log_returns: Array,
+    positions: Array,
     draws: Array,
     step: tuple[float, float, float],
     barrier: float,
@@ -168,7 +169,7 @@ def _timed_hit(
     variance, life, rate = step
     start = -side * barrier
     for lane in range(0, out.shape[1], WIDTH):
-        end, draw = side * (load(log_returns, lane) - barrier), load(draws, lane)
+        end, draw = side * (load(positions, lane) - barrier), load(draws, lane)
         hit = _decay(start * maximum(end, 0.0), floats(1 / max(variance, TINY)))
         gap = maximum(abs(end), 1e-50)
         w = draw * draw * (variance / (2 * start)) / gap
@@ -185,13 +186,13 @@ def _timed_hit(
 
 @kernel
 def _corridor(
-    out: Array, log_returns: Array, variances: Array, lower: float, upper: float, bridged: bool
+    out: Array, positions: Array, variances: Array, lower: float, upper: float, bridged: bool
 ) -> None:
     width = upper - lower
     for lane in range(0, out.shape[1], WIDTH):
-        survival, before = floats(1.0), floats(-lower)
-        for date in range(1, len(log_returns)):
-            after = load(log_returns, (date, lane)) - lower
+        survival, before = floats(1.0), load(positions, (0, lane)) - lower
+        for date in range(1, len(positions)):
+            after = load(positions, (date, lane)) - lower
             survival = where((after > 0.0) & (after < width), survival, 0.0)
             if bridged:
                 # The method of images. Past 16 widths squared of variance, survival is below 1e-33.

@@ -1,5 +1,7 @@
 """Calls a function on symbols, and says which of its lines prevented that."""
 
+import functools
+import inspect
 import sys
 import traceback
 import types
@@ -13,13 +15,30 @@ from pricecube_pricing.tracing.graph import Graph, UntraceableError
 from pricecube_pricing.tracing.symbols import Symbol
 
 _PURE_PACKAGES = ("numpy", "scipy", "math", "itertools", "functools", "operator", "pricecube_pricing")
-_IMPURE_NAMES = ("print", "open", "input", "breakpoint", "random", "rvs")
+_DRAWING_NAMES = ("random", "default_rng", "rvs")
+_IMPURE_NAMES = ("print", "open", "input", "breakpoint", *_DRAWING_NAMES)
+
+
+@functools.lru_cache(maxsize=256)
+def _names(function: Callable[..., Any]) -> tuple[str, ...] | None:
+    """None if it takes any."""
+    parameters = inspect.signature(function).parameters
+    return None if any(own.kind is own.VAR_KEYWORD for own in parameters.values()) else tuple(parameters)
+
+
+def asked_for(function: Callable[..., Any], offered: Mapping[str, Any]) -> dict[str, Any]:
+    names = _names(function)
+    return {name: value for name, value in offered.items() if names is None or name in names}
+
+
+def is_number(value: Any) -> bool:
+    return type(value) in (int, float)
 
 
 def with_symbols(graph: Graph, parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """Floats become symbols, so that one trace serves all their values."""
+    """Numbers become symbols, so that one trace serves all their values."""
     return {
-        name: Symbol(graph, graph.parameter(name, np.float64(value))) if type(value) is float else value
+        name: Symbol(graph, graph.parameter(name, np.float64(value))) if is_number(value) else value
         for name, value in parameters.items()
     }
 
@@ -43,6 +62,11 @@ def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             yield from _codes(constant)
+
+
+def draws_numbers(function: Any) -> bool:
+    codes = _codes(function.__code__) if isinstance(function, types.FunctionType) else ()
+    return any(name in _DRAWING_NAMES for code in codes for name in code.co_names)
 
 
 def refuse_side_effects(function: Any, seen: frozenset[Any] = frozenset()) -> None:

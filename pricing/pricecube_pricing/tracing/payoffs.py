@@ -8,7 +8,7 @@ import numpy as np
 from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.simd.compiler import generated_kernel
 from pricecube_pricing.simd.vector import WIDTH
-from pricecube_pricing.tracing.calls import call, refuse_side_effects, with_symbols
+from pricecube_pricing.tracing.calls import asked_for, call, refuse_side_effects, with_symbols
 from pricecube_pricing.tracing.graph import Graph, Node, UntraceableError
 from pricecube_pricing.tracing.operations import IMPORTS
 from pricecube_pricing.tracing.symbols import Stack, Symbol, number_in, stacked
@@ -30,7 +30,9 @@ class CompiledPayoff:
         dates: int,
         shapes: Mapping[str, tuple[int, ...]],
         parameters: Mapping[str, Any],
+        takes_prices: bool = True,
     ) -> None:
+        """Unless it `takes_prices` first, it may ask for them by name."""
         refuse_side_effects(function)
         graph = Graph()
 
@@ -43,9 +45,10 @@ class CompiledPayoff:
             for name in _ARRAYS
             if name in shapes
         }
-        result = stacked(
-            call(function, loaded("prices", "", dates), **arrays, **with_symbols(graph, parameters))
-        )
+        prices, keywords = loaded("prices", "", dates), arrays | with_symbols(graph, parameters)
+        if not takes_prices:
+            keywords |= asked_for(function, {"prices": prices})
+        result = stacked(call(function, *[prices] * takes_prices, **keywords))
         parts = result.items if isinstance(result, Stack) else [result]
         if not all(isinstance(part, Symbol) and part.node.varies for part in parts):
             raise UntraceableError("its result does not come from the prices")

@@ -1,7 +1,6 @@
 """A model's step as a kernel that moves a block of paths from date to date."""
 
 import functools
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import generated_kernel
-from pricecube_pricing.tracing.calls import call, refuse_side_effects, with_symbols
+from pricecube_pricing.tracing.calls import asked_for, call, is_number, refuse_side_effects, with_symbols
 from pricecube_pricing.tracing.graph import Graph, Node, UntraceableError
 from pricecube_pricing.tracing.operations import IMPORTS
 from pricecube_pricing.tracing.symbols import OneStepError, Stack, Symbol, number_in
@@ -47,18 +46,6 @@ class Step(NamedTuple):
         return after
 
 
-@functools.lru_cache(maxsize=256)
-def _names(function: Callable[..., Any]) -> tuple[str, ...] | None:
-    """None if it takes any."""
-    parameters = inspect.signature(function).parameters
-    return None if any(own.kind is own.VAR_KEYWORD for own in parameters.values()) else tuple(parameters)
-
-
-def asked_for(function: Callable[..., Any], offered: Mapping[str, Any]) -> dict[str, Any]:
-    names = _names(function)
-    return {name: value for name, value in offered.items() if names is None or name in names}
-
-
 class _Trace:
     def __init__(self, step: Step, parameters: Mapping[str, Any], t: Any, dt: Any) -> None:
         graph = self.graph = Graph()
@@ -81,11 +68,9 @@ class _Trace:
         if any(graph.nodes[number].rows for number in after):
             raise UntraceableError("each part of the state must be one number a path")
         names = [writer.value(number) for number in after]
-        stores = [
-            f"store(state, ({component}, row + 1, lane), {name})" for component, name in enumerate(names)
-        ]
+        stores = [f"store(out, ({component}, row + 1, lane), {name})" for component, name in enumerate(names)]
         lines = [
-            "def traced(state, draws, numbers, table, sizes, substeps, first_date):",
+            "def traced(out, state, draws, numbers, table, sizes, substeps, first_date):",
             "    for row in range(state.shape[1] - 1):",
             "        for substep in range(substeps):",
             "            step, source = row * substeps + substep, row + min(substep, 1)",
@@ -96,7 +81,7 @@ class _Trace:
         self.source, self.fixed = "\n".join([IMPORTS, *lines, ""]), (writer.table(), writer.sizes())
 
 
-# Traces that hold for any floats, by their step and their other parameters.
+# Traces that hold for any numbers, by their step and their other parameters.
 _general: dict[object, _Trace] = {}
 _MOST_KEPT = 256
 
@@ -106,7 +91,7 @@ class CompiledStep:
 
     def __init__(self, step: Step, parameters: Mapping[str, Any], t: Array, dt: Array) -> None:
         parameters = asked_for(step.function, parameters)
-        floats = {name: np.float64(value) for name, value in parameters.items() if type(value) is float}
+        floats = {name: np.float64(value) for name, value in parameters.items() if is_number(value)}
         key = (step, tuple((name, float if name in floats else value) for name, value in parameters.items()))
         if trace := _general.get(key):
             self._numbers = trace.writer.numbers(trace.graph.hoisted(floats | {"t": t, "dt": dt}), len(t))
@@ -126,7 +111,11 @@ class CompiledStep:
         )
 
     def advance(self, state: Array, draws: Array, substeps: int, first_date: int) -> None:
-        self._kernel(state, draws, self._numbers, *self._fixed, substeps, first_date)
+        self._kernel(state, state, draws, self._numbers, *self._fixed, substeps, first_date)
+
+    def first_steps(self, out: Array, state: Array, draws: Array, substeps: int) -> None:
+        """Fill out[:, date + 1] with where one step takes state[:, date], for each date."""
+        self._kernel(out, state, draws, self._numbers[::substeps].copy(), *self._fixed, 1, 0)
 
 
 def _step_by_step(

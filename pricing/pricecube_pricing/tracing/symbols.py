@@ -62,6 +62,11 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
     def __int__(self) -> int:
         return int(float(self))
 
+    def __index__(self) -> int:
+        if not float(self).is_integer():
+            raise TypeError("an index must be a whole number")
+        return int(self)
+
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         return np.asarray(
             self._value("it makes a new array of prices; use np.stack, or keep them apart"), dtype
@@ -117,7 +122,7 @@ class Symbol(Traced):
         if isinstance(first, slice):
             rows = range(self.node.rows)[first]
             return self.derived("slice", (rows.start, rows.step), len(rows))
-        if isinstance(first, int | np.integer):
+        if _is_whole(first):
             return self.derived("slice", (range(self.node.rows)[first], 0), None)
         raise UntraceableError("it indexes by an array; use a slice or a whole number")
 
@@ -129,7 +134,7 @@ class Stack(Traced):
 
     def __getitem__(self, index: Any) -> Any:
         first, *rest = index if isinstance(index, tuple) else (index,)
-        if not isinstance(first, slice | int | np.integer):
+        if not (isinstance(first, slice) or _is_whole(first)):
             raise UntraceableError("it indexes by an array; use a slice or a whole number")
 
         def inner(item: Any) -> Any:
@@ -138,6 +143,10 @@ class Stack(Traced):
         return (
             Stack([*map(inner, self.items[first])]) if isinstance(first, slice) else inner(self.items[first])
         )
+
+
+def _is_whole(index: Any) -> bool:
+    return isinstance(index, int | np.integer) or (isinstance(index, Symbol) and not index.shape)
 
 
 def _is_all(index: Any) -> bool:

@@ -6,20 +6,12 @@ import numpy as np
 import pytest
 
 from pricecube import InputError, price
+from pricecube_pricing.errors import InputWarning
 from pricecube_pricing.options.custom import Custom
 from tests.pricing.support import GBM, assert_matches_samples, assert_price, assert_within_error, numpy_paths
 
 CLIQUET = Path(__file__).parents[3] / "examples" / "option" / "cliquet.py"
 ASIAN = "def payoff(prices, strike, sign):\n    return (sign * (prices[1:].mean(axis=0) - strike)).clip(0)"
-
-
-@pytest.fixture
-def custom(tmp_path):
-    def write(source, **keys):
-        (tmp_path / "mine.py").write_text(source)
-        return {"name": "custom", "file": str(tmp_path / "mine.py"), **keys}
-
-    return write
 
 
 def test_the_shipped_cliquet():
@@ -93,3 +85,59 @@ def test_a_ready_option_travels_without_its_file(custom):
     sent = pickle.dumps(Custom(file=file).ready())
     Path(file).unlink()
     assert price(pickle.loads(sent), GBM).price == pytest.approx(price("asian", GBM).price, rel=1e-12)
+
+
+def test_a_payoff_that_cannot_be_traced_runs_as_numpy_and_says_why(custom):
+    source = "import numpy as np\ndef payoff(prices):\n    return np.sort(prices, axis=0)[-1] - prices[-1]"
+    with pytest.warns(InputWarning, match=r"(?s)line 3: return np.sort.*lack np.sort.*runs as NumPy"):
+        own = price(custom(source), GBM, paths=1000)
+    lookback = {"name": "lookback", "kind": "put", "strike_type": "floating", "steps": 12}
+    assert own.price == pytest.approx(price(lookback, GBM, paths=1000).price, rel=1e-12)
+
+
+def test_a_payoff_that_changes_an_array_in_place_keeps_numpys_meaning(custom):
+    source = "def payoff(prices):\n    last = prices[-1]\n    last -= 100\n    return prices[-1].clip(0)"
+    with pytest.warns(InputWarning, match="in place"):
+        own = price(custom(source, steps=1), GBM, paths=1000)
+    assert own.price == pytest.approx(price("european", GBM, paths=1000).price, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("return (prices[-1] - prices.mean()).clip(0)", "depends on the others"),
+        ("return (prices.mean() - 150).clip(0) + 0 * prices[-1]", "depends on the others"),
+        ("return prices[-1] if prices[-1] > 100 else 0", "np.where"),
+        ("return max(prices[-1] - 100, 0)", "np.maximum"),
+    ],
+)
+def test_ordinary_slips_fail(custom, body, message):
+    with pytest.raises(RuntimeError, match=message):
+        price(custom(f"def payoff(prices):\n    {body}"), GBM, paths=100)
+
+
+def test_a_payoff_that_draws_its_own_numbers_is_warned_of(custom):
+    source = (
+        "import numpy as np\ndef payoff(prices):\n    return prices[-1] * np.random.rand(prices.shape[1])"
+    )
+    with pytest.warns(InputWarning, match="do not repeat"):
+        price(custom(source), GBM, paths=100)
+
+
+def test_a_payoff_that_jumps_is_not_taken_as_continuous(custom):
+    jumping = custom("def payoff(prices):\n    return prices[-1] > 100", steps=1, continuous=True)
+    with pytest.warns(InputWarning, match="it jumps"):
+        own = price(jumping, GBM, "sobol", 2**16, greeks=["vega"])
+    up, down = (price("digital", GBM | {"volatility": 0.3 + h}, paths=1).exact for h in (1e-4, -1e-4))
+    assert_within_error(own.vega, own.vega_stderr, (up - down) / 2e-4)
+    assert 0 < own.vega_stderr < 0.05
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_comparison_alone_is_not_a_jump(custom):
+    source = "def payoff(prices):\n    return (prices[-1] > 100) * (prices[-1] - 100)"
+    own, built_in = (
+        price(option, GBM, greeks=["vega"])
+        for option in (custom(source, steps=1, continuous=True), "european")
+    )
+    assert own.vega == pytest.approx(built_in.vega, rel=1e-6)

@@ -19,10 +19,9 @@ from pricecube.analysis.cube.cells import CAVEATS, progress_text, records, rows
 from pricecube.analysis.cube.contracts import Contracts
 from pricecube.analysis.measures.reference import best_estimates
 from pricecube_pricing.engine.sampling import Outcomes, Settlement
-from pricecube_pricing.errors import InputError, InputWarning
+from pricecube_pricing.errors import InputError, InputWarning, UserCodeError
 from pricecube_pricing.job import Job
 from pricecube_pricing.simd.arrays import Array
-from pricecube_pricing.user_code import PayoffError
 
 PATHS = 100_000
 _QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -79,7 +78,7 @@ class Hedge:
             point = {name: cell[name] for name in with_paired(cube, contract_axes)}
             try:
                 yield Holding(point, cell, job, *self._revenues(job, cell["price"]))
-            except PayoffError as error:
+            except UserCodeError as error:
                 raise InputError(f"your payoff failed:\n{error}") from error
 
     def _revenues(self, job: Job, premium: float) -> tuple[pd.DataFrame, pd.DataFrame]:

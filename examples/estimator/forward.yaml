@@ -1,0 +1,3 @@
+name: custom
+description: The final price less the forward, as a control.
+file: forward.py

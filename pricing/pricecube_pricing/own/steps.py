@@ -1,0 +1,86 @@
+"""A user's step: a kernel if it can be traced and the kernel agrees with NumPy, and else NumPy itself."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pricecube_pricing import user_code
+from pricecube_pricing.errors import UserCodeError
+from pricecube_pricing.own import slips
+from pricecube_pricing.random.normals import TILE
+from pricecube_pricing.simd.arrays import Array
+from pricecube_pricing.tracing.graph import UntraceableError
+from pricecube_pricing.tracing.steps import CompiledStep, Step
+
+
+class OwnStep:
+    """It does all that a `CompiledStep` does."""
+
+    def __init__(self, step: Step, parameters: Mapping[str, Any], t: Array, dt: Array, start: Array) -> None:
+        self._step, self._parameters, self._times = (
+            step,
+            parameters,
+            list(zip(t.tolist(), dt.tolist(), strict=True)),
+        )
+        self._compiled: CompiledStep | None = None
+        self._obstacle, self._start = "", start
+        try:
+            compiled = CompiledStep(step, parameters, t, dt)
+            self._check(compiled)
+            self._compiled = compiled
+        except (UntraceableError, UserCodeError) as error:
+            self._obstacle = str(error)
+        self.may_jump = self._compiled is None or self._compiled.may_jump
+
+    def _check(self, compiled: CompiledStep) -> None:
+        steps = min(len(self._times), 2)
+        ours, theirs = np.empty((2, len(self._start), steps + 1, TILE))
+        ours[:, 0] = theirs[:, 0] = self._start
+        draws = slips.invented_normals(self._step.factors, steps)
+        compiled.advance(ours, draws, 1, 0)
+        self.advance(theirs, draws, 1, 0)
+        if not slips.agree(ours, theirs):
+            place = user_code.place_of(self._step.function)
+            raise UntraceableError(f"{place}\nits kernel differs from it; does it change an array in place?")
+
+    def warnings(self) -> list[str]:
+        """Raises if it mixes paths."""
+        if self._compiled:
+            return []
+        z = slips.invented_normals(self._step.factors + len(self._start))
+        arrays = {"state": self._start * np.exp(0.1 * z[self._step.factors :]), "z": z[: self._step.factors]}
+        return slips.examine(
+            self._step.function, lambda own: self._once(own["state"], own["z"], 0), arrays, self._obstacle
+        )
+
+    def _once(self, before: Array, z: Array, index: int) -> Array:
+        step, (t, dt) = self._step, self._times[index]
+        arguments = step.arguments(list(before.copy()), np.array, **self._parameters, z=z.copy(), t=t, dt=dt)
+        result, after = user_code.run(step.function, **arguments), np.empty_like(before)
+        try:
+            for component, values in enumerate(step.components(result, list(before))):
+                after[component] = values
+        except (ValueError, TypeError) as error:
+            raise UserCodeError(f"{user_code.place_of(step.function)}: {error}") from None
+        return after
+
+    def advance(self, state: Array, draws: Array, substeps: int, first_date: int) -> None:
+        if self._compiled:
+            self._compiled.advance(state, draws, substeps, first_date)
+        else:
+            now, factors = state[:, 0], self._step.factors
+            for step in range((state.shape[1] - 1) * substeps):
+                now = self._once(now, draws[:factors, step], first_date * substeps + step)
+                state[:, step // substeps + 1] = now
+        if not np.isfinite(state[:, -1]).all():
+            raise UserCodeError(
+                f"{user_code.place_of(self._step.function)}: gave NaN or infinity. If the state can go "
+                "below zero, take np.maximum(..., 0) before a root or a power"
+            )
+
+    def first_steps(self, out: Array, state: Array, draws: Array, substeps: int) -> None:
+        if self._compiled:
+            return self._compiled.first_steps(out, state, draws, substeps)
+        for date in range(state.shape[1] - 1):
+            out[:, date + 1] = self._once(state[:, date], draws[:, date], date * substeps)
