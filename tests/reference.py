@@ -23,3 +23,8 @@ def cases(*families: str) -> list[dict[str, Any]]:
 def case(id: str) -> dict[str, Any]:
     """A fresh copy of the case with this id."""
     return {entry["id"]: entry for entry in cases()}[id]
+
+
+def model_cases() -> list[dict[str, Any]]:
+    """Europeans under the models that the families above lack. They have `settings`, and no family."""
+    return list(json.loads((DIRECTORY / "models.json").read_text("utf-8")))
