@@ -70,6 +70,13 @@ class Model(Specification, abc.ABC):
         """Whether each simulated asset, discounted and with its dividends, is known to keep its mean."""
         return True
 
+    def memory(self, state: Array, timeline: Timeline) -> Array:
+        """[feature, date, path]: what an exercise policy sees beside the assets, the most telling first.
+
+        state[component, date, path] may begin on any date. Features may have any sign and size.
+        """
+        return state[len(self.asset_spots) :]
+
     def substeps(self, timeline: Timeline) -> int:
         """Steps from each date to the next."""
         return 1

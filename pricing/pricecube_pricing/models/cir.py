@@ -68,6 +68,9 @@ class CIR(SteppedModel, OneAssetModel):
             return Law()
         return cir_law(Market(self.spot, self.r0, self.dividend, self.volatility), self._rate(maturity))
 
+    def memory(self, state: Array, timeline: Timeline) -> Array:
+        return state[RATE, None]
+
     def dynamics(self, timeline: Timeline) -> Dynamics:
         return _Dynamics(self, timeline)
 

@@ -77,6 +77,9 @@ class Heston(SteppedModel, OneAssetModel):
             market, SquareRootProcess(maturity, self.v0, self.kappa, self.theta, self.xi), self.rho
         )
 
+    def memory(self, state: Array, timeline: Timeline) -> Array:
+        return state[SPOT_VARIANCE, None]
+
     def dynamics(self, timeline: Timeline) -> Dynamics:
         return _Dynamics(self, timeline)
 
