@@ -8,3 +8,4 @@ kappa: 2
 theta: 0.04
 xi: 0.3
 rho: -0.7
+variance_scheme: qe  # or euler, with full truncation

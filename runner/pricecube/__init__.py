@@ -24,6 +24,7 @@ _HOMES = {
     "European": "pricecube_pricing.options.european",
     "Lookback": "pricecube_pricing.options.lookback",
     "Reset": "pricecube_pricing.options.reset",
+    "Bates": "pricecube_pricing.models.bates",
     "CIR": "pricecube_pricing.models.cir",
     "GBM": "pricecube_pricing.models.gbm",
     "Heston": "pricecube_pricing.models.heston",
@@ -40,6 +41,7 @@ if TYPE_CHECKING:  # a checker that saw `__getattr__` would accept any name, and
     from pricecube.sweeps import run as run
     from pricecube_pricing.engine.result import Estimate as Estimate
     from pricecube_pricing.errors import InputError as InputError
+    from pricecube_pricing.models.bates import Bates as Bates
     from pricecube_pricing.models.cir import CIR as CIR
     from pricecube_pricing.models.gbm import GBM as GBM
     from pricecube_pricing.models.heston import Heston as Heston

@@ -8,18 +8,29 @@ from pricecube_pricing.engine.draws import block_lanes
 from pricecube_pricing.engine.layout import Layout
 from pricecube_pricing.engine.recipe import Recipe, Tuning
 from pricecube_pricing.engine.sampler import quantities_of
-from pricecube_pricing.engine.simulation import simulate, thread_scratch
+from pricecube_pricing.engine.simulation import simulate
 from pricecube_pricing.engine.stages import summary_buffer
 from pricecube_pricing.errors import UserCodeError
 from pricecube_pricing.estimators.importance import PILOT_PATHS, Shifts, find_shifts, segments
 from pricecube_pricing.estimators.legs import Leg
-from pricecube_pricing.estimators.mixture import JumpLaws, Mixture, laws_of
-from pricecube_pricing.estimators.tilts import best_mixture, candidate_tilts, needed_tilts
+from pricecube_pricing.estimators.mixture import Laws, Mixture
+from pricecube_pricing.estimators.tilts import (
+    Tilt,
+    best_mixture,
+    candidate_tilts,
+    expected_jumps,
+    needed_tilts,
+    shifted_tilt,
+)
 from pricecube_pricing.models.base import step_lengths
+from pricecube_pricing.models.jumps import JumpCounter, JumpingModel, diffusion_of, scattered_jumps
 from pricecube_pricing.moments import regress
 from pricecube_pricing.random.normals import TILE, fill_normals
 from pricecube_pricing.random.philox import Purpose
-from pricecube_pricing.simd.arrays import Array, Scratch
+from pricecube_pricing.simd.arrays import Array, Scratch, thread_scratch
+
+_MOST_FORCED_JUMPS = 2
+_FAR = 2.0  # standard deviations
 
 
 def tune(recipe: Recipe) -> Tuning:
@@ -63,14 +74,11 @@ class _Payoffs:
 
 def _mixture(recipe: Recipe) -> Tuning:
     option, leg, scratch = recipe.option, recipe.price_leg, thread_scratch()
-    needed = needed_tilts(option, recipe.job.model, recipe.method.conditional)
-    candidates = candidate_tilts(option, leg.model)
-    shifts = _drift_shifts(recipe, counts_jumps=bool(candidates))
-    if not candidates:
+    needed, shifts = needed_tilts(option, recipe.job.model, recipe.method.conditional), _drift_shifts(recipe)
+    if not (candidates := candidate_tilts(option, leg.model, shifts)):
         return Tuning(shifts, tilts=tuple(needed))
-    mixture = Mixture(leg.model, leg.timeline, shifts, (*needed, *candidates))
-    laws, payoff = laws_of(mixture), _Payoffs(leg, TILE)
-    assert isinstance(laws, JumpLaws)
+    mixture = Mixture(leg.model, leg.timeline, shifts, (*needed, *candidates, *_with_jumps(recipe, shifts)))
+    laws, payoff = Laws(mixture), _Payoffs(leg, TILE)
     payoffs, logs = np.empty((mixture.size, TILE)), np.empty((mixture.size, mixture.size, TILE))
     draws, moved = (scratch.get(name, *recipe.job.shape, TILE) for name in ("draws", "transformed"))
     for law in range(mixture.size):
@@ -87,12 +95,28 @@ def _mixture(recipe: Recipe) -> Tuning:
     )
 
 
-def _drift_shifts(recipe: Recipe, counts_jumps: bool) -> Shifts:
-    """If factor 1 counts jumps it gets no drift, as the tilts see to it."""
+def _with_jumps(recipe: Recipe, shifts: Shifts) -> list[Tilt]:
+    """If payment is rare, a jump may take the path part of the way, and leave the rest to another drift."""
+    expected, tilts = expected_jumps(recipe.job.model, recipe.option.life), list[Tilt]()
+    for jumps in range(1, _MOST_FORCED_JUMPS + 1):
+        if expected >= jumps:
+            continue  # pilot paths had them anyway
+        if any(math.hypot(*shift) < _FAR for shift in shifts):
+            break
+        shifts = _drift_shifts(recipe, jumps)
+        tilts += [shifted_tilt(recipe.option, shift, jumps / expected) for shift in shifts]
+    return tilts
+
+
+def _drift_shifts(recipe: Recipe, jumps: int = 0) -> Shifts:
+    """With `jumps`, every pilot path has that many. The jumps' factors get no drift, but tilts."""
     leg, (factors, steps), scratch = recipe.price_leg, recipe.job.shape, thread_scratch()
-    moving = slice(0, None, 2 if counts_jumps else 1)
-    basis = segments(step_lengths(leg.model, leg.timeline), factors)
-    shape = (len(range(factors)[moving]), len(basis))
+    model, moving = leg.model, list(range(factors))
+    if expected_jumps(model, recipe.option.life):
+        del moving[diffusion_of(model).factors : model.factors]
+    counter = JumpCounter(model, leg.timeline) if jumps and isinstance(model, JumpingModel) else None
+    basis = segments(step_lengths(model, leg.timeline), factors)
+    shape = (len(moving), len(basis))
     stream = recipe.stream._replace(purpose=Purpose.IMPORTANCE)
     lanes = min(block_lanes(factors * steps), PILOT_PATHS)
     payoff = _Payoffs(leg, lanes)
@@ -102,9 +126,12 @@ def _drift_shifts(recipe: Recipe, counts_jumps: bool) -> Shifts:
         for start in range(0, PILOT_PATHS, lanes):
             draws = scratch.get("draws", factors, steps, lanes)
             fill_normals(draws, stream, round_number * PILOT_PATHS + start)
-            raw = shocks[:, :, start : start + lanes] = basis @ draws[moving]
-            if round_number:
-                draws[moving] += basis.T @ (shift.reshape(*shape, 1) + (widening - 1) * raw)
+            if counter:
+                counter.write(draws, scattered_jumps(leg.timeline, jumps, start, lanes))
+            for factor, drift, raw in zip(moving, shift.reshape(*shape, 1), shocks, strict=True):
+                own = raw[:, start : start + lanes] = basis @ draws[factor]
+                if round_number:
+                    draws[factor] += basis.T @ (drift + (widening - 1) * own)
             payoff.fill(payoffs[start : start + lanes], draws, scratch)
         return payoffs, shocks.reshape(-1, PILOT_PATHS)
 

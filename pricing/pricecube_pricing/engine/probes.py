@@ -1,34 +1,41 @@
 """Looks for a job's hazards, by running it on chosen normals: along a line, and with one jump or none."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from pricecube_pricing.engine.draws import Normals, Source
 from pricecube_pricing.engine.recipe import Recipe
 from pricecube_pricing.engine.sampler import Sampler
-from pricecube_pricing.engine.simulation import thread_scratch
 from pricecube_pricing.engine.stages import SourceStage
 from pricecube_pricing.estimators.doubts import Bias, Doubts, Hazard, fewest_paths
 from pricecube_pricing.estimators.legs import constant_of
-from pricecube_pricing.estimators.mixture import asset_exposures
 from pricecube_pricing.estimators.tilts import expected_jumps
-from pricecube_pricing.models.base import step_lengths
+from pricecube_pricing.models.base import Model, step_lengths
+from pricecube_pricing.models.exposures import asset_exposures
 from pricecube_pricing.models.forms import lognormal
-from pricecube_pricing.models.merton import Merton, count_thresholds
+from pricecube_pricing.models.jumps import COUNT, JumpCounter, JumpingModel, scattered_jumps
+from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.random.normals import TILE, fill_normals
 from pricecube_pricing.random.philox import Purpose
 from pricecube_pricing.random.sobol import SCRAMBLES
-from pricecube_pricing.simd.arrays import Array, Scratch
+from pricecube_pricing.simd.arrays import Array, Scratch, thread_scratch
 from pricecube_pricing.simd.functions import TINY
 
-_LINE = np.linspace(-8.0, 8.0, 4 * TILE)
+_REACH = 8.0  # of a line, in standard deviations
+_MOST_TILES = 4  # on a line
+_MOST_DRAWS = 2**24  # over all lines, legs and laws, unless one tile takes more
+_PAIRS = 2 * TILE
 _EDGES = np.arange(2.0, 6.0, 0.5)
 _FATTER = 1.5  # other models' tails may lie this much nearer than the line shows
 _CLEAR = 0.2  # of its own rise; less is only the bend of a smooth curve
 _MOST_ASSETS = 4
 _USUAL_PATHS = 1000
 _COMMON_JUMPS = 0.3  # expected in the life; from here any sample of reliable size meets them
+
+# Fills a tile's [factor, step, path], given its first path.
+_Fill = Callable[[Array, int], None]
 
 
 def doubts_of(recipe: Recipe) -> Doubts:
@@ -45,21 +52,21 @@ def doubts_of(recipe: Recipe) -> Doubts:
 
 
 class _Chosen(Normals):
-    def __init__(self, source: Source, draws: Array) -> None:
+    def __init__(self, source: Source, fill: _Fill) -> None:
         super().__init__(source)
-        self._draws = draws
+        self._fill = fill
 
     def block(self, first_path: int, lanes: int, scratch: Scratch) -> Array:
         draws = scratch.get("draws", self.source.factors, self.source.steps, lanes)
-        draws[:] = self._draws[:, :, first_path : first_path + lanes]
+        for start in range(0, lanes, TILE):
+            self._fill(draws[:, :, start : start + TILE], first_path + start)
         return draws
 
 
-def _samples(recipe: Recipe, draws: Array) -> list[Array]:
+def _samples(recipe: Recipe, lanes: int, fill: _Fill) -> list[Array]:
     """Each quantity's [column, path]."""
-    lanes, scratch = draws.shape[2], thread_scratch()
-    source = SourceStage(_Chosen(Source(recipe.stream, *recipe.job.shape), draws), lanes)
-    sampler = Sampler(recipe, 0, source, [])
+    source = SourceStage(_Chosen(Source(recipe.stream, *recipe.job.shape), fill), lanes)
+    sampler, scratch = Sampler(recipe, 0, source, []), thread_scratch()
     with np.errstate(all="ignore"):
         source.run(0, lanes, scratch)
         samples = sampler.samples(lanes, scratch)
@@ -68,18 +75,25 @@ def _samples(recipe: Recipe, draws: Array) -> list[Array]:
 
 
 def _jump_hazards(recipe: Recipe) -> list[Hazard]:
-    model, expected = recipe.job.model, expected_jumps(recipe.option, recipe.job.model)
-    if not (isinstance(model, Merton) and 0 < expected < _COMMON_JUMPS) or recipe.method.importance:
+    model, timeline = recipe.job.model, recipe.price_leg.timeline
+    expected = expected_jumps(model, recipe.option.life)
+    if not (isinstance(model, JumpingModel) and 0 < expected < _COMMON_JUMPS) or recipe.method.importance:
         return []
-    lengths, half = step_lengths(model, recipe.price_leg.timeline), np.empty((*recipe.job.shape, 2 * TILE))
-    fill_normals(half, recipe.stream._replace(purpose=Purpose.PROBING), 0)
-    half[1] = 0.0  # no jump, whichever its sign
-    draws, lanes = np.concatenate([half, half], axis=2), np.arange(half.shape[2])
-    steps = np.searchsorted(np.cumsum(lengths), (lanes + 0.5) / lanes.size * lengths.sum())
-    draws[1, steps, lanes] = count_thresholds(model.jumps, lengths)[steps, 1]
+    counter, stream = JumpCounter(model, timeline), recipe.stream._replace(purpose=Purpose.PROBING)
+
+    def fill(out: Array, first_path: int) -> None:
+        """The same paths with one jump, then with none."""
+        draws, path = np.empty(out.shape), first_path % _PAIRS
+        fill_normals(draws, stream, path)
+        if first_path < _PAIRS:
+            counter.write(draws, scattered_jumps(timeline, 1, path, TILE))
+        else:
+            draws[model.jump_factors[COUNT]] = 0.0  # no jump, whichever its sign
+        out[:] = draws
+
     return [
         Hazard(quantity, expected, tuple((jumped - still).mean(axis=1).tolist()))
-        for quantity, samples in enumerate(_samples(recipe, draws))
+        for quantity, samples in enumerate(_samples(recipe, 2 * _PAIRS, fill))
         for jumped, still in [np.hsplit(samples, 2)]
     ]
 
@@ -88,17 +102,34 @@ def _unit(direction: Array) -> Array:
     return direction / max(math.hypot(*direction), TINY)
 
 
-def _lines(recipe: Recipe) -> Array:
-    """[factor, step, path]: the end of an asset's path moves along the line; for each of a few, then all."""
-    model, (factors, steps) = recipe.job.model, recipe.job.shape
-    own = [_unit(asset_exposures(model, asset)) for asset in range(len(model.asset_spots))]
-    directions = np.array(own[:_MOST_ASSETS] + [_unit(np.sum(own, axis=0))] * (len(own) > 1))
-    lengths = step_lengths(model, recipe.price_leg.timeline)
-    draws = np.zeros((factors, steps, len(directions), _LINE.size))
-    draws[: directions.shape[1]] = np.einsum(
-        "df,s,p->fsdp", directions, np.sqrt(lengths / lengths.sum()), _LINE
-    )
-    return draws.reshape(factors, steps, -1)
+def _directions(model: Model, life: float) -> list[Array]:
+    """Those in which the normals move the end of an asset's path: for each of a few assets, then for all."""
+    own = [_unit(exposures) for exposures in asset_exposures(model, Timeline((life,)))[:, :, 0]]
+    own = [direction if direction.any() else np.eye(model.factors)[0] for direction in own]
+    return own[:_MOST_ASSETS] + [_unit(np.sum(own, axis=0))] * (len(own) > 1)
+
+
+def _along_lines(recipe: Recipe, needs_all: bool) -> tuple[Array, list[Array]]:
+    """The points of a line, and each quantity's [column, line, point]. A costly job gets fewer of both."""
+    job, mixture = recipe.job, recipe.mixture
+    legs = {
+        (leg.model, leg.timeline) for own in recipe.columns.values() for column in own for _, leg in column
+    }
+    tiles = _MOST_DRAWS / (TILE * job.draws * len(legs) * (mixture.size if mixture else 1))
+    directions = _directions(job.model, recipe.option.life)[: None if needs_all else 1]
+    if tiles < len(directions):
+        directions = directions[-1:]
+    points = np.linspace(-_REACH, _REACH, TILE * int(min(max(tiles / len(directions), 1), _MOST_TILES)))
+    lengths = step_lengths(job.model, recipe.price_leg.timeline)
+
+    def fill(out: Array, first_path: int) -> None:
+        line, first = divmod(first_path, points.size)
+        moves = np.outer(directions[line], np.sqrt(lengths / lengths.sum()))
+        np.multiply(moves[:, :, None], points[first : first + TILE], out=out[: len(moves)])
+        out[len(moves) :] = 0.0
+
+    samples = _samples(recipe, len(directions) * points.size, fill)
+    return points, [own.reshape(len(own), -1, points.size) for own in samples]
 
 
 def _line_hazards(recipe: Recipe) -> list[Hazard]:
@@ -116,19 +147,18 @@ def _line_hazards(recipe: Recipe) -> list[Hazard]:
     probed = recipe._replace(columns=recipe.columns | legs)
     is_exact = lognormal(recipe.job.model) is not None  # elsewhere an event may be likelier than a line shows
     hazards = []
-    for quantity, (name, samples) in enumerate(
-        zip(probed.columns, _samples(probed, _lines(recipe)), strict=True)
-    ):
-        lines = samples.reshape(len(samples), -1, _LINE.size)
+    points, samples = _along_lines(probed, needs_all=is_scrambled or bool(legs))
+    for quantity, (name, lines) in enumerate(zip(probed.columns, samples, strict=True)):
         if name in legs:
-            hazards += _largest_jump(int(name.split()[1]), lines, is_exact)
+            hazards += _largest_jump(int(name.split()[1]), points, lines, is_exact)
             continue
         if is_scrambled and (quantity or price_jumps):
             hazards += [
-                own._replace(is_in_one_stratum=True) for own in _largest_jump(quantity, lines, is_exact)
+                own._replace(is_in_one_stratum=True)
+                for own in _largest_jump(quantity, points, lines, is_exact)
             ]
         if quantity:
-            hazards += _tails(quantity, lines[0], 1.0 if is_exact else _FATTER)
+            hazards += _tails(quantity, points, lines[0], 1.0 if is_exact else _FATTER)
     return hazards
 
 
@@ -136,16 +166,16 @@ def _chance(deviations: float) -> float:
     return math.erfc(abs(deviations) / math.sqrt(2)) / 2
 
 
-_CHANCES = np.array([_chance(point) for point in _LINE.tolist()])  # of lying further out
-
-
-def _largest_jump(quantity: int, lines: Array, is_exact: bool) -> list[Hazard]:
+def _largest_jump(quantity: int, points: Array, lines: Array, is_exact: bool) -> list[Hazard]:
     """A jump is a rise that differs the same way from the rises on both sides of it. A corner is not one."""
+    from scipy.special import ndtr
+
     rises = np.diff(lines)
     own = rises[..., 1:-1]
     before, after = own - rises[..., :-2], own - rises[..., 2:]
     jumps = np.where(before * after > 0, np.where(np.abs(before) < np.abs(after), before, after), 0.0)
-    chances = np.maximum(_CHANCES[1:-2], _CHANCES[2:-1])
+    beyond = ndtr(-np.abs(points))
+    chances = np.maximum(beyond[1:-2], beyond[2:-1])
     is_clear = np.abs(jumps[0]) > _CLEAR * np.abs(own[0])
     sizes = is_clear * np.abs(jumps[0]) * np.minimum(chances, 1 / _USUAL_PATHS)
     line, point = np.unravel_index(sizes.argmax(), sizes.shape)
@@ -153,15 +183,15 @@ def _largest_jump(quantity: int, lines: Array, is_exact: bool) -> list[Hazard]:
     return [Hazard(quantity, chance, effects)] if sizes[line, point] > 0 else []
 
 
-def _tails(quantity: int, lines: Array, fatness: float) -> list[Hazard]:
+def _tails(quantity: int, points: Array, lines: Array, fatness: float) -> list[Hazard]:
     """Where the mean beyond a point is far from the value at it, a sample that ends there is misled."""
-    densities, hazards = np.exp(-(_LINE**2) / 2), []
+    densities, hazards = np.exp(-(points**2) / 2), []
     densities /= densities.sum()
     spread = np.sqrt((lines - (lines @ densities)[:, None]) ** 2 @ densities).max()
     sides = np.concatenate([lines, lines[:, ::-1]])
-    for edge in np.searchsorted(_LINE, _EDGES).tolist():
+    for edge in np.searchsorted(points, _EDGES).tolist():
         effects = sides[:, edge:] @ densities[edge:] / densities[edge:].sum() - sides[:, edge]
         if (effect := float(np.abs(effects).max())) > spread:
-            chance = _chance(_LINE[edge] / fatness)
+            chance = _chance(points[edge] / fatness)
             hazards.append(Hazard(quantity, chance, (effect,), resolved_at=SCRAMBLES / chance))
     return hazards

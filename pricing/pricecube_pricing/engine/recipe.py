@@ -34,7 +34,7 @@ class Tuning(NamedTuple):
     @classmethod
     def from_json(cls, values: Sequence[Any]) -> "Tuning":
         shifts, coefficients, tilts, jumps = cls(*values)
-        return cls(tuple(map(tuple, shifts)), tuple(coefficients), tuple(map(Tilt._make, tilts)), jumps)
+        return cls(tuple(map(tuple, shifts)), tuple(coefficients), tuple(map(Tilt.from_json, tilts)), jumps)
 
 
 class Recipe(NamedTuple):

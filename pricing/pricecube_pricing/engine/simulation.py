@@ -1,6 +1,5 @@
 """Runs a range of paths for a set of jobs, and returns their moments."""
 
-import threading
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -13,12 +12,10 @@ from pricecube_pricing.engine.sampler import Sampler
 from pricecube_pricing.engine.stages import SourceStage, Stage
 from pricecube_pricing.engine.timing import warm_seconds
 from pricecube_pricing.random.normals import whole_tiles
-from pricecube_pricing.simd.arrays import Array, Scratch
+from pricecube_pricing.simd.arrays import Array, Scratch, thread_scratch
 from pricecube_pricing.simd.clocks import wall_clock
 
 BATCH = 16_384
-
-_thread = threading.local()
 
 
 class Spans(NamedTuple):
@@ -28,12 +25,6 @@ class Spans(NamedTuple):
 
 def span_start(end: int, span: int) -> int:
     return (end - 1) // span * span
-
-
-def thread_scratch() -> Scratch:
-    """Kept from call to call, since fresh memory costs as much as a small job."""
-    scratch: Scratch = vars(_thread).setdefault("scratch", Scratch())
-    return scratch
 
 
 class _Group:

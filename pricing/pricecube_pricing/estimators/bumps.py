@@ -6,7 +6,8 @@ from typing import Any
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.custom import Custom
 from pricecube_pricing.models.gbm import GBM
-from pricecube_pricing.models.merton import Merton
+from pricecube_pricing.models.heston import Heston
+from pricecube_pricing.models.jumps import diffusion_of
 from pricecube_pricing.models.multi_gbm import MultiGBM
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.models.traced import TracedDynamics
@@ -52,15 +53,17 @@ def bumped(model: Model, parameter: str, asset: int, amount: float) -> Model:
 
 def is_smooth(model: Model, timeline: Timeline) -> bool:
     """Whether paths are known to move continuously with the parameters, so that tiny bumps give Greeks."""
-    if isinstance(model, GBM | MultiGBM | Merton):
+    if isinstance(model, GBM | MultiGBM):
         return True
+    if isinstance(model, Heston):
+        return False  # the root of a variance near zero has no bounded slope
     dynamics = model.dynamics(timeline)
     return isinstance(dynamics, TracedDynamics) and not dynamics.step.may_jump
 
 
 def diffusion_volatilities(model: Model, life: float) -> tuple[float, ...]:
     """The part of each asset's movement that smooths a payoff."""
-    return (model.volatility,) if isinstance(model, Merton) else model.typical_volatilities(life)
+    return diffusion_of(model).typical_volatilities(life)
 
 
 def spot_sizes(model: Model, life: float) -> tuple[float, ...]:

@@ -23,6 +23,7 @@ from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.cir import CIR
 from pricecube_pricing.models.forms import geometric_basket, lognormal
+from pricecube_pricing.models.heston import Heston
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.asian import Asian
 from pricecube_pricing.options.barrier import Barrier
@@ -85,6 +86,8 @@ def _may_be_european(option: Option, model: Model) -> bool:
 
 def _matches_formulas(model: Model) -> bool:
     """Whether the scheme is close enough to the model for its formulas to be the means of controls."""
+    if isinstance(model, Heston):
+        return model.variance_scheme != "euler"
     return not (isinstance(model, CIR) and model.scheme == "euler")
 
 

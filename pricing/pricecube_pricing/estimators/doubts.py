@@ -9,7 +9,7 @@ from pricecube_pricing.estimators.rarity import deviations_to_corner
 from pricecube_pricing.estimators.tails import WIDEST_TAME_VARIANCE, felt_variance, is_bounded
 from pricecube_pricing.estimators.tilts import expected_jumps, takes_numeraires
 from pricecube_pricing.models.base import Model
-from pricecube_pricing.models.merton import Merton
+from pricecube_pricing.models.jumps import diffusion_of
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.simd.arrays import Array
 
@@ -67,9 +67,10 @@ def fewest_paths(option: Option, model: Model, method: Method, widening: float) 
 
 def _fewest_for_jumps(option: Option, model: Model) -> float:
     """Jumps that hardly add to the variance are left to their hazard."""
-    if not isinstance(model, Merton) or not (expected := expected_jumps(option, model)):
+    if not (expected := expected_jumps(model, option.life)):
         return 0.0
-    matter = model.typical_volatilities(option.life)[0] > (1 + 1e-3) * model.volatility
+    with_jumps, without = (own.typical_volatilities(option.life)[0] for own in (model, diffusion_of(model)))
+    matter = with_jumps > (1 + 1e-3) * without
     return min(_FEWEST_JUMPS / expected, _NEVER) if matter else 0.0
 
 

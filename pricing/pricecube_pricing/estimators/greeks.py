@@ -27,7 +27,7 @@ from pricecube_pricing.estimators.rarity import deviations_to_payment
 from pricecube_pricing.estimators.stencils import Stencil
 from pricecube_pricing.estimators.tails import plain_payoff
 from pricecube_pricing.models.base import Model
-from pricecube_pricing.models.merton import Merton
+from pricecube_pricing.models.jumps import JumpingModel
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.payoffs.payoff import certain
@@ -129,7 +129,7 @@ class _Bumps:
         if option.life == 0:
             return Greek([(0.0, self.base)], 0.0)  # no time is left to pass
         column, bias = self.slope("life", 0, min(option.dates(model)[0] / 4, option.life / 40))
-        if isinstance(model, Merton) and model.jump_intensity:
+        if isinstance(model, JumpingModel) and model.jump_intensity:
             # A bump holds the jumps' count. A moment more would bring one more jump, at their rate.
             with_jump = self._priced(option, model.replace(_extra_jump=True))
             column += [(model.jump_intensity, with_jump), (-model.jump_intensity, self.base)]

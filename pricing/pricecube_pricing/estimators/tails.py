@@ -6,10 +6,9 @@ import math
 import numpy as np
 
 from pricecube_pricing.formulas.heston import heston_log_moment, heston_moment_explosion_time
-from pricecube_pricing.formulas.square_root import SquareRootProcess
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.heston import Heston
-from pricecube_pricing.models.merton import Merton
+from pricecube_pricing.models.jumps import JumpingModel
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.asian import Asian
 from pricecube_pricing.options.base import Option
@@ -38,19 +37,24 @@ def has_tame_tails(model: Model, life: float) -> bool:
 @functools.lru_cache(maxsize=1024)
 def tail_variances(model: Model, life: float) -> tuple[float, ...]:
     """Each asset's log variance, or that of a lognormal with its second moment if that is more."""
-    variances = [volatility**2 * life for volatility in model.typical_volatilities(life)]
-    match model:
-        case Merton():
-            jumps = model.jumps
-            square = math.exp(2 * (jumps.mean + jumps.volatility**2)) - 2 * math.exp(jumps.log_growth) + 1
-            variances = [max(variances[0], (model.volatility**2 + jumps.intensity * square) * life)]
-        case Heston() if has_finite_variance(model, life):
-            process = SquareRootProcess(life, model.v0, model.kappa, model.theta, model.xi)
-            if not process.deterministic:
-                with np.errstate(all="ignore"):
-                    moment = heston_log_moment(process, model.rho, np.array([2.0 + 0j]))[0].real
-                variances = [max(variances[0], float(moment))]
-    return tuple(variances)
+    moment = _log_second_moment(model, life)
+    return tuple(max(volatility**2 * life, moment) for volatility in model.typical_volatilities(life))
+
+
+def _log_second_moment(model: Model, life: float) -> float:
+    """Of the price over its forward; 0 where it is not known to be finite, or tells nothing new."""
+    if isinstance(model, JumpingModel):
+        jumps = model.jumps
+        square = math.exp(2 * (jumps.mean + jumps.volatility**2)) - 2 * math.exp(jumps.log_growth) + 1
+        return tail_variances(model.diffusion, life)[0] + jumps.intensity * square * life
+    if (
+        isinstance(model, Heston)
+        and has_finite_variance(model, life)
+        and not model.variance(life).deterministic
+    ):
+        with np.errstate(all="ignore"):
+            return float(heston_log_moment(model.variance(life), model.rho, np.array([2.0 + 0j]))[0].real)
+    return 0.0
 
 
 def felt_variance(option: Option, model: Model, conditional: bool) -> float:

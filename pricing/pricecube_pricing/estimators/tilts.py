@@ -8,54 +8,65 @@ which bounds every weight.
 
 import itertools
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pricecube_pricing.estimators.importance import Shifts
 from pricecube_pricing.estimators.tails import felt_variance, has_finite_variance, is_bounded, tail_variances
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.cir import CIR
 from pricecube_pricing.models.gbm import GBM
 from pricecube_pricing.models.heston import Heston
-from pricecube_pricing.models.merton import Merton
+from pricecube_pricing.models.jumps import JumpingModel, diffusion_of
 from pricecube_pricing.models.multi_gbm import MultiGBM
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.options.european import European
 from pricecube_pricing.options.knocking import KnockingOption
 from pricecube_pricing.options.lookback import Lookback
 from pricecube_pricing.simd.arrays import Array
+from pricecube_pricing.simd.functions import TINY
 
 WIDE_VARIANCE = 1.5  # of the log price
 _WIDEST_VARIANCE = 400.0  # beyond it, prices under the numeraire overflow
 _MOST_NUMERAIRES = 32
+_MOST_APART = 4  # assets with numeraires of their own
 _RARE_JUMPS = 0.1  # expected in the life
-_MOST_CHOSEN = 4
+_MOST_CHOSEN = 6
 
 
 class Tilt(NamedTuple):
-    """The law whose density is (one asset at a time)^power x odds^(jumps until then), normalised."""
+    """The law whose density is (an asset at a time)^power x odds^(jumps until then), normalised."""
 
     power: float = 0.0
     until: float = 0.0
-    asset: int = 0
+    assets: tuple[int, ...] = (0,)  # each path takes one of them, at random
     odds: float = 1.0
-    peak: float = 0.0  # a drift of the normal from which a bridge's extreme is drawn
+    peak: float = 0.0  # a drift of the normal from which a bridge's extreme is drawn, around that time
+    shift: tuple[float, ...] = ()  # a fitted drift, in place of a power
+
+    @classmethod
+    def from_json(cls, values: Sequence[Any]) -> "Tilt":
+        power, until, assets, odds, peak, shift = values
+        return cls(power, until, tuple(assets), odds, peak, tuple(shift))
 
 
-def expected_jumps(option: Option, model: Model) -> float:
-    if isinstance(model, Merton) and (model.jump_mean or model.jump_volatility):
-        return model.jump_intensity * option.life
+def expected_jumps(model: Model, life: float) -> float:
+    """Of those that move the price. So few that their odds would overflow count as none."""
+    if isinstance(model, JumpingModel) and (model.jump_mean or model.jump_volatility):
+        return expected if (expected := model.jump_intensity * life) > TINY else 0.0
     return 0.0
 
 
 def has_rare_jumps(option: Option, model: Model) -> bool:
-    return 0 < expected_jumps(option, model) < _RARE_JUMPS
+    return 0 < expected_jumps(model, option.life) < _RARE_JUMPS
 
 
 def takes_numeraires(option: Option, model: Model, conditional: bool) -> bool:
     """An unbounded conditional payoff does not: it can be large where the density is small."""
-    if not isinstance(model, GBM | MultiGBM | CIR | Merton | Heston):
-        return False
+    if not isinstance(diffusion_of(model), GBM | MultiGBM | CIR | Heston):
+        return False  # its exposures may follow the path in a way that the mixture does not
     if not has_finite_variance(model, option.life):
         return False  # the variance may then explode under the numeraire
     is_wide = WIDE_VARIANCE < felt_variance(option, model, False) < _WIDEST_VARIANCE
@@ -63,7 +74,7 @@ def takes_numeraires(option: Option, model: Model, conditional: bool) -> bool:
 
 
 def is_tilted(option: Option, model: Model, conditional: bool) -> bool:
-    return takes_numeraires(option, model, conditional) or expected_jumps(option, model) > 0
+    return takes_numeraires(option, model, conditional) or expected_jumps(model, option.life) > 0
 
 
 def needed_tilts(option: Option, model: Model, conditional: bool) -> list[Tilt]:
@@ -72,46 +83,64 @@ def needed_tilts(option: Option, model: Model, conditional: bool) -> list[Tilt]:
     if takes_numeraires(option, model, conditional):
         tilts += _numeraires(option, model)
     if has_rare_jumps(option, model):
-        tilts.append(Tilt(0.0, option.maturity, odds=1 / expected_jumps(option, model)))
+        tilts.append(Tilt(0.0, option.maturity, odds=1 / expected_jumps(model, option.life)))
     return tilts
 
 
 def _numeraires(option: Option, model: Model) -> list[Tilt]:
     variances, end = tail_variances(model, option.life), option.maturity
-    wide = {asset: variance for asset, variance in enumerate(variances) if variance > WIDE_VARIANCE / 2}
-    most, dates, tilts = max(_MOST_NUMERAIRES // len(wide), 1), np.array(option.dates(model)), []
-    for asset, variance in wide.items():
-        deviation = math.sqrt(variance)
+    wide = tuple(asset for asset, variance in enumerate(variances) if variance > WIDE_VARIANCE / 2)
+    # Each path is priced under every law, so many assets share theirs.
+    pools = [(asset,) for asset in wide] if len(wide) <= _MOST_APART else [wide]
+    most, dates, tilts = _MOST_NUMERAIRES // len(pools), np.array(option.dates(model)), []
+    for pool in pools:
+        variance = max(variances[asset] for asset in pool)
         # Lower powers fill the gap between the two laws, where a strike lies.
-        rungs = min(math.ceil(deviation / 2), most)
-        tilts += [Tilt(rung / rungs, end, asset) for rung in range(1, rungs + 1)]
+        rungs = min(math.ceil(math.sqrt(variance) / 2), most)
+        tilts += [Tilt(rung / rungs, end, pool) for rung in range(1, rungs + 1)]
         if isinstance(option, European | KnockingOption) or is_bounded(option, model):
-            continue
-        if isinstance(option, Lookback) and option.has_exact_bridge(model):
-            # One step has no dates to stop at. Its extreme reaches the same heights along this arc.
-            angles = np.linspace(0, math.pi / 2, math.ceil(deviation) + 1)[1:-1].tolist()
-            tilts += [Tilt(math.sin(a) ** 2, end, peak=-deviation * math.sin(2 * a) / 2) for a in angles]
             continue
         wanted = np.linspace(0, end, min(math.ceil(variance / WIDE_VARIANCE), most) + 1)[1:-1]
         nearest = dates[np.abs(dates[:, None] - wanted).argmin(axis=0)]
-        tilts += [Tilt(1.0, time, asset) for time in sorted(set(nearest.tolist()) - {end})]
+        tilts += [Tilt(1.0, time, pool) for time in sorted(set(nearest.tolist()) - {end})]
+        if isinstance(option, Lookback) and not option.is_discrete:
+            peaks = _peaks(option, model, pool)
+            tilts += peaks[:: max(math.ceil(len(peaks) / (2 * most)), 1)]
     return tilts
 
 
-def candidate_tilts(option: Option, model: Model) -> list[Tilt]:
-    """Under jumps: more or fewer of them, each with moves of up to six deviations either way."""
-    if not isinstance(model, Merton) or not (expected := expected_jumps(option, model)):
+def _peaks(option: Option, model: Model, pool: tuple[int, ...]) -> list[Tilt]:
+    """A long step has no dates to stop at. Its bridge's extreme reaches the same heights along an arc."""
+    volatilities, tilts = diffusion_of(model).typical_volatilities(option.life), []
+    volatility = max(volatilities[asset] for asset in pool)
+    for start, end in itertools.pairwise((0.0, *option.dates(model))):
+        deviation = volatility * math.sqrt(end - start)
+        for part in range(1, parts := math.ceil(deviation)):
+            angle = math.pi / 2 * part / parts
+            until = start + (end - start) * math.sin(angle) ** 2
+            tilts.append(Tilt(1.0, until, pool, peak=-deviation * math.sin(2 * angle) / 2))
+    return tilts
+
+
+def candidate_tilts(option: Option, model: Model, shifts: Shifts) -> list[Tilt]:
+    """More or fewer jumps, each with a shift, or with moves of up to six deviations either way."""
+    if not isinstance(model, JumpingModel) or not (expected := expected_jumps(model, option.life)):
         return []
-    (_, mean, volatility), tilts = model.jumps, []
+    (_, mean, volatility), (diffusion,) = model.jumps, model.diffusion.typical_volatilities(option.life)
     counts = [expected + more * max(math.sqrt(expected), 1.0) for more in (-2, 0, 1, 2, 4)]
+    tilts = [shifted_tilt(option, shift, count / expected) for shift in shifts for count in counts[2:4]]
     for count, reach in itertools.product(counts, (-6, -4.5, -3, -1.5, 0, 1.5, 3, 4.5, 6)):
-        deviation = math.sqrt(model.volatility**2 * option.life + max(count, 0.0) * volatility**2)
+        deviation = math.sqrt(diffusion**2 * option.life + max(count, 0.0) * volatility**2)
         power = reach / deviation if deviation else 0.0
         # The power changes the rate of jumps by itself, and the odds make up the rest.
         by_power = power * mean + (power * volatility) ** 2 / 2
         if count > 0 and abs(by_power) < 200:
             tilts.append(Tilt(power, option.maturity, odds=count / expected * math.exp(-by_power)))
     return list(dict.fromkeys(tilts))
+
+
+def shifted_tilt(option: Option, shift: tuple[float, ...], odds: float) -> Tilt:
+    return Tilt(until=option.maturity, odds=odds, shift=shift)
 
 
 def best_mixture(payoffs: Array, log_densities: Array, needed: list[int]) -> list[int]:

@@ -81,9 +81,14 @@ class FourierShape:
         return scale * float(panels.real.sum()) / math.pi
 
 
-def expand(log_moment: Callable[[Complexes], Complexes]) -> FourierShape:
-    """Expand the integrands, given log M(z) on a branch that is continuous along the line Re z = 1/2."""
-    log_moduli = log_moment(0.5 + 1j * _EDGES).real
+def expand(
+    log_moment: Callable[[Complexes], Complexes], log_bound: Callable[[Complexes], Reals] | None = None
+) -> FourierShape:
+    """Expand the integrands, given log M(z) on a branch that is continuous along the line Re z = 1/2.
+
+    Where |M| does not fall steadily along that line, it needs a bound that does.
+    """
+    log_moduli = (log_bound or log_moment)(0.5 + 1j * _EDGES).real
     significant = np.flatnonzero(~(log_moduli < _LOG_NEGLIGIBLE))
     last = min(int(significant.max(initial=0)) + 1, _EDGES.size - 1)
     half_widths = 0.5 * np.diff(_EDGES[: last + 1])

@@ -1,14 +1,16 @@
-"""Heston's stochastic variance, by Andersen's QE scheme with the martingale correction.
+"""Heston's stochastic variance, by Andersen's QE scheme with the martingale correction, or by Euler's.
 
     dv = kappa (theta - v) dt + xi sqrt(v) dW,    dS/S = (rate - dividend) dt + sqrt(v) dB
 
-with correlation rho between W and B. Given the surprise u in v and the step's integrated variance I,
+with correlation rho between W and B. In QE, given the surprise u in v and the step's integrated variance I,
 the log return is  (rate - dividend) dt + A u - log E[exp(A u)] + sqrt((1 - rho^2) I) z - (1 - rho^2) I / 2,
 so the discounted asset is a martingale at any step length. Under fast mean reversion u carries only part
 of the correlated shock, and the rest of its variance is added to (1 - rho^2) I.
 """
 
 import math
+
+import numpy as np
 
 from pricecube_pricing import checks
 from pricecube_pricing.formulas.heston import heston_law
@@ -32,6 +34,7 @@ from pricecube_pricing.models.square_root import (
     quadratic_terms,
     step_coefficients,
 )
+from pricecube_pricing.models.traced import TracedDynamics
 from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.functions import TINY, log_of_normal
@@ -54,6 +57,7 @@ class Heston(SteppedModel, OneAssetModel):
     theta: Number = key(0.04, checks.number(0, 1_000), percentage_from=3)
     xi: Number = key(0.3, checks.yearly_volatility, percentage_from=10)
     rho: Number = key(-0.7, checks.correlation)
+    variance_scheme: str = key("qe", checks.one_of("qe", "euler"))
 
     @property
     def factors(self) -> int:
@@ -71,17 +75,58 @@ class Heston(SteppedModel, OneAssetModel):
     def bond(self, maturity: float) -> float:
         return math.exp(-self.rate * maturity)
 
+    @property
+    def market(self) -> Market:
+        return Market(self.spot, self.rate, self.dividend, math.sqrt(self.v0))
+
+    def variance(self, maturity: float) -> SquareRootProcess:
+        return SquareRootProcess(maturity, self.v0, self.kappa, self.theta, self.xi)
+
     def law(self, maturity: float, underlying: str) -> Law:
-        market = Market(self.spot, self.rate, self.dividend, math.sqrt(self.v0))
-        return heston_law(
-            market, SquareRootProcess(maturity, self.v0, self.kappa, self.theta, self.xi), self.rho
-        )
+        return heston_law(self.market, self.variance(maturity), self.rho)
 
     def memory(self, state: Array, timeline: Timeline) -> Array:
         return state[SPOT_VARIANCE, None]
 
     def dynamics(self, timeline: Timeline) -> Dynamics:
-        return _Dynamics(self, timeline)
+        if self.variance_scheme == "qe":
+            return _Dynamics(self, timeline)
+        start = {"log_return": 0.0, "variance": self.v0, "integral": 0.0, "shortfall": 0.0}
+        return _EulerDynamics(self, timeline, euler_step, start)
+
+
+def euler_step(
+    log_return: Array,
+    variance: Array,
+    integral: Array,
+    shortfall: Array,
+    z: Array,
+    dt: float,
+    rate: float,
+    dividend: float,
+    kappa: float,
+    theta: float,
+    xi: float,
+    rho: float,
+) -> dict[str, Array]:
+    """Full truncation (Lord et al. 2010): below zero, v counts as zero but keeps its shortfall."""
+    deviation = np.sqrt(variance * dt)
+    move = (rate - dividend - variance / 2) * dt + deviation * (np.sqrt(1 - rho**2) * z[0] + rho * z[1])
+    untruncated = variance + shortfall + kappa * dt * (theta - variance) + xi * deviation * z[1]
+    return {
+        "log_return": log_return + move,
+        "variance": np.maximum(untruncated, 0),
+        "integral": integral + variance * dt,
+        "shortfall": np.minimum(untruncated, 0),
+    }
+
+
+class _EulerDynamics(TracedDynamics):
+    def step_variances(self, state: Array, scratch: Scratch) -> Array:
+        out, integrals = scratch.get("step variances", *state.shape[1:]), state[STEP_VARIANCE]
+        out[0] = 0.0
+        np.subtract(integrals[1:], integrals[:-1], out=out[1:])
+        return out
 
 
 class _Dynamics(ConstantRateDynamics):

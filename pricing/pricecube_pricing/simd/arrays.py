@@ -1,6 +1,7 @@
 """Arrays that kernels can load whole vectors from."""
 
 import math
+import threading
 from collections.abc import Hashable
 from typing import TypeAlias
 
@@ -11,6 +12,8 @@ Array: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 
 _CACHE_LINE = 8  # in floats
+
+_thread = threading.local()
 
 
 def aligned(*shape: int) -> Array:
@@ -38,3 +41,9 @@ class Scratch:
                 self._views = {key: kept for key, kept in self._views.items() if key[0] != name}
             view = self._views[name, shape] = self._memory[name][:size].reshape(shape)
         return view
+
+
+def thread_scratch() -> Scratch:
+    """Kept from call to call, since fresh memory costs as much as a small job."""
+    scratch: Scratch = vars(_thread).setdefault("scratch", Scratch())
+    return scratch
