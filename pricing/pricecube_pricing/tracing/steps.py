@@ -67,8 +67,11 @@ class _Trace:
             raise UntraceableError(str(error)) from None
         if any(graph.nodes[number].rows for number in after):
             raise UntraceableError("each part of the state must be one number a path")
-        names = [writer.value(number) for number in after]
-        stores = [f"store(out, ({component}, row + 1, lane), {name})" for component, name in enumerate(names)]
+        # The assets need the most, so they come last. Storing the rest at once frees its registers.
+        for component in reversed(range(count)):
+            name = writer.value(after[component])
+            writer.value(before[component].number)  # read before it is overwritten
+            writer.lines.append(f"store(out, ({component}, row + 1, lane), {name})")
         lines = [
             "def traced(out, state, draws, numbers, table, sizes, substeps, first_date):",
             "    for row in range(state.shape[1] - 1):",
@@ -76,7 +79,7 @@ class _Trace:
             "            step, source = row * substeps + substep, row + min(substep, 1)",
             *indented(writer.heading("numbers[first_date * substeps + step, {slot}]"), 3),
             "            for lane in range(0, state.shape[2], WIDTH):",
-            *indented(writer.lines + stores, 4),
+            *indented(writer.lines, 4),
         ]
         self.source, self.fixed = "\n".join([IMPORTS, *lines, ""]), (writer.table(), writer.sizes())
 
