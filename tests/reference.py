@@ -28,3 +28,9 @@ def case(id: str) -> dict[str, Any]:
 def model_cases() -> list[dict[str, Any]]:
     """Europeans under the models that the families above lack. They have `settings`, and no family."""
     return list(json.loads((DIRECTORY / "models.json").read_text("utf-8")))
+
+
+def trade_cases() -> list[dict[str, Any]]:
+    """Schedules, curves, cash dividends and weights. They have `settings`, and no family."""
+    names = ("trades.json", "published_trades.json")
+    return [entry for name in names for entry in json.loads((DIRECTORY / name).read_text("utf-8"))]

@@ -12,3 +12,5 @@ variance_scheme: qe  # or euler, with full truncation
 jump_intensity: 1
 jump_mean: -0.1
 jump_volatility: 0.15
+cash_dividends: null  # as in {3M: 1.5, 9M: 1.5}
+future: false

@@ -9,3 +9,5 @@ theta: 0.06
 rate_volatility: 0.1
 rho: 0
 scheme: qe  # or euler
+cash_dividends: null  # as in {3M: 1.5, 9M: 1.5}
+future: false

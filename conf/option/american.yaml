@@ -2,5 +2,6 @@ name: american
 kind: call  # or put
 strike: 100
 maturity: 1
-underlying: max  # on several assets: max, min or mean
+underlying: max  # on several assets: max, min, mean or sum
+weights: null
 steps: 50

@@ -2,8 +2,13 @@ name: asian
 kind: call  # or put
 strike: 100
 maturity: 1
-underlying: max  # on several assets: max, min or mean
+underlying: max  # on several assets: max, min, mean or sum
+weights: null
 average: arithmetic  # or geometric
 steps: 12
 include_spot: false
 strike_type: fixed  # or floating
+observation_times: null  # a list, in place of steps
+start: null
+frequency: null  # daily, weekly, monthly or quarterly
+past_fixings: null

@@ -2,5 +2,6 @@ name: digital
 kind: call  # or put
 strike: 100
 maturity: 1
-underlying: max  # on several assets: max, min or mean
+underlying: max  # on several assets: max, min, mean or sum
+weights: null
 cash: 1

@@ -2,9 +2,14 @@ name: double_barrier
 kind: call  # or put
 strike: 100
 maturity: 1
-underlying: max  # on several assets: max, min or mean
+underlying: max  # on several assets: max, min, mean or sum
+weights: null
 monitoring: discrete  # or continuous
 steps: 252
 lower: 80
 upper: 130
 knock: out  # or in
+observation_times: null  # a list, in place of steps
+start: null
+frequency: null  # daily, weekly, monthly or quarterly
+past_fixings: null

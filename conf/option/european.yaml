@@ -2,4 +2,5 @@ name: european
 kind: call  # or put
 strike: 100
 maturity: 1
-underlying: max  # on several assets: max, min or mean
+underlying: max  # on several assets: max, min, mean or sum
+weights: null

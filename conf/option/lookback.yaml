@@ -2,7 +2,12 @@ name: lookback
 kind: call  # or put
 strike: 100
 maturity: 1
-underlying: max  # on several assets: max, min or mean
+underlying: max  # on several assets: max, min, mean or sum
+weights: null
 monitoring: discrete  # or continuous
 steps: 252
 strike_type: fixed  # or floating
+observation_times: null  # a list, in place of steps
+start: null
+frequency: null  # daily, weekly, monthly or quarterly
+past_fixings: null

@@ -18,6 +18,8 @@ def shown(value: object) -> str:
     """A value as one would type it, short and free of terminal escapes."""
     if isinstance(value, list | tuple):
         text = f"[{','.join(map(shown, value[:20]))}]"
+    elif isinstance(value, Mapping):
+        text = f"{{{','.join(f'{shown(name)}:{shown(own)}' for name, own in list(value.items())[:20])}}}"
     elif value is None or isinstance(value, bool):
         text = {None: "null", True: "true", False: "false"}[value]
     else:
@@ -127,6 +129,7 @@ def list_of(check: Check, longest: int, shortest: int = 1) -> Check:
 positive = number(0, above=True)
 non_negative = number(0)
 years = number(0, MAX_YEARS)
+level = number()
 yearly_rate = number(-100, 100)
 yearly_volatility = number(0, 1_000)
 correlation = number(-1, 1)

@@ -5,6 +5,8 @@ import hashlib
 import math
 from dataclasses import dataclass
 
+from pricecube_pricing.checks import refuse
+from pricecube_pricing.curves.clock import Clock
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.estimators.auto import choose
 from pricecube_pricing.estimators.custom import CustomEstimator
@@ -15,6 +17,7 @@ from pricecube_pricing.exercise import dual
 from pricecube_pricing.exercise.settings import ExerciseSettings
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.custom import Custom
+from pricecube_pricing.models.markets import within
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.options.digital import Digital
@@ -40,6 +43,7 @@ def _hash(*parts: object) -> str:
 def _relevant(settings: Settings, controlled: bool, exercisable: bool) -> Settings:
     """Drop the keys that do not apply, so that jobs which differ only in those are one job."""
     return settings.replace(
+        **Clock()._asdict(),
         control=settings.control if controlled else ControlSettings(),
         exercise=settings.exercise if exercisable else ExerciseSettings(),
     )
@@ -47,6 +51,8 @@ def _relevant(settings: Settings, controlled: bool, exercisable: bool) -> Settin
 
 @dataclass(frozen=True)
 class Job:
+    """Its option and model hold years, whatever times they were given."""
+
     option: Option
     model: Model
     estimator: str  # a canonical name
@@ -55,6 +61,10 @@ class Job:
     own: CustomEstimator | None = None  # joined to the estimator
 
     def __post_init__(self) -> None:
+        if self.option.has_times:
+            self.__dict__["option"] = self.option.on(self.settings.clock)
+        if self.model.has_times:
+            self.__dict__["model"] = within(self.model.on(self.settings.clock), self.option.maturity)
         controlled = self.estimator == AUTO or "control" in self.estimator or self.own is not None
         exercisable = isinstance(self.option, American)
         self.__dict__["settings"] = _relevant(self.settings, controlled, exercisable)
@@ -64,13 +74,22 @@ class Job:
         return any(isinstance(part, OwnCode) for part in (self.option, self.model, self.own))
 
     def check_limits(self) -> None:
+        weights, assets = self.option.weights, len(self.model.asset_spots)
+        if weights and len(weights) != assets:
+            raise refuse(
+                "option.weights", weights, f"needs one for each asset, and {self.model.name} has {assets}"
+            )
         if self.draws > MAX_DRAWS:
             raise InputError(
                 f"this {self.option.name} under {self.model.name} needs {self.draws:,} random numbers a "
                 f"path, past the limit of {MAX_DRAWS:,}; lower option.steps, model.steps_per_year "
                 "or the number of assets"
             )
-        rates = (*self.model.asset_dividends, *(getattr(self.model, name, 0) for name in ("rate", "r0")))
+        life = self.option.maturity
+        rates = (
+            *(curve.mean(life) for curve in (self.model.rates, *self.model.yields)),
+            getattr(self.model, "r0", 0),
+        )
         if max(map(abs, rates)) * self.option.maturity > _MOST_LOG_GROWTH:
             raise InputError(
                 f"option.maturity={self.option.maturity:g} times the rate or dividend must be at most "

@@ -1,7 +1,8 @@
 """The types of keys that accept more than they hold: `maturity="183/252"` is read back as a float."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Generic, SupportsFloat, TypeAlias, TypeVar
+import datetime
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Generic, SupportsFloat, TypeAlias, TypeVar
 
 Held = TypeVar("Held")
 Given = TypeVar("Given")
@@ -24,9 +25,18 @@ else:
 
 GivenNumber: TypeAlias = SupportsFloat | str
 GivenNumbers: TypeAlias = GivenNumber | Iterable[GivenNumber]
+GivenTime: TypeAlias = GivenNumber | datetime.date
+GivenByTime: TypeAlias = Mapping[Any, GivenNumber]
+GivenCurve: TypeAlias = GivenNumber | GivenByTime
 
 Number: TypeAlias = Key[float, GivenNumber]
 Count: TypeAlias = Key[int, SupportsFloat]  # 1e3 counts too
 Numbers: TypeAlias = Key[tuple[float, ...], GivenNumbers]
 OptionalCount: TypeAlias = Key[int | None, SupportsFloat | None]
 OptionalNumbers: TypeAlias = Key[tuple[float, ...] | None, GivenNumbers | None]
+# A date or a tenor stays text until a job reads it by its clock. Pricing code meets only years.
+Time: TypeAlias = Key[float, GivenTime]
+OptionalTime: TypeAlias = Key[float | None, GivenTime | None]
+OptionalTimes: TypeAlias = Key[tuple[float, ...] | None, GivenTime | Iterable[GivenTime] | None]
+# A float, or a mapping from times. Pricing code reads it as a `Curve`.
+Curved: TypeAlias = Key[Any, GivenCurve]

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from pricecube_pricing import checks
+from pricecube_pricing.curves import times
+from pricecube_pricing.curves.clock import DAYS_A_YEAR, Clock, exchange
 from pricecube_pricing.exercise.settings import ExerciseSettings
 from pricecube_pricing.specification import Specification, key
 
@@ -51,6 +53,9 @@ class Settings(Specification):
     tolerance: float | None = key(None, checks.optional(checks.positive))
     relative_tolerance: float | None = key(None, checks.optional(checks.number(0, 1, above=True)))
     greeks: tuple[str, ...] = key((), _greeks)
+    today: str | None = key(None, checks.optional(times.date))
+    day_count: str = key("act/365", checks.one_of(*DAYS_A_YEAR))
+    calendar: str | None = key(None, checks.optional(exchange))
     control: ControlSettings = key(ControlSettings(), _section(ControlSettings))
     exercise: ExerciseSettings = key(ExerciseSettings(), _section(ExerciseSettings))
 
@@ -63,6 +68,10 @@ class Settings(Specification):
             if dot:
                 nested[section] = {**nested.get(section, {}), rest: value}
         return super().from_mapping(nested)
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.today, self.day_count, self.calendar)
 
     @property
     def has_tolerance(self) -> bool:

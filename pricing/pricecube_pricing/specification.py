@@ -9,12 +9,34 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, Self, TypeVar, cast, dataclass_transform
 
 from pricecube_pricing.checks import Check, is_list, refuse, shown
+from pricecube_pricing.curves.by_time import ByTime
+from pricecube_pricing.curves.clock import Clock
 from pricecube_pricing.errors import InputError, InputWarning, choices_hint
 
 
-def key(default: object, check: Check, *, percentage_from: float | None = None) -> Any:
+def key(default: object, check: Check, *, percentage_from: float | None = None, is_time: bool = False) -> Any:
     """Declare a configuration key. From `percentage_from` up, a value was probably meant in percent."""
-    return dataclasses.field(default=default, metadata={"check": check, "percentage_from": percentage_from})
+    metadata = {"check": check, "percentage_from": percentage_from, "is_time": is_time}
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+def _holds(value: Any, kinds: Any) -> bool:
+    return (
+        any(isinstance(item, kinds) for item in value) if type(value) is tuple else isinstance(value, kinds)
+    )
+
+
+def _in_years(clock: Clock, name: str, value: Any, is_time: bool) -> Any:
+    if isinstance(value, ByTime):
+        return value.on(clock, name)
+    if type(value) is tuple:
+        return tuple(_in_years(clock, name, item, is_time) for item in value)
+    return clock.years(name, value) if is_time and isinstance(value, str) else value
+
+
+def _numbers_in(value: Any) -> list[Any]:
+    items = value.values() if isinstance(value, Mapping) else value if is_list(value) else None
+    return [value] if items is None else [number for item in items for number in _numbers_in(item)]
 
 
 # Type checkers are not told that it is frozen: mypy would then read an inherited `Key` as what it accepts.
@@ -24,12 +46,14 @@ class Specification:
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
     _declared: ClassVar[dict[str, dataclasses.Field[Any]]]
+    _timed: ClassVar[set[str]]
     prefix: ClassVar[str] = ""
     name: ClassVar[str] = ""
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, kw_only=True)(cls)
         cls._declared = {field.name: field for field in dataclasses.fields(cls) if "check" in field.metadata}
+        cls._timed = {name for name, field in cls._declared.items() if field.metadata["is_time"]}
 
     def __post_init__(self) -> None:
         for name, field in self._declared.items():
@@ -44,6 +68,31 @@ class Specification:
     def ready(self) -> Self:
         """With everything that it needs from outside, such as a user's file."""
         return self
+
+    @functools.cached_property
+    def has_times(self) -> bool:
+        """Whether a clock has anything to read in it."""
+        return any(
+            _holds(value, (ByTime, str) if name in self._timed else ByTime)
+            for name, value in self.to_mapping().items()
+        )
+
+    def on(self, clock: Clock) -> Self:
+        """With every time in years."""
+        changes = {}
+        for name, given in self.to_mapping().items():
+            if _holds(given, (ByTime, str) if name in self._timed else ByTime):
+                changes[name] = _in_years(clock, self.prefix + name, given, name in self._timed)
+        try:
+            return self.with_keys(changes) if changes else self
+        except InputError as error:  # it shows years, which are not what the user wrote
+            given = self.to_mapping()
+            written = (f"{self.prefix}{name}={shown(given[name])}" for name in changes)
+            today = f" with today={clock.today}" if clock.today else ""
+            raise InputError(f"{error} (these are years, from {', '.join(written)}{today})") from None
+
+    def with_keys(self, changes: Mapping[str, Any]) -> Self:
+        return self.replace(**changes)
 
     @classmethod
     def defaults(cls) -> dict[str, Any]:
@@ -97,7 +146,7 @@ class Specification:
             f"for {value:g}% write {value / 100:g}"
             for name, field in self._declared.items()
             if (limit := field.metadata["percentage_from"]) is not None
-            for value in (self.__dict__[name] if is_list(self.__dict__[name]) else [self.__dict__[name]])
+            for value in _numbers_in(self.__dict__[name])
             if abs(value) >= limit
         ]
 

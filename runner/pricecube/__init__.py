@@ -18,6 +18,8 @@ _HOMES = {
     "InputError": "pricecube_pricing.errors",
     "American": "pricecube_pricing.options.american",
     "Asian": "pricecube_pricing.options.asian",
+    "Autocallable": "pricecube_pricing.options.autocallable",
+    "Touch": "pricecube_pricing.options.touch",
     "Barrier": "pricecube_pricing.options.barrier",
     "Digital": "pricecube_pricing.options.digital",
     "DoubleBarrier": "pricecube_pricing.options.double_barrier",
@@ -49,12 +51,14 @@ if TYPE_CHECKING:  # a checker that saw `__getattr__` would accept any name, and
     from pricecube_pricing.models.multi_gbm import MultiGBM as MultiGBM
     from pricecube_pricing.options.american import American as American
     from pricecube_pricing.options.asian import Asian as Asian
+    from pricecube_pricing.options.autocallable import Autocallable as Autocallable
     from pricecube_pricing.options.barrier import Barrier as Barrier
     from pricecube_pricing.options.digital import Digital as Digital
     from pricecube_pricing.options.double_barrier import DoubleBarrier as DoubleBarrier
     from pricecube_pricing.options.european import European as European
     from pricecube_pricing.options.lookback import Lookback as Lookback
     from pricecube_pricing.options.reset import Reset as Reset
+    from pricecube_pricing.options.touch import Touch as Touch
 else:
     __all__ = list(_HOMES)
 

@@ -1,5 +1,6 @@
 """`pricecube.price`: one estimate, with no cluster or store."""
 
+import datetime
 from collections.abc import Iterable, Mapping
 from typing import Any, SupportsFloat, SupportsIndex, TypedDict, Unpack
 
@@ -18,6 +19,9 @@ class _Settings(TypedDict, total=False):
     tolerance: GivenNumber | None
     relative_tolerance: GivenNumber | None
     greeks: bool | Iterable[str] | None
+    today: datetime.date | str | None
+    day_count: str
+    calendar: str | None
     control: Mapping[str, Any]
     exercise: Mapping[str, Any]
 
@@ -33,7 +37,8 @@ def price(
     """Price one option in the calling thread.
 
     `option` and `model` are specifications, or mappings with a `name`. `settings` are the other top-level
-    keys: `tolerance`, `relative_tolerance`, `greeks`, and the mappings `control` and `exercise`.
+    keys: `tolerance`, `relative_tolerance`, `greeks`, `today`, `day_count`, `calendar`, and the mappings
+    `control` and `exercise`.
     Bad input, and an estimator that does not apply, raise a ValueError.
     """
     techniques, own = parse_estimator(estimator)

@@ -21,6 +21,7 @@ def test_every_key_is_defined_with_its_default(page, specification):
     sections = dict(pages.sections(pages.read(page)))
     assert specification.name in sections, f"{page} needs a section headed `{specification.name}`"
     shared = [row for heading, rows in sections.items() if heading.startswith("Every ") for row in rows]
+    shared = [row for row in shared if row[0] in specification.defaults()]
     rows = {key: rest for key, *rest in [*shared, *sections[specification.name]]}
     assert set(rows) == set(specification.defaults())
     for key, (default, meaning) in rows.items():

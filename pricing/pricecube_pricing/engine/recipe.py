@@ -15,6 +15,7 @@ from pricecube_pricing.estimators.mixture import Mixture
 from pricecube_pricing.estimators.tails import plain_payoff
 from pricecube_pricing.estimators.tilts import Tilt
 from pricecube_pricing.job import Job
+from pricecube_pricing.models.markets import undivided
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.random.philox import Stream
@@ -75,13 +76,15 @@ class Recipe(NamedTuple):
 
 
 def _controls(job: Job, option: Option) -> list[Leg]:
-    offered = offered_controls(option, job.model, job.method)
+    # The same draws without the cash dividends give paths whose means are known.
+    model = job.model if isinstance(option, American) or not job.model.pays_cash else undivided(job.model)
+    offered = offered_controls(option, model, job.method)
     names = job.settings.control.variates or tuple(offered)
     for name in names:
         if name not in offered:
             choices = ", ".join(offered) or "none"
             raise NotApplicableError(f"this {option.name} has no control called {name}; it offers {choices}")
-    return [Leg(option, job.model, payoff) for name in names for payoff in offered[name]]
+    return [Leg(option, model, payoff) for name in names for payoff in offered[name]]
 
 
 def build_recipe(job: Job, policy: Array | None, tuning: Tuning) -> Recipe:

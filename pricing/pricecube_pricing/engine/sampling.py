@@ -73,7 +73,7 @@ class Settlement:
 
     def on_random_paths(self, count: int, drift: float | None = None) -> Outcomes:
         """With a drift, each asset's expected price is spot x exp(drift x time), whatever the rate."""
-        dividends = np.array(self._job.model.asset_dividends)[:, None, None]
+        dividends = np.array(self._job.model.dividend_yields(self._job.option.life))[:, None, None]
         lanes = block_lanes(self._job.draws)
         blocks = []
         for block, paths in enumerate(_blocks(self._job, count, lanes)):
@@ -108,7 +108,7 @@ class Settlement:
             rows = aligned(summary.rows, lanes + _PADDING)[:, :lanes]
             summary.fill(paths, rows)
             if isinstance(summary, Average):
-                average = rows[0] * model.level(self._job.option.underlying) * growth
+                average = rows[0] * self._job.option.scale(model).unit * growth
             if isinstance(summary, BridgedHit | TimedHit | Corridor):
                 _decide_hits(rows, _spare_normals(self._job, 1, 0, 1, first_path, lanes)[0, 0])
             summaries.append(rows)

@@ -6,12 +6,14 @@ from pricecube_pricing.estimators.rarity import is_nearly_european, pays_rarely
 from pricecube_pricing.estimators.tails import felt_variance
 from pricecube_pricing.estimators.tilts import WIDE_VARIANCE, has_rare_jumps, takes_numeraires
 from pricecube_pricing.models.base import Model
-from pricecube_pricing.models.forms import lognormal
+from pricecube_pricing.models.markets import undivided
+from pricecube_pricing.options.american import American
 from pricecube_pricing.options.asian import Asian
 from pricecube_pricing.options.barrier import Barrier
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.options.digital import Digital
 from pricecube_pricing.options.reset import Reset
+from pricecube_pricing.options.vanilla import term_market
 
 _FEW_DATES = 16
 
@@ -31,12 +33,12 @@ def choose(estimator: str, option: Option, model: Model) -> Method:
         antithetic=not sobol,
         importance=is_hidden,
         conditional=conditional,
-        control=model.is_martingale,
+        control=(model if isinstance(option, American) else undivided(model)).is_martingale,
     )
 
 
 def _favours_conditional(option: Option, model: Model) -> bool:
-    if lognormal(model) is None:
+    if term_market(option, model) is None:
         return False
     match option:
         case Digital():
@@ -56,5 +58,7 @@ def _favours_conditional(option: Option, model: Model) -> bool:
 def _favours_sobol(option: Option, model: Model) -> bool:
     """What a barrier's control leaves is spread over its dates. On many, Sobol points only add cost."""
     return not (
-        isinstance(option, Barrier) and option.steps > _FEW_DATES and shifted_knock_out(option, model)
+        isinstance(option, Barrier)
+        and len(option.schedule.dates) > _FEW_DATES
+        and shifted_knock_out(option, model)
     )

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from pricecube_pricing.curves.by_time import ByTime
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.custom import Custom
 from pricecube_pricing.models.gbm import GBM
@@ -28,27 +29,32 @@ def key_of(model: Model, parameter: str) -> str | None:
         if parameter == "volatility" and "v0" in keys and not isinstance(model, Custom)
         else _KEYS[parameter]
     )
-    return next((name for name in names if isinstance(keys.get(name), int | float | tuple)), None)
+    return next((name for name in names if isinstance(keys.get(name), int | float | tuple | ByTime)), None)
 
 
 def value_of(model: Model, name: str, asset: int) -> float:
-    value = model.to_mapping()[name]
-    return float(value[min(asset, len(value) - 1)] if isinstance(value, tuple) else value)
+    """Of a curve, the least."""
+    value = model.by_asset(name)[asset]
+    return float(min(value.values()) if isinstance(value, ByTime) else value)
 
 
 def bumped(model: Model, parameter: str, asset: int, amount: float) -> Model:
-    """The model with `amount` added to one asset's "spot" or "volatility", or to the "rate"."""
+    """The model with `amount` added to one asset's "spot" or "volatility", or to the "rate".
+
+    A curve moves in parallel.
+    """
     name = key_of(model, parameter)
     assert name is not None
-    given, value = model.to_mapping()[name], value_of(model, name, asset)
-    moved: Any = value + amount
-    if name == "v0":
+    given, value = model.to_mapping()[name], model.by_asset(name)[asset]
+    if isinstance(value, ByTime):
+        moved: Any = ByTime({time: own + amount for time, own in value.items()})
+    elif name == "v0":
         moved = (math.sqrt(value) + amount) * abs(math.sqrt(value) + amount)
+    else:
+        moved = value + amount
     if isinstance(given, tuple):
         moved = (*given[:asset], moved, *given[asset + 1 :])
-    if isinstance(model, Custom):
-        return model.replace(parameters=dict(model.parameters) | {name: moved})
-    return model.replace(**{name: moved})
+    return model.with_keys({name: moved})
 
 
 def is_smooth(model: Model, timeline: Timeline) -> bool:

@@ -12,20 +12,19 @@ from pricecube_pricing.estimators.tails import plain_payoff
 from pricecube_pricing.exercise import european
 from pricecube_pricing.exercise.policy import AT_ONCE, EVER_EARLY
 from pricecube_pricing.exercise.settlement import CASH, MARTINGALE
-from pricecube_pricing.formulas.market import Market
+from pricecube_pricing.formulas.market import TermMarket
 from pricecube_pricing.models.base import Model
-from pricecube_pricing.models.forms import lognormal
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.asian import Asian
 from pricecube_pricing.options.barrier import Barrier
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.options.digital import Digital
 from pricecube_pricing.options.reset import Reset
-from pricecube_pricing.options.vanilla import vanilla_price
+from pricecube_pricing.options.vanilla import term_market, vanilla_price
 from pricecube_pricing.payoffs.average_given_residual import conditional_asian
 from pricecube_pricing.payoffs.crossings import HIT_DISCOUNT, SURVIVAL
 from pricecube_pricing.payoffs.payoff import Payoff
-from pricecube_pricing.payoffs.summaries import POSITION, Extreme
+from pricecube_pricing.payoffs.summaries import POSITION, Extreme, Fixings
 from pricecube_pricing.payoffs.values_at_hit import ShiftedKnockOut, Vanilla
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import kernel
@@ -38,8 +37,9 @@ _SMOOTHED_SHARE = 0.1  # of a digital's variance
 def conditional_payoff(option: Option, model: Model) -> Payoff:
     if not isinstance(option, Asian | Barrier | Digital | Reset):
         raise NotApplicableError(f"{option.name} has no conditional form")
-    if (market := lognormal(model)) is None:
-        raise NotApplicableError(f"the conditional form of {option.name} needs one asset under gbm")
+    if (market := term_market(option, model)) is None:
+        needs = "one asset under gbm, with no cash dividends and positive levels"
+        raise NotApplicableError(f"the conditional form of {option.name} needs {needs}")
     match option:
         case Asian():
             return _given_residual(option, model, market)
@@ -52,7 +52,7 @@ def conditional_payoff(option: Option, model: Model) -> Payoff:
 
 def smooth_payoff(option: Option, model: Model) -> Payoff:
     match option:
-        case Digital() if market := lognormal(model):
+        case Digital() if market := term_market(option, model):
             return _given_most_variance(option, model, market)
         case Barrier() if shifted := shifted_knock_out(option, model):
             return _less_shifted_barrier(option, model, shifted)
@@ -61,21 +61,35 @@ def smooth_payoff(option: Option, model: Model) -> Payoff:
     return plain_payoff(option, model)
 
 
-def _given_residual(option: Asian, model: Model, market: Market) -> Payoff:
+def has_residual(option: Asian, model: Model, market: TermMarket) -> bool:
+    """Whether anything is left to simulate, given the geometric mean."""
+    times = option.own_timeline(model).times()[: option.fixings.last + 1]
+    is_settled = (
+        option.past and option.strike_type == "fixed" and option.kind == "put" and option.is_past_its_strike
+    )
+    return not is_settled and int((np.diff(market.variances.total(times)) > 0).sum()) > 1
+
+
+def fixings_of(option: Asian, market: TermMarket) -> Fixings:
+    return option.fixings._replace(past=tuple(level / market.spot for level in option.past))
+
+
+def _given_residual(option: Asian, model: Model, market: TermMarket) -> Payoff:
     if option.average == "geometric":
         raise NotApplicableError("a geometric Asian given its geometric mean is the formula itself")
-    if market.volatility * option.life == 0 or option.steps == 1:
-        return option.payoff(model)  # nothing is random, or nothing would be left to simulate
+    if not has_residual(option, model, market):
+        return option.payoff(model)
     strike = option.strike if option.strike_type == "fixed" else None
-    return conditional_asian(option.sign, strike, market, option.timeline(model), option.include_spot)
+    return conditional_asian(option.sign, strike, market, option.timeline(model), fixings_of(option, market))
 
 
-def given_last_reset(option: Reset, model: Model, market: Market, resetting: bool = True) -> Payoff:
+def given_last_reset(option: Reset, model: Model, market: TermMarket, resetting: bool = True) -> Payoff:
     """After the last reset the option is a European, which Black-Scholes values."""
     if option.last_reset_date == 0 and option.maturity > 0:
         raise NotApplicableError("with no reset after time zero, the conditional form is the formula itself")
-    left = option.maturity - option.resets[-1]
-    after = (math.exp(-market.dividend * left), market.volatility * math.sqrt(left))
+    last = option.resets[-1] - option._elapsed
+    dividends, variance = (curve.total(option.life) - curve.total(last) for curve in market[2:])
+    after = (math.exp(-dividends), math.sqrt(max(variance, 0.0)))
     return option.value_on(model, option.last_reset_date, *after, resetting)
 
 
@@ -83,10 +97,14 @@ def _start_with_rebate(option: Barrier, out: Array, hits: Array, bond: float) ->
     np.multiply(hits[SURVIVAL] * bond if option.knocks_in else hits[HIT_DISCOUNT], option.rebate, out=out)
 
 
-def _given_first_hit(option: Barrier, model: Model, market: Market) -> Payoff:
+def _given_first_hit(option: Barrier, model: Model, market: TermMarket) -> Payoff:
     """A knock-in is worth Black-Scholes at the first hit; a knock-out is the European less that."""
     if option.starts_hit(model):
         return option.payoff(model)
+    if not (option.is_discrete or option.has_exact_bridge(model)):
+        raise NotApplicableError(
+            "the time of a continuous hit is drawn only in flat markets, watched from today"
+        )
     at_hit, weight = (
         Vanilla(option.sign, option.strike, option.life, market),
         1.0 if option.knocks_in else -1.0,
@@ -105,11 +123,13 @@ def _given_first_hit(option: Barrier, model: Model, market: Market) -> Payoff:
 
 
 def shifted_knock_out(option: Barrier, model: Model) -> ShiftedKnockOut | None:
-    market = lognormal(model)
-    if market is None or not option.is_discrete or option.starts_hit(model):
+    market, is_even = term_market(option, model), option.listed is None and option.schedule.has_today
+    if market is None or model.pillars or not (option.is_discrete and is_even) or option.starts_hit(model):
         return None
     at_hit = Vanilla(option.sign, option.strike, option.life, market)
-    shifted = ShiftedKnockOut(at_hit, option.position(model), option.side, option.maturity / option.steps)
+    shifted = ShiftedKnockOut(
+        at_hit, option.position(model), option.side, option.maturity / len(option.schedule.dates)
+    )
     return shifted if shifted.is_usable else None
 
 
@@ -135,19 +155,19 @@ def _less_stopped_martingale(option: American, model: Model) -> Payoff:
     return Payoff((outcome,), lambda out, rows: np.subtract(rows[CASH], rows[MARTINGALE], out), mean, False)
 
 
-def _given_most_variance(option: Digital, model: Model, market: Market) -> Payoff:
-    if market.volatility * option.life * option.strike == 0:
+def _given_most_variance(option: Digital, model: Model, market: TermMarket) -> Payoff:
+    mean, variance = market.log_drift(option.life), market.variances.total(option.life)
+    if variance * option.strike == 0:
         return option.payoff(model)
-    mean = (market.rate - market.dividend - market.volatility**2 / 2) * option.life
     kept = math.sqrt(1 - _SMOOTHED_SHARE)
-    scale = option.sign / (market.volatility * math.sqrt(_SMOOTHED_SHARE * option.life))
+    scale = option.sign / math.sqrt(_SMOOTHED_SHARE * variance)
     intercept = scale * ((1 - kept) * mean + math.log(market.spot / option.strike))
     value = option.cash * model.bond(option.life)
 
     def evaluate(out: Array, final: Array) -> None:
         _probability(out, final[POSITION], intercept, scale * kept, value)
 
-    return Payoff((Extreme(1.0, 1, 1),), evaluate)
+    return Payoff((Extreme(1.0, 1, None, -math.inf),), evaluate)
 
 
 @kernel

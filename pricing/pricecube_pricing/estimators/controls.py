@@ -4,7 +4,12 @@ import math
 
 import numpy as np
 
-from pricecube_pricing.estimators.conditioning import given_last_reset, shifted_knock_out
+from pricecube_pricing.estimators.conditioning import (
+    fixings_of,
+    given_last_reset,
+    has_residual,
+    shifted_knock_out,
+)
 from pricecube_pricing.estimators.method import Method
 from pricecube_pricing.estimators.rarity import is_nearly_european
 from pricecube_pricing.estimators.tails import (
@@ -19,11 +24,12 @@ from pricecube_pricing.exercise.policy import EVER_EARLY
 from pricecube_pricing.exercise.settlement import FIRST_ASSET, MARTINGALE
 from pricecube_pricing.exercise.two_assets import StoppedStulz
 from pricecube_pricing.formulas.black_scholes import european_price
-from pricecube_pricing.formulas.market import Market
+from pricecube_pricing.formulas.market import TermMarket
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.cir import CIR
-from pricecube_pricing.models.forms import geometric_basket, lognormal
+from pricecube_pricing.models.forms import geometric_basket
 from pricecube_pricing.models.heston import Heston
+from pricecube_pricing.models.markets import weighted
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.asian import Asian
 from pricecube_pricing.options.barrier import Barrier
@@ -32,7 +38,7 @@ from pricecube_pricing.options.european import European
 from pricecube_pricing.options.knocking import KnockingOption
 from pricecube_pricing.options.lookback import Lookback
 from pricecube_pricing.options.reset import Reset
-from pricecube_pricing.options.vanilla import fixed_strike, vanilla, vanilla_price
+from pricecube_pricing.options.vanilla import fixed_strike, has_logs, term_market, vanilla, vanilla_price
 from pricecube_pricing.payoffs.average_given_residual import conditional_asian
 from pricecube_pricing.payoffs.payoff import Amount, Payoff, exchange, paying
 from pricecube_pricing.payoffs.summaries import DISCOUNT, DISCOUNTED_LEVEL, AssetGrowth, Snapshot
@@ -49,17 +55,17 @@ def offered_controls(option: Option, model: Model, method: Method) -> Controls:
     conditional = method.conditional
     if not model.is_martingale:
         return {}
-    market = lognormal(model) if conditional else None
+    market = term_market(option, model) if conditional else None
     match option:
         case American():
             return _stopped_martingales(option, model)
         case European(strike=0):
             return {}  # it is the asset itself
-        case Asian() if market and option.steps > 1 and market.volatility * option.life > 0:
+        case Asian() if market and has_residual(option, model, market):
             # The conditional payoff ignores the geometric mean, so only its own kind can help it.
-            forward = conditional_asian(1.0, 0.0, market, option.timeline(model), option.include_spot)
+            forward = conditional_asian(1.0, 0.0, market, option.timeline(model), fixings_of(option, market))
             return {"average": [forward.less(_average_price(option, model))]}
-        case Reset() if market and len(option.dates(model)) > 1:
+        case Reset() if market and option.last_reset_date and len(option.dates(model)) > 1:
             return _at_last_reset(option, model, market)
     is_tamed = method.importance and takes_numeraires(option, model, conditional)
     controls = _at_maturity(option, model, is_tamed or has_tame_tails(model, option.life))
@@ -79,6 +85,8 @@ def _may_be_european(option: Option, model: Model) -> bool:
             return option.starts_hit(model) or option.pays_only_past_a_barrier
         case KnockingOption():
             return is_nearly_european(option, model)
+        case Reset() if not option.last_reset_date:
+            return True
         case Asian() | Reset() | Lookback(monitoring="discrete"):
             return len(option.dates(model)) == 1
     return isinstance(option, European)
@@ -94,20 +102,27 @@ def _matches_formulas(model: Model) -> bool:
 def _at_maturity(option: Option, model: Model, is_tame: bool) -> Controls:
     """The discounted assets, the bond, and an option on a basket's geometric mean."""
     controls: Controls = {}
-    dividends = model.asset_dividends[:_MOST_ASSETS]
+    dividends = model.dividend_yields(option.life)[:_MOST_ASSETS]
     if is_tame:
-        alone, per_spot = len(dividends) == 1, model.scale(option.underlying).unit / model.asset_spots[0]
+        alone = len(dividends) == 1 and not option.basket.is_signed
+        per_spot = [1.0 if model.is_logarithmic else 1 / spot for spot in model.asset_spots]
         controls["terminal"] = [
             paying(
-                Amount(Snapshot(), DISCOUNTED_LEVEL, per_spot)
+                Amount(Snapshot(), DISCOUNTED_LEVEL, option.scale(model).unit / option.level(model))
                 if alone
-                else Amount(AssetGrowth(asset), 0, 1.0)
+                else Amount(AssetGrowth(asset), 0, per_spot[asset])
             ).less(math.exp(-dividend * option.life))
             for asset, dividend in enumerate(dividends)
         ]
     if not model.has_constant_rate and _matches_formulas(model):
         controls["bond"] = [paying(Amount(Snapshot(), DISCOUNT, 1.0)).less(model.bond(option.life))]
-    if (basket := geometric_basket(model)) and basket.volatility > 1e-4 and "terminal" in controls:
+    plain = weighted(model, option.basket) if has_logs(option) else None
+    if (
+        plain
+        and (basket := geometric_basket(plain, option.life))
+        and basket.volatility > 1e-4
+        and "terminal" in controls
+    ):
         payoff = exchange(option.sign, Amount(AssetGrowth(None), 0, basket.spot), fixed_strike(option))
         controls["geometric"] = [payoff.less(european_price(option.sign, option.strike, option.life, basket))]
     return controls
@@ -123,30 +138,39 @@ def _european(option: Option, model: Model) -> Controls:
 def _averages(option: Asian, model: Model) -> Controls:
     controls: Controls = {}
     is_tame = has_tame_tails(model, option.life)
-    if len(model.asset_spots) == 1 and model.has_constant_rate and is_tame:
+    is_linear = len(model.asset_spots) == 1 or not option.basket.is_ranked
+    if is_linear and model.has_constant_rate and is_tame and (len(model.asset_spots) == 1 or option.weights):
         average = option.replace(average="arithmetic").average_level(model)
         controls["average"] = [paying(average).less(_average_price(option, model))]
-    if lognormal(model) and option.average == "arithmetic" and (is_tame or is_bounded(option, model)):
+    is_usable = (
+        option.average == "arithmetic" and option.fixings.last and (is_tame or is_bounded(option, model))
+    )
+    if is_usable and term_market(option, model):
         twin = option.replace(average="geometric")
+        if option.past and option.strike_type == "fixed":  # on what is still to be fixed, it is far closer
+            to_come = {"observation_times": option.schedule.dates, "include_spot": option.fixings.has_today}
+            unseasoned = dict.fromkeys(("start", "frequency", "past_fixings"))
+            twin = twin.replace(strike=max(option.strike_to_come, 0.0), **to_come, **unseasoned)
         controls["geometric"] = [twin.payoff(model).less(twin.exact(model))]
     return controls
 
 
 def _average_price(option: Asian, model: Model) -> float:
-    times = option.timeline(model).times()[0 if option.include_spot else 1 :]
-    bond = model.bond(option.life)
-    growth = bond ** (1 - times / (option.life or 1)) * np.exp(-model.asset_dividends[0] * times)
-    return model.asset_spots[0] * float(growth.mean())
+    times = option.own_timeline(model).times()[option.fixings.dates]
+    forwards = [float(np.exp(market.log_growth(times)).sum()) * market.spot for market in model.term_markets]
+    return (
+        model.bond(option.life) * (option.basket.of(forwards) + math.fsum(option.past)) / option.fixings.total
+    )
 
 
-def _at_last_reset(option: Reset, model: Model, market: Market) -> Controls:
+def _at_last_reset(option: Reset, model: Model, market: TermMarket) -> Controls:
     if not has_tame_tails(model, option.life):
         return {}
     asset = paying(Amount(Snapshot(option.last_reset_date), DISCOUNTED_LEVEL, 1.0))
     never_reset = given_last_reset(option, model, market, resetting=False)
     return {
-        "terminal": [asset.less(math.exp(-market.dividend * option.resets[-1]))],
-        "european": [never_reset.less(vanilla_price(option, model))],
+        "terminal": [asset.less(math.exp(-market.yields.total(option.resets[-1])))],
+        "european": [never_reset.less(vanilla_price(option.replace(strike=option.current_strike), model))],
     }
 
 

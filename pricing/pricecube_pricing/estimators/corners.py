@@ -6,10 +6,12 @@ from pricecube_pricing.exercise.policy import AT_ONCE, SPOT_ROOM
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.asian import Asian
+from pricecube_pricing.options.autocallable import Autocallable
 from pricecube_pricing.options.base import Option
-from pricecube_pricing.options.knocking import KnockingOption
+from pricecube_pricing.options.dated import Dated
 from pricecube_pricing.options.lookback import Lookback
 from pricecube_pricing.options.reset import Reset
+from pricecube_pricing.options.watching import WatchingOption
 
 _NEAR = 1e-3  # a certain payoff has no noise, so its bumps can be small
 
@@ -24,21 +26,33 @@ def spot_room(option: Option, model: Model) -> float:
 
 def spot_corners(option: Option, model: Model, asset: int, size: float) -> list[float]:
     """The moves of one asset's spot, as shares of its size, at which the price has a corner or a jump."""
-    spots, level = model.asset_spots, model.level(option.underlying)
-    # The underlying moves with its leading asset, or with each of a mean's in proportion.
-    per_level = spots[asset] / level / size if model.is_logarithmic else 1 / size
-    strikes = [(option.strike - level) * per_level] if option.strike else []
-    others = [] if option.underlying == "mean" else [*spots[:asset], *spots[asset + 1 :]]
-    ties = [(other - spots[asset]) / size for other in others]  # where it overtakes another at time zero
+    basket, level = option.basket, option.level(model)
+    spots, weight = basket.weighted(model.asset_spots), (basket.weights or [1.0] * (asset + 1))[asset]
+    if weight == 0:
+        return []
+    # The underlying moves with its leading asset, or with each of a sum's.
+    per_level = (len(spots) if basket.rule == "mean" else 1) / (weight * size)
+    if basket.is_ranked and spots[asset] != level:
+        level = spots[asset]
+
+    def moves_to(*levels: float) -> list[float]:
+        return [(other - level) * per_level for other in levels if math.isfinite(other)]
+
+    ties = moves_to(*spots[:asset], *spots[asset + 1 :]) if basket.is_ranked else []  # at time zero
+    strikes = moves_to(option.strike) if option.strike else []
+    if isinstance(option, Dated) and not (option.schedule.has_today or isinstance(option, Asian)):
+        return []
     match option:
-        case KnockingOption():
-            lower, upper = ((barrier - level) * per_level for barrier in option.barriers)
+        case WatchingOption() if not option.was_hit:
             # On a barrier the option has been hit, so that corner lies on the living side of the spot.
-            return [barrier for barrier in (lower or 0.0, upper or -0.0) if math.isfinite(barrier)]
-        case Asian(include_spot=True) | Lookback(strike_type="floating"):
+            sides = zip(option.barriers, (weight, -weight), strict=True)
+            return [move or math.copysign(0.0, side) for barrier, side in sides for move in moves_to(barrier)]
+        case Asian() if option.fixings.has_today:
             return ties
         case Lookback():
-            return ties + strikes
-        case Reset() if option.resets[0] == 0:
-            return ties + strikes
+            return ties + moves_to(option.best_so_far) + (strikes if option.strike_type == "fixed" else [])
+        case Reset():
+            return ties + moves_to(option.current_strike)
+        case Autocallable():
+            return moves_to(option.call_levels[len(option.past)], option.coupon_level)
     return []

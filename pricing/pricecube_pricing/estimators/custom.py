@@ -35,7 +35,7 @@ class OwnTransform(NamedTuple):
 
     def applied(self, z: Array) -> tuple[Array, Array]:
         """The model's normals [factor, step, path] become others, with a weight for each path."""
-        keys = dict(self.keys) | asked_for(self.function, {"times": self.timeline.times()})
+        keys = dict(self.keys) | asked_for(self.function, {"times": self.timeline.seen_times()})
         result, place = user_code.run(self.function, z.copy(), **keys), user_code.place_of(self.function)
         try:
             normals, weights = result if isinstance(result, tuple | list) else ()

@@ -28,6 +28,7 @@ from pricecube_pricing.estimators.stencils import Stencil
 from pricecube_pricing.estimators.tails import plain_payoff
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.jumps import JumpingModel
+from pricecube_pricing.models.markets import aged
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.payoffs.payoff import certain
@@ -66,7 +67,7 @@ class _Bumps:
         if amount == 0:
             return self.base
         if parameter == "life":
-            option = option.replace(_elapsed=-amount)
+            option, model = option.replace(_elapsed=-amount), aged(model, -amount)
         else:
             model = bumped(model, parameter, asset, amount)
         return self._priced(option, model)
@@ -128,7 +129,8 @@ class _Bumps:
         option, model = self.option, self.model
         if option.life == 0:
             return Greek([(0.0, self.base)], 0.0)  # no time is left to pass
-        column, bias = self.slope("life", 0, min(option.dates(model)[0] / 4, option.life / 40))
+        first = min((self.base.timeline.dates[0], *model.pillars[:1]))
+        column, bias = self.slope("life", 0, min(first / 4, option.life / 40))
         if isinstance(model, JumpingModel) and model.jump_intensity:
             # A bump holds the jumps' count. A moment more would bring one more jump, at their rate.
             with_jump = self._priced(option, model.replace(_extra_jump=True))

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.custom import Custom
 from pricecube_pricing.options.american import American
@@ -13,6 +15,9 @@ from pricecube_pricing.options.european import European
 from pricecube_pricing.options.knocking import KnockingOption
 from pricecube_pricing.options.lookback import Lookback
 from pricecube_pricing.options.reset import Reset
+from pricecube_pricing.options.touch import Touch
+from pricecube_pricing.options.vanilla import has_logs
+from pricecube_pricing.options.watching import WatchingOption
 
 _RARE = 2.0  # standard deviations
 
@@ -25,8 +30,13 @@ def pays_rarely(option: Option, model: Model, conditional: bool) -> bool:
 
 
 def is_nearly_european(option: KnockingOption, model: Model) -> bool:
-    is_known = not (option.knocks_in or isinstance(model, Custom))
+    is_known = not option.knocks_in and _is_measurable(option, model)
     return is_known and _in_deviations(option, model, _distance_to_knock_in(option, model)) > _RARE
+
+
+def _is_measurable(option: Option, model: Model) -> bool:
+    """Whether distances in the log of the underlying say how likely a level is."""
+    return has_logs(option) and not isinstance(model, Custom)
 
 
 def deviations_to_payment(option: Option, model: Model) -> float:
@@ -39,7 +49,7 @@ def deviations_to_corner(option: Option, model: Model) -> float:
         isinstance(option, Asian) and option.average == "arithmetic"
     )
     if (
-        isinstance(model, Custom)
+        not _is_measurable(option, model)
         or not is_matched
         or getattr(option, "strike_type", "fixed") != "fixed"
         or len(model.asset_spots) > 1
@@ -58,7 +68,7 @@ def _in_deviations(option: Option, model: Model, distance: float) -> float:
 
 def _distance_to_payment(option: Option, model: Model) -> float:
     """How far the log underlying must travel for the option to pay; 0 if that is not known."""
-    if isinstance(model, Custom):
+    if not _is_measurable(option, model):
         return 0.0
     match option:
         case Asian(strike_type="fixed"):
@@ -67,21 +77,33 @@ def _distance_to_payment(option: Option, model: Model) -> float:
             return 0.0
         case KnockingOption() if option.knocks_in and not option.starts_hit(model):
             return _distance_to_knock_in(option, model)
+        case Touch(knock="in") if not option.starts_hit(model):
+            return min(map(abs, _log_barriers(option, model)))
+        case Lookback() if option.sign * (option.best_so_far - option.strike) > 0:
+            return 0.0
         case European() | Digital() | American() | KnockingOption() | Lookback(strike_type="fixed"):
             return _distance_to_strike(option, model)
     return 0.0
 
 
 def _distance_to_strike(option: Option, model: Model) -> float:
-    if option.strike == 0:
+    strike = option.strike_to_come if isinstance(option, Asian) else option.strike
+    strike = option.current_strike if isinstance(option, Reset) else strike
+    if strike <= 0:
         return 0.0
-    forward = model.level(option.underlying) / model.bond(option.life)
-    return option.sign * (math.log(option.strike / forward) + min(model.asset_dividends) * option.life)
+    spots = np.array(model.asset_spots) - sum(np.array(cash) * model.bond(time) for time, cash in model.drops)
+    forward = max(option.basket.of(spots.tolist()), option.level(model) / 100) / model.bond(option.life)
+    return option.sign * (math.log(strike / forward) + min(model.dividend_yields(option.life)) * option.life)
+
+
+def _log_barriers(option: WatchingOption, model: Model) -> list[float]:
+    return [math.log(barrier / option.level(model)) for barrier in option.barriers if math.isfinite(barrier)]
 
 
 def _distance_to_knock_in(option: KnockingOption, model: Model) -> float:
     """To a barrier, and from there into the money."""
+    lower, upper = option.barriers
     direct = _distance_to_strike(option, model)
-    level = model.level(option.underlying)
-    barriers = [math.log(barrier / level) for barrier in option.barriers if math.isfinite(barrier)]
-    return min(abs(barrier) + max(direct - option.sign * barrier, 0.0) for barrier in barriers)
+    if not (option.schedule.has_today or lower < option.level(model) < upper):
+        return direct  # it is beyond a barrier that it does not watch yet
+    return min(abs(own) + max(direct - option.sign * own, 0.0) for own in _log_barriers(option, model))

@@ -11,11 +11,13 @@ from pricecube_pricing.models.heston import Heston
 from pricecube_pricing.models.jumps import JumpingModel
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.asian import Asian
+from pricecube_pricing.options.autocallable import Autocallable
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.options.digital import Digital
 from pricecube_pricing.options.european import European
 from pricecube_pricing.options.knocking import KnockingOption
 from pricecube_pricing.options.lookback import Lookback
+from pricecube_pricing.options.touch import Touch
 from pricecube_pricing.options.vanilla import vanilla
 from pricecube_pricing.payoffs.payoff import Payoff
 
@@ -60,30 +62,37 @@ def _log_second_moment(model: Model, life: float) -> float:
 def felt_variance(option: Option, model: Model, conditional: bool) -> float:
     """The log variance of the widest thing that is simulated."""
     variance = max(tail_variances(model, option.life))
-    is_residual = conditional and isinstance(option, Asian) and option.steps > 1
+    is_residual = conditional and isinstance(option, Asian) and option.fixings.last > 1
     return variance / 4 if is_residual else variance  # the geometric mean takes the rest with it
 
 
 def _goes_by_parity(option: Option, model: Model) -> bool:
     is_call = isinstance(option, European) and option.kind == "call"
-    return is_call and not has_finite_variance(model, option.life)
+    is_known = model.is_martingale and not option.basket.is_signed
+    return is_call and is_known and not has_finite_variance(model, option.life)
 
 
 def plain_payoff(option: Option, model: Model) -> Payoff:
     """The option's own, unless it is a European call with no standard error. The put has one."""
     if not _goes_by_parity(option, model):
         return option.payoff(model)
-    forward = model.asset_spots[0] * math.exp(-model.asset_dividends[0] * option.life)
+    forward = option.level(model) * math.exp(-model.dividend_yields(option.life)[0] * option.life)
     return vanilla(option.replace(kind="put"), model).less(option.strike * model.bond(option.life) - forward)
 
 
 def is_bounded(option: Option, model: Model) -> bool:
     """Whether the plain payoff is known to stay small however high the underlying goes."""
     match option:
+        case Digital() | Touch():
+            return True
+        case _ if option.basket.is_signed:
+            return False
         case European() | American():
             return option.kind == "put" or _goes_by_parity(option, model)
         case Asian() | Lookback():
             return option.kind == "put" and option.strike_type == "fixed"
         case KnockingOption():
-            return option.kind == "put" or (not option.knocks_in and option.barriers[1] < math.inf)
-    return isinstance(option, Digital)
+            return option.kind == "put" or (
+                not option.knocks_in and option.barriers[1] < math.inf and option.observes_maturity
+            )
+    return isinstance(option, Autocallable)

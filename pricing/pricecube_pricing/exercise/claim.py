@@ -47,7 +47,7 @@ class Claim:
 
     @property
     def underlying(self) -> str:
-        return self.timeline.underlying
+        return self.timeline.underlying.rule
 
     @property
     def assets(self) -> int:
@@ -67,7 +67,7 @@ class Claim:
 
     @functools.cached_property
     def level(self) -> float:
-        return self.model.level(self.underlying)
+        return self.model.level(self.timeline.underlying)
 
     @property
     def intrinsic(self) -> float:
@@ -91,7 +91,7 @@ class Claim:
     @functools.cached_property
     def reinvestment(self) -> Array:
         """[date, asset]: the log growth of a holding whose dividends buy more of the asset."""
-        return np.outer(self.times, self.model.asset_dividends)
+        return np.outer(self.times, self.model.dividend_yields(self.life))
 
     @property
     def is_ranked(self) -> bool:
@@ -138,7 +138,10 @@ class Claim:
         low, high = (self.strike, math.inf) if self.sign > 0 else (0.0, self.strike)
         step = self.life / self.steps
         if not self.is_concave:
-            slope = max(-self.sign * math.expm1(-dividend * step) for dividend in self.model.asset_dividends)
+            slope = max(
+                -self.sign * math.expm1(-dividend * step)
+                for dividend in self.model.dividend_yields(self.life)
+            )
             kept = self.model.bond(step) if self.model.has_constant_rate else float(self.sign > 0)
             needed = self.sign * self.strike * (1 - kept)
             if slope > 0:

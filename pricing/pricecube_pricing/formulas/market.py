@@ -1,7 +1,9 @@
 """The market that formulas take."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from pricecube_pricing.curves.curve import Curve
 
 
 class Market(NamedTuple):
@@ -25,3 +27,30 @@ class Market(NamedTuple):
     def log_drift(self, maturity: float) -> float:
         """The mean of the log return."""
         return (self.rate - self.dividend) * maturity - 0.5 * self.variance(maturity)
+
+    def as_curves(self) -> "TermMarket":
+        return TermMarket(self.spot, Curve(self.rate), Curve(self.dividend), Curve(self.volatility**2))
+
+
+class TermMarket(NamedTuple):
+    """One lognormal asset under curves. Its methods also take arrays of times."""
+
+    spot: float
+    rates: Curve
+    yields: Curve
+    variances: Curve
+
+    def until(self, maturity: float) -> Market:
+        """The flat market with the same law at this maturity."""
+        rate, dividend, variance = (float(curve.mean(maturity)) for curve in self[1:])
+        return Market(self.spot, rate, dividend, math.sqrt(variance))
+
+    def log_growth(self, time: Any) -> Any:
+        """Of the forward."""
+        return self.rates.total(time) - self.yields.total(time)
+
+    def log_drift(self, time: Any) -> Any:
+        return self.log_growth(time) - self.variances.total(time) / 2
+
+    def discount(self, maturity: float) -> float:
+        return math.exp(-self.rates.total(maturity))

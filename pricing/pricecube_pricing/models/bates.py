@@ -4,7 +4,7 @@ import functools
 
 from pricecube_pricing.formulas.bates import bates_law
 from pricecube_pricing.formulas.law import Law
-from pricecube_pricing.models.dynamics import ConstantRateDynamics, Dynamics
+from pricecube_pricing.models.dynamics import Dynamics, KnownRateDynamics
 from pricecube_pricing.models.heston import LOG_RETURN, Heston
 from pricecube_pricing.models.jumps import JumpCounter, JumpingModel
 from pricecube_pricing.models.merton import JumpDynamics, Merton
@@ -23,18 +23,18 @@ class Bates(JumpingModel, Heston):
         return Heston(**{name: getattr(self, name) for name in Heston.defaults()})
 
     def law(self, maturity: float, underlying: str) -> Law:
-        return bates_law(self.market, self.variance(maturity), self.rho, self.jumps)
+        return bates_law(self.market.until(maturity), self.variance(maturity), self.rho, self.jumps)
 
     def dynamics(self, timeline: Timeline) -> Dynamics:
         return _Dynamics(self, timeline)
 
 
-class _Dynamics(ConstantRateDynamics):
+class _Dynamics(KnownRateDynamics):
     """The log return is Heston's plus that of an asset which only jumps."""
 
     def __init__(self, model: Bates, timeline: Timeline) -> None:
         self._diffusion = model.diffusion.dynamics(timeline)
-        super().__init__(timeline, tuple(self._diffusion.start[:, 0]), model.rate, self._diffusion.substeps)
+        super().__init__(timeline, tuple(self._diffusion.start[:, 0]), model.rates, self._diffusion.substeps)
         intensity, mean, volatility = model.jumps
         alone = Merton(
             rate=0, volatility=0, jump_intensity=intensity, jump_mean=mean, jump_volatility=volatility

@@ -8,14 +8,15 @@ discounted asset is exactly lognormal under either scheme.
 
 import math
 
+import numpy as np
+
 from pricecube_pricing import checks
 from pricecube_pricing.formulas.cir import cir_bond_price, cir_law
 from pricecube_pricing.formulas.law import Law
-from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.formulas.square_root import SquareRootProcess
-from pricecube_pricing.key_types import Number
-from pricecube_pricing.models.base import OneAssetModel, SteppedModel
-from pricecube_pricing.models.dynamics import Dynamics, constant_variances
+from pricecube_pricing.key_types import Curved, Number
+from pricecube_pricing.models.base import OneAssetModel, SteppedModel, volatility_key
+from pricecube_pricing.models.dynamics import Dynamics, known_variances
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.models.square_root import (
     qe_step,
@@ -36,7 +37,7 @@ class CIR(SteppedModel, OneAssetModel):
     name = "cir"
     memory_component = RATE
 
-    volatility: Number = key(0.2, checks.yearly_volatility, percentage_from=3)
+    volatility: Curved = volatility_key(0.2)
     r0: Number = key(0.05, checks.number(0, 100), percentage_from=0.6)
     kappa: Number = key(0.5, checks.number(0, 10_000))
     theta: Number = key(0.06, checks.number(0, 100), percentage_from=0.6)
@@ -52,21 +53,30 @@ class CIR(SteppedModel, OneAssetModel):
     def has_constant_rate(self) -> bool:
         return False
 
+    @property
+    def is_martingale(self) -> bool:
+        return super().is_martingale and not self.future
+
     def _rate(self, maturity: float) -> SquareRootProcess:
         return SquareRootProcess(maturity, self.r0, self.kappa, self.theta, self.rate_volatility)
 
     def typical_volatilities(self, maturity: float) -> tuple[float, ...]:
         memory = maturity / (math.sqrt(3) + self.kappa * maturity)
         from_rate = self.rate_volatility * math.sqrt(max(self.r0, self.theta if self.kappa else 0)) * memory
-        return (math.hypot(self.volatility, from_rate),)
+        return (math.hypot(self.market.until(maturity).volatility, from_rate),)
 
     def bond(self, maturity: float) -> float:
         return cir_bond_price(self._rate(maturity))
 
+    def dividend_yields(self, maturity: float) -> tuple[float, ...]:
+        if self.future and maturity:
+            return (-math.log(self.bond(maturity)) / maturity,)
+        return super().dividend_yields(maturity)
+
     def law(self, maturity: float, underlying: str) -> Law:
-        if self.rho != 0 and self.rate_volatility != 0:
+        if self.future or (self.rho != 0 and self.rate_volatility != 0):
             return Law()
-        return cir_law(Market(self.spot, self.r0, self.dividend, self.volatility), self._rate(maturity))
+        return cir_law(self.market.until(maturity), self._rate(maturity))
 
     def memory(self, state: Array, timeline: Timeline) -> Array:
         return state[RATE, None]
@@ -81,13 +91,25 @@ class _Dynamics(Dynamics):
         self._coefficients = step_coefficients(
             model.kappa, model.theta, model.rate_volatility, self.step_lengths
         )
-        self._asset = (model.dividend, model.volatility, model.rho)
+        self._forwards = np.column_stack(
+            [self.forward(model.yields[0]), self.forward(model.variances[0]) ** 0.5]
+        )
+        self._asset = (model.rho, float(not model.future))
         self._euler = (model.scheme == "euler", model.kappa, model.theta, model.rate_volatility)
-        self._variances = constant_variances(model.volatility, self.intervals)
+        self._variances = known_variances(model.variances[0], self.times)
 
     def advance(self, state: Array, draws: Array, first_date: int) -> None:
-        steps = (self._coefficients[first_date:], self.step_lengths[first_date:], self.substeps)
-        _advance(state, draws, *steps, self._asset, self._euler)
+        coefficients, lengths = self._coefficients[first_date:], self.step_lengths[first_date:]
+        _advance(
+            state,
+            draws,
+            coefficients,
+            lengths,
+            self._forwards[first_date:],
+            self.substeps,
+            self._asset,
+            self._euler,
+        )
 
     def discounts(self, state: Array, scratch: Scratch) -> Array:
         out = scratch.get("discounts", *state.shape[1:])
@@ -104,14 +126,15 @@ def _advance(
     draws: Array,
     coefficients: Array,
     step_lengths: Array,
+    forwards: Array,
     substeps: int,
-    asset: tuple[float, float, float],
+    asset: tuple[float, float],
     euler: tuple[bool, float, float, float],
 ) -> None:
-    dividend, volatility, rho = asset
+    rho, carry = asset  # a futures price does not carry the rate
     use_euler, kappa, theta, rate_volatility = euler
     for date in range(state.shape[1] - 1):
-        length = step_lengths[date]
+        length, dividend, volatility = step_lengths[date], forwards[date, 0], forwards[date, 1]
         drift, deviation = -(dividend + volatility**2 / 2) * length, volatility * math.sqrt(length)
         own, common = deviation * math.sqrt(1 - rho * rho), deviation * rho
         for substep in range(substeps):
@@ -124,7 +147,7 @@ def _advance(
                     rate = maximum(rate + kappa * length * (theta - rate) + shock, 0.0)
                 else:
                     rate, integral = qe_step(coefficients, date, rate, draw)
-                move = integral + drift + own * load(draws, (0, step, lane)) + common * draw
+                move = carry * integral + drift + own * load(draws, (0, step, lane)) + common * draw
                 store(state, (RATE, date + 1, lane), rate)
                 store(state, (LOG_RETURN, date + 1, lane), load(state, (LOG_RETURN, source, lane)) + move)
                 integral += load(state, (INTEGRATED_RATE, source, lane))

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pricecube_pricing import checks, user_code
+from pricecube_pricing.curves.by_time import ByTime, curve, rate_curve
 from pricecube_pricing.errors import InputError, UserCodeError
 from pricecube_pricing.key_types import Count
-from pricecube_pricing.models.base import SteppedModel
+from pricecube_pricing.models.base import SteppedModel, cash_amounts
 from pricecube_pricing.models.paths import Timeline, even_dates
 from pricecube_pricing.models.traced import State, TracedDynamics
 from pricecube_pricing.own.keys import OwnCode
@@ -24,6 +25,13 @@ from pricecube_pricing.tracing.steps import Step
 
 _MOST_FACTORS, _MOST_COMPONENTS = 200, 500
 _PILOT_TILES, _PILOT_DATES = 4, 8
+_MARKET_KEYS = {
+    "rate": rate_curve,
+    "dividend": rate_curve,
+    "volatility": curve(checks.non_negative, math.inf, is_volatility=True),  # it may be in money
+    "cash_dividends": cash_amounts,
+    "future": checks.flag,
+}
 
 
 class Custom(OwnCode, SteppedModel):
@@ -36,15 +44,20 @@ class Custom(OwnCode, SteppedModel):
 
     @classmethod
     def checked(cls, name: str, value: Any) -> Any:
-        return (
-            checks.yearly_rate(cls.prefix + name, value) if name == "rate" else super().checked(name, value)
-        )
+        check = _MARKET_KEYS.get(name) if name in ("rate", "future") or isinstance(value, Mapping) else None
+        return check(cls.prefix + name, value) if check else super().checked(name, value)
 
     def check_functions(self) -> None:
         keys = self.to_mapping()
         user_code.check_arguments(self.function_named("start"), "start", (), keys)
         offered = [*keys, *self.start, "z", "t", "dt"]
         user_code.check_arguments(self.function_named(self.function), self.function, (), offered)
+        if keys.get("future") and not asked_for(self.function_named(self.function), keys).keys() & {
+            "future",
+            "dividend",
+        }:
+            fix = "needs a step that takes `future`, or `dividend`, which is then the rate"
+            raise checks.refuse("model.future", True, fix)
         if "discount" not in self.start and "rate" not in keys:
             raise InputError(
                 f"{self.file}: to discount, set the key model.rate, or put `discount` in the state"
@@ -75,9 +88,15 @@ class Custom(OwnCode, SteppedModel):
         price = keys.get("spots", keys.get("spot", 1.0)) if self._source is None else self.start["price"]
         return price if isinstance(price, tuple) else (price,)
 
-    @property
-    def asset_dividends(self) -> tuple[float, ...]:
+    def dividend_yields(self, maturity: float) -> tuple[float, ...]:
         return (0.0,) * len(self.asset_spots)  # the step pays any
+
+    @functools.cached_property
+    def pillars(self) -> tuple[float, ...]:
+        curves = [
+            own for name, own in self.parameters if isinstance(own, ByTime) and name != "cash_dividends"
+        ]
+        return tuple(sorted({time for curve in curves for time in curve if time > 0}))
 
     @property
     def has_constant_rate(self) -> bool:
@@ -93,7 +112,7 @@ class Custom(OwnCode, SteppedModel):
     def bond(self, maturity: float) -> float:
         """Only roughly, if the rate is random."""
         if self.has_constant_rate:
-            return math.exp(-dict(self.parameters)["rate"] * maturity)
+            return super().bond(maturity)
         return _pilot(self, maturity).bond
 
     def sizes(self, maturity: float) -> tuple[float, ...]:
@@ -130,7 +149,10 @@ class _Pilot(NamedTuple):
 @functools.lru_cache(maxsize=256)
 def _pilot(model: Custom, maturity: float) -> _Pilot:
     """What other models know by formula, from a few paths that are the same for every seed."""
-    timeline, spots = Timeline(even_dates(maturity, _PILOT_DATES)), np.array(model.asset_spots)
+    timeline, spots = (
+        Timeline(even_dates(maturity, _PILOT_DATES), shares=(1.0,) * len(model.asset_spots)),
+        np.array(model.asset_spots),
+    )
     dynamics, scratch, prices, discounts = model.dynamics(timeline), Scratch(), [], []
     draws = aligned(model.factors, _PILOT_DATES * dynamics.substeps, TILE)
     for tile in range(_PILOT_TILES):

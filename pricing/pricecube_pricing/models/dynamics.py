@@ -4,21 +4,32 @@ import abc
 
 import numpy as np
 
+from pricecube_pricing.curves.curve import Curve
 from pricecube_pricing.models.paths import Paths, Timeline, shared
+from pricecube_pricing.models.underlying import Combination
 from pricecube_pricing.simd.arrays import Array, Scratch
+from pricecube_pricing.simd.compiler import kernel
+from pricecube_pricing.simd.functions import TINY, bounded_exp, log_of_normal
+from pricecube_pricing.simd.vector import WIDTH, load, maximum, minimum, store, where
+
+WIPED_OUT = -1e8  # the log return of a price that a dividend took to zero
 
 
 class Dynamics(abc.ABC):
     """The state's first components are the assets' positions. Any others are the model's own."""
 
-    is_log = True  # if so a position is a log return, and else a price
-
-    def __init__(self, timeline: Timeline, start: tuple[float, ...], substeps: int = 1) -> None:
-        self.start = np.array(start)[:, None]
-        self.times = timeline.times()
+    def __init__(
+        self, timeline: Timeline, start: tuple[float, ...], substeps: int = 1, has_logs: bool = True
+    ) -> None:
+        """An asset's position is its log return if it `has_logs`, and else its price."""
+        self.start, self.has_logs = np.array(start)[:, None], has_logs
+        self.times, self.seen_times = timeline.times(), timeline.seen_times()
+        self.seen = np.array(timeline.seen) if timeline.seen else None
         self.intervals = np.diff(self.times)
         self.substeps = substeps
         self.step_lengths = self.intervals / self.substeps
+        self.combination = Combination(timeline.underlying, timeline.shares, has_logs)
+        self._drops = {date: np.array(amounts) for date, amounts in timeline.drops}
 
     @abc.abstractmethod
     def advance(self, state: Array, draws: Array, first_date: int) -> None:
@@ -31,26 +42,80 @@ class Dynamics(abc.ABC):
     def discounts(self, state: Array, scratch: Scratch) -> Array: ...
 
     @abc.abstractmethod
-    def step_variances(self, state: Array, scratch: Scratch) -> Array: ...
+    def step_variances(self, state: Array, scratch: Scratch) -> Array:
+        """[date, path or shared]: of one asset's position; or with several assets, of the underlying's."""
+
+    def move(self, state: Array, draws: Array, first_date: int) -> None:
+        """`advance`, with the cash dividends paid on the way."""
+        row, last = 0, state.shape[1] - 1
+        for date, amounts in self._drops.items():
+            if row < (after := date - first_date) <= last:
+                self._advance_rows(state, draws, first_date, row, after - 1)
+                _drop(state, after, amounts, self.has_logs)
+                row = after
+        if row:
+            self._advance_rows(state, draws, first_date, row, last)
+        else:
+            self.advance(state, draws, first_date)
+
+    def _advance_rows(self, state: Array, draws: Array, first_date: int, first: int, last: int) -> None:
+        if last > first:
+            steps = slice(first * self.substeps, last * self.substeps)
+            self.advance(state[:, first : last + 1], draws[:, steps], first_date + first)
 
     def positions(self, state: Array, scratch: Scratch) -> Array:
-        return state[0]  # type: ignore[no-any-return]
+        """[date, path]: of the underlying."""
+        if self.combination.is_the_asset:
+            return state[0]  # type: ignore[no-any-return]
+        out = scratch.get("underlying", *state.shape[1:])
+        self.combination.positions(out, state)
+        return out
+
+    def underlying_variances(self, state: Array, scratch: Scratch) -> Array:
+        variances = self.step_variances(state, scratch)
+        if self.combination.assets == 1 and not self.combination.is_the_asset:
+            by_path = variances if variances.shape[1] > WIDTH else variances[:, :1]
+            variances = by_path * self.combination.slopes(state) ** 2
+        if self._drops:
+            variances = variances.copy()
+            variances[list(self._drops)] = 0.0
+        return variances
 
     def simulate(self, draws: Array, scratch: Scratch) -> Paths:
         state = scratch.get("state", len(self.start), len(self.times), draws.shape[2])
         state[:, 0] = self.start
-        self.advance(state, draws, 0)
+        self.move(state, draws, 0)
         return Paths(self, draws, state, scratch)
 
+    def forward(self, curve: Curve) -> Array:
+        """A curve's mean from each date to the next."""
+        return np.broadcast_to(curve.mean(self.times[1:], self.times[:-1]), self.intervals.shape)
 
-class ConstantRateDynamics(Dynamics):
-    def __init__(self, timeline: Timeline, start: tuple[float, ...], rate: float, substeps: int = 1) -> None:
+
+class KnownRateDynamics(Dynamics):
+    def __init__(self, timeline: Timeline, start: tuple[float, ...], rates: Curve, substeps: int = 1) -> None:
         super().__init__(timeline, start, substeps)
-        self._discounts = shared(np.exp(-rate * self.times))
+        self._discounts = shared(np.exp(-rates.total(self.times)))
 
     def discounts(self, state: Array, scratch: Scratch) -> Array:
         return self._discounts
 
 
-def constant_variances(volatility: float, intervals: Array) -> Array:
-    return shared(volatility**2 * np.concatenate([[0.0], intervals]))
+def known_variances(variances: Curve, times: Array) -> Array:
+    """`step_variances`, where they are the same on every path."""
+    return shared(np.concatenate([[0.0], variances.mean(times[1:], times[:-1]) * np.diff(times)]))
+
+
+@kernel
+def _drop(state: Array, row: int, amounts: Array, has_logs: bool) -> None:
+    """Fill a row from the one before. No price falls below zero."""
+    for component in range(len(state)):
+        amount = amounts[component] if component < len(amounts) else 0.0
+        for lane in range(0, state.shape[2], WIDTH):
+            position = load(state, (component, row - 1, lane))
+            if amount and has_logs:
+                left = bounded_exp(position) - amount
+                position = where(left > 0.0, log_of_normal(maximum(left, TINY)), WIPED_OUT)
+            elif amount:
+                position = maximum(position - amount, minimum(position, 0.0))
+            store(state, (component, row, lane), position)

@@ -17,7 +17,7 @@ def asset_exposures(model: Model, timeline: Timeline) -> Array:
     It is measured beside the path whose normals are all zero, and so is exact for a lognormal asset. Where
     paths hold prices, it is that of the price.
     """
-    dynamics, scratch, assets = model.dynamics(timeline), Scratch(), len(model.asset_spots)
+    dynamics, scratch, assets = model.dynamics(timeline._replace(seen=())), Scratch(), len(model.asset_spots)
     nudges = _NUDGE * np.sqrt(step_lengths(model, timeline))
     exposures = np.zeros((assets, model.factors, len(timeline.dates)))
     draws = scratch.get("draws", model.factors, len(nudges), TILE)
@@ -29,7 +29,7 @@ def asset_exposures(model: Model, timeline: Timeline) -> Array:
         paths = dynamics.simulate(draws, scratch)
         with np.errstate(all="ignore"):
             apart = paths.state[:assets, :, up] - paths.state[:assets, :, down]
-            if paths.is_log and not model.has_constant_rate:
+            if model.is_logarithmic and not model.has_constant_rate:
                 apart += np.log(paths.discounts[:, up] / paths.discounts[:, down])
             slopes = np.diff(apart, axis=1) / (2 * _NUDGE * dynamics.intervals[:, None])
         exposures[:, factors] = np.where(np.isfinite(slopes), slopes, 0.0).transpose(0, 2, 1)

@@ -15,11 +15,10 @@ import numpy as np
 from pricecube_pricing import checks
 from pricecube_pricing.formulas.heston import heston_law
 from pricecube_pricing.formulas.law import Law
-from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.formulas.square_root import SquareRootProcess
-from pricecube_pricing.key_types import Number
-from pricecube_pricing.models.base import OneAssetModel, SteppedModel
-from pricecube_pricing.models.dynamics import ConstantRateDynamics, Dynamics
+from pricecube_pricing.key_types import Curved, Number
+from pricecube_pricing.models.base import OneAssetModel, SteppedModel, rate_key
+from pricecube_pricing.models.dynamics import Dynamics, KnownRateDynamics
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.models.square_root import (
     END_WEIGHT,
@@ -51,7 +50,7 @@ class Heston(SteppedModel, OneAssetModel):
     name = "heston"
     memory_component = SPOT_VARIANCE
 
-    rate: Number = key(0.05, checks.yearly_rate, percentage_from=0.6)
+    rate: Curved = rate_key(0.05)
     v0: Number = key(0.04, checks.number(0, 1_000), percentage_from=3)
     kappa: Number = key(2.0, checks.number(0, 10_000))
     theta: Number = key(0.04, checks.number(0, 1_000), percentage_from=3)
@@ -72,18 +71,11 @@ class Heston(SteppedModel, OneAssetModel):
         """Enough that one step neither forgets the variance nor moves it by many times its level."""
         return min(max(64, 4 * self.kappa, 2 * self.xi**2 / max(self.theta, TINY)), 512)
 
-    def bond(self, maturity: float) -> float:
-        return math.exp(-self.rate * maturity)
-
-    @property
-    def market(self) -> Market:
-        return Market(self.spot, self.rate, self.dividend, math.sqrt(self.v0))
-
     def variance(self, maturity: float) -> SquareRootProcess:
         return SquareRootProcess(maturity, self.v0, self.kappa, self.theta, self.xi)
 
     def law(self, maturity: float, underlying: str) -> Law:
-        return heston_law(self.market, self.variance(maturity), self.rho)
+        return heston_law(self.market.until(maturity), self.variance(maturity), self.rho)
 
     def memory(self, state: Array, timeline: Timeline) -> Array:
         return state[SPOT_VARIANCE, None]
@@ -129,14 +121,14 @@ class _EulerDynamics(TracedDynamics):
         return out
 
 
-class _Dynamics(ConstantRateDynamics):
+class _Dynamics(KnownRateDynamics):
     def __init__(self, model: Heston, timeline: Timeline) -> None:
-        super().__init__(timeline, (0.0, model.v0, 0.0), model.rate, model.substeps(timeline))
+        super().__init__(timeline, (0.0, model.v0, 0.0), model.rates, model.substeps(timeline))
         xi = max(model.xi, _SMALLEST_XI)
         self._coefficients = step_coefficients(model.kappa, model.theta, xi, self.step_lengths)
         weights = self._coefficients[:, END_WEIGHT]
         self._leverages = model.rho * (1 + model.kappa * weights) / xi - model.rho**2 * weights / 2
-        self._drifts = (model.rate - model.dividend) * self.step_lengths
+        self._drifts = (self.forward(model.rates) - self.forward(model.yields[0])) * self.step_lengths
         # The variance of the correlated shock that the surprise in v does not carry, linear in v.
         gains = ((1 + model.kappa * weights) / xi)[:, None] ** 2
         integrals, variances = (self._coefficients[:, column : column + 2] for column in (INTEGRAL, VARIANCE))

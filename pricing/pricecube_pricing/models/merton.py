@@ -1,23 +1,19 @@
 """Merton's jump diffusion: geometric Brownian motion with lognormal Poisson jumps. Steps are exact."""
 
 import functools
-import math
 
 import numpy as np
 
-from pricecube_pricing import checks
 from pricecube_pricing.formulas.law import Law
-from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.formulas.merton import MertonLaw
-from pricecube_pricing.key_types import Number
-from pricecube_pricing.models.base import OneAssetModel
+from pricecube_pricing.key_types import Curved
+from pricecube_pricing.models.base import OneAssetModel, rate_key, volatility_key
 from pricecube_pricing.models.dynamics import Dynamics
 from pricecube_pricing.models.gbm import GBM
 from pricecube_pricing.models.jumps import COUNT, SIZE, JumpCounter, JumpingModel
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.models.traced import TracedDynamics
 from pricecube_pricing.simd.arrays import Array, thread_scratch
-from pricecube_pricing.specification import key
 
 
 class Merton(JumpingModel, OneAssetModel):
@@ -26,22 +22,15 @@ class Merton(JumpingModel, OneAssetModel):
     name = "merton"
     jump_factors = (0, 1)
 
-    rate: Number = key(0.05, checks.yearly_rate, percentage_from=0.6)
-    volatility: Number = key(0.2, checks.yearly_volatility, percentage_from=3)
+    rate: Curved = rate_key(0.05)
+    volatility: Curved = volatility_key(0.2)
 
     @functools.cached_property
     def diffusion(self) -> GBM:
         return GBM(**{name: getattr(self, name) for name in GBM.defaults()})
 
-    def bond(self, maturity: float) -> float:
-        return math.exp(-self.rate * maturity)
-
-    @property
-    def market(self) -> Market:
-        return self.diffusion.market
-
     def law(self, maturity: float, underlying: str) -> Law:
-        return MertonLaw(maturity, self.market, self.jumps)
+        return MertonLaw(maturity, self.market.until(maturity), self.jumps)
 
     def dynamics(self, timeline: Timeline) -> Dynamics:
         return JumpDynamics(self, timeline, JumpCounter(self, timeline))
@@ -49,7 +38,7 @@ class Merton(JumpingModel, OneAssetModel):
 
 class JumpDynamics(TracedDynamics):
     def __init__(self, model: Merton, timeline: Timeline, counter: JumpCounter) -> None:
-        super().__init__(model, timeline, step, {"log_return": 0.0}, model.volatility)
+        super().__init__(model, timeline, step, {"log_return": 0.0}, model.variances[0])
         self._counter = counter
 
     def advance(self, state: Array, draws: Array, first_date: int) -> None:

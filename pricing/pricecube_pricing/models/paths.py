@@ -1,32 +1,44 @@
 """What models and options exchange: a timeline one way, a block of paths the other."""
 
 import functools
-import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pricecube_pricing.simd.arrays import Array, Scratch
-from pricecube_pricing.simd.compiler import inline
-from pricecube_pricing.simd.functions import bounded_exp
-from pricecube_pricing.simd.vector import WIDTH, Vector, load
+from pricecube_pricing.models.underlying import Underlying
+from pricecube_pricing.simd.arrays import Array, Integers, Scratch
+from pricecube_pricing.simd.compiler import inline, kernel
+from pricecube_pricing.simd.vector import WIDTH, Vector, load, store
 
 if TYPE_CHECKING:
     from pricecube_pricing.models.dynamics import Dynamics
 
 
-class Timeline(NamedTuple):
-    """What a contract observes, and when."""
+class Drop(NamedTuple):
+    """Cash dividends. They take a step of no length, so the date before shows the prices before them."""
 
-    dates: tuple[float, ...]  # ascending, without time zero; the last is maturity
-    underlying: str = "max"  # of several assets
+    date: int
+    amounts: tuple[float, ...]  # of each asset; as shares of its spot, if paths hold log returns
+
+
+class Timeline(NamedTuple):
+    """The dates on which a model stops for a contract. They are counted from 1; date 0 is time zero."""
+
+    dates: tuple[float, ...]  # the last is maturity
+    underlying: Underlying = Underlying()
+    shares: tuple[float, ...] = (1.0,)  # each asset's unit, weighted, in units of the underlying
     elapsed: float = 0.0  # time that has passed since the dates were set; theta uses it
     extra_factors: int = 0  # normals the contract needs for itself, for each step of the model
+    drops: tuple[Drop, ...] = ()
+    seen: tuple[int, ...] = ()  # the dates that the contract sees, from 0; none if it sees them all
 
     def times(self) -> Array:
         """Time zero, then the time left to each date."""
         times: Array = np.array([self.elapsed, *self.dates]) - self.elapsed
         return times
+
+    def seen_times(self) -> Array:
+        return self.times()[list(self.seen)] if self.seen else self.times()
 
 
 @functools.lru_cache(maxsize=256)
@@ -34,41 +46,43 @@ def even_dates(maturity: float, steps: int) -> tuple[float, ...]:
     return tuple(maturity * (step / steps) for step in range(1, steps + 1))
 
 
-class Scale(NamedTuple):
-    """How paths hold the underlying. A position is the log of its level over `unit`, or the level itself."""
-
-    unit: float
-    is_log: bool
-
-    def position(self, level: float) -> float:
-        if not self.is_log:
-            return level
-        return math.log(level / self.unit) if level > 0 else -math.inf
-
-
-@inline
-def level_at(position: Vector, is_log: bool) -> Vector:
-    """In units."""
-    return bounded_exp(position) if is_log else position
-
-
 class Paths:
-    """One block of simulated paths. Date 0 is time zero, and the last axis of each array is the path."""
+    """One block of paths, on time zero and the dates that the contract sees. The last axis is the path."""
 
     def __init__(self, dynamics: "Dynamics", draws: Array, state: Array, scratch: Scratch) -> None:
-        self.dynamics, self.scratch = dynamics, scratch
-        self.times, self.is_log = dynamics.times, dynamics.is_log
+        self.dynamics, self.scratch, self._whole_state = dynamics, scratch, state
+        self.times, self.is_log = dynamics.seen_times, dynamics.combination.is_log
         self.draws = draws  # [factor, step, path]: the model's factors, then the contract's own
-        self.state = state  # [component, date, path]: each asset's position, then the model's own
-        # [date, path]: the underlying, on the model's scale.
-        self.positions = dynamics.positions(state, scratch)
+        self.final_state = state[:, -1]
+        # [date, path]: the underlying, on its scale.
+        self.positions = self._seen("positions", dynamics.positions(state, scratch))
         # [date, path or shared]: the discount factor from each date to time zero.
-        self.discounts = dynamics.discounts(state, scratch)
+        self.discounts = self._seen("discounts", dynamics.discounts(state, scratch))
+
+    @functools.cached_property
+    def state(self) -> Array:
+        """[component, date, path]: each asset's position, then the model's own."""
+        seen = self.dynamics.seen
+        return self._whole_state if seen is None else self._whole_state.take(seen, axis=1)
 
     @functools.cached_property
     def step_variances(self) -> Array:
-        """[date, path or shared]: the variance of the position's diffusion since the date before."""
-        return self.dynamics.step_variances(self.state, self.scratch)
+        """[date, path or shared]: the variance of the position's diffusion over the step before."""
+        return self._seen("variances", self.dynamics.underlying_variances(self._whole_state, self.scratch))
+
+    def _seen(self, name: str, by_date: Array) -> Array:
+        if (seen := self.dynamics.seen) is None:
+            return by_date
+        out = self.scratch.get(("seen", name), len(seen), by_date.shape[1])
+        _take_rows(out, by_date, seen)
+        return out
+
+
+@kernel
+def _take_rows(out: Array, values: Array, rows: Integers) -> None:
+    for row in range(len(rows)):
+        for lane in range(0, out.shape[1], WIDTH):
+            store(out, (row, lane), load(values, (rows[row], lane)))
 
 
 def shared(by_date: Array) -> Array:

@@ -7,11 +7,8 @@ from pricecube_pricing.formulas.barrier import barrier_price
 from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.key_types import Number
 from pricecube_pricing.models.base import Model
-from pricecube_pricing.models.forms import lognormal
 from pricecube_pricing.options.knocking import KnockingOption
 from pricecube_pricing.payoffs.crossings import (
-    BridgedHit,
-    FirstHit,
     TimedHit,
 )
 from pricecube_pricing.payoffs.payoff import Summary
@@ -22,8 +19,9 @@ class Barrier(KnockingOption):
     """Knocked in or out at a level. A knock-out pays its rebate at the hit, a knock-in at maturity."""
 
     name = "barrier"
+    level_keys = ("barrier",)
 
-    barrier: Number = key(90.0, checks.positive)
+    barrier: Number = key(90.0, checks.level)
     direction: str = key("down", checks.one_of("down", "up"))
     rebate: Number = key(0.0, checks.non_negative)
 
@@ -40,17 +38,20 @@ class Barrier(KnockingOption):
         return (self.barrier, math.inf) if self.direction == "down" else (-math.inf, self.barrier)
 
     def position(self, model: Model) -> float:
-        return model.scale(self.underlying).position(self.barrier)
+        return self.scale(model).position(self.barrier)
 
     def extra_factors(self, model: Model) -> int:
         return int(self.has_exact_bridge(model))
 
+    def is_bridged_exactly(self, model: Model) -> bool:
+        """Only one step gives the time of the hit, which a knock-out's rebate needs."""
+        is_timed = self.rebate and not self.knocks_in
+        return self.has_exact_bridge(model) if is_timed else super().is_bridged_exactly(model)
+
     def crossing(self, model: Model, timed: bool = False) -> Summary:
-        if self.is_discrete:
-            return FirstHit(self.position(model), self.side)
-        if (timed or self.rebate) and (market := lognormal(model)):
-            return TimedHit(self.position(model), self.side, market.rate)
-        return BridgedHit(self.position(model), self.side)
+        if (timed or self.rebate) and self.has_exact_bridge(model):
+            return TimedHit(self.position(model), self.side, model.rates.slope)
+        return super().crossing(model)
 
     def continuous_price(self, market: Market) -> float:
         terms, down = (self.sign, self.strike, self.life, market), self.direction == "down"

@@ -2,24 +2,33 @@
 
 import abc
 import math
+from typing import ClassVar
 
 from pricecube_pricing import checks
-from pricecube_pricing.key_types import GivenNumber, Key, Number
+from pricecube_pricing.curves import times
+from pricecube_pricing.key_types import GivenNumber, Key, OptionalNumbers, Time
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.models.timelines import fitted
+from pricecube_pricing.models.underlying import RULES, Scale, Underlying
 from pricecube_pricing.payoffs.payoff import Payoff
 from pricecube_pricing.specification import Specification, key
+
+_MOST_WEIGHTS = 500
 
 
 class Option(Specification, abc.ABC):
     """A contract says what it pays and on which dates it looks. How to price it is the estimators' affair."""
 
     prefix = "option."
+    # Keys that are levels of the underlying. They are above zero, unless it is a sum or has negative weights.
+    level_keys: ClassVar[tuple[str, ...]] = ()
 
     kind: str = key("call", checks.one_of("call", "put"))
-    strike: Key[float, GivenNumber | None] = key(100.0, checks.optional(checks.non_negative))
-    maturity: Number = key(1.0, checks.years)
-    underlying: str = key("max", checks.one_of("max", "min", "mean"))
+    strike: Key[float, GivenNumber | None] = key(100.0, checks.optional(checks.level))
+    maturity: Time = key(1.0, times.time, is_time=True)
+    underlying: str = key("max", checks.one_of(*RULES))
+    weights: OptionalNumbers = key(None, checks.optional(checks.list_of(checks.level, _MOST_WEIGHTS)))
     _elapsed: float = 0.0  # theta prices the same contract after a moment has passed
 
     @abc.abstractmethod
@@ -44,6 +53,15 @@ class Option(Specification, abc.ABC):
             if getattr(self, "strike_type", "fixed") == "fixed":
                 raise checks.refuse("option.strike", None, "must be a number, unless the strike is floating")
             self.__dict__["strike"] = self.defaults()["strike"]
+        if isinstance(self.maturity, float) and self.maturity < 0:
+            raise checks.refuse("option.maturity", self.maturity, "must be at least 0; it is before today")
+        if self.weights and not any(self.weights):
+            raise checks.refuse("option.weights", self.weights, "must not all be zero")
+        if self.underlying != "sum" and not self.basket.is_signed:
+            checks.non_negative("option.strike", self.strike)
+            for name in self.level_keys:
+                if isinstance(given := getattr(self, name), float | tuple):
+                    checks.list_of(checks.positive, checks.MAX_DATES, 0)(self.prefix + name, given)
 
     @property
     def sign(self) -> float:
@@ -54,5 +72,23 @@ class Option(Specification, abc.ABC):
         """The time left to maturity."""
         return self.maturity - self._elapsed
 
+    @property
+    def basket(self) -> Underlying:
+        return Underlying(self.underlying, self.weights or ())
+
+    def level(self, model: Model) -> float:
+        """The underlying at time zero."""
+        return model.level(self.basket)
+
+    def scale(self, model: Model) -> Scale:
+        return model.scale(self.basket)
+
     def timeline(self, model: Model) -> Timeline:
-        return Timeline(self.dates(model), self.underlying, self._elapsed, self.extra_factors(model))
+        return fitted(self.own_timeline(model), model)
+
+    def own_timeline(self, model: Model) -> Timeline:
+        """Before the model adds any dates."""
+        basket, unit = self.basket, self.scale(model).unit
+        spots = model.asset_spots if model.is_logarithmic else [1.0] * len(model.asset_spots)
+        shares = tuple(share / unit for share in basket.weighted(spots))
+        return Timeline(self.dates(model), basket, shares, self._elapsed, self.extra_factors(model))

@@ -4,6 +4,7 @@ from pricecube_pricing import checks
 from pricecube_pricing.key_types import Number
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.base import Option
+from pricecube_pricing.options.vanilla import final_law
 from pricecube_pricing.payoffs.payoff import Payoff
 from pricecube_pricing.payoffs.summaries import DISCOUNT, DISCOUNTED_LEVEL, Snapshot
 from pricecube_pricing.simd.arrays import Array
@@ -20,7 +21,7 @@ class Digital(Option):
     cash: Number = key(1.0, checks.non_negative)
 
     def payoff(self, model: Model) -> Payoff:
-        level, strike = self.sign * model.scale(self.underlying).unit, self.sign * self.strike
+        level, strike = self.sign * self.scale(model).unit, self.sign * self.strike
 
         def evaluate(out: Array, final: Array) -> None:
             _cash_or_nothing(out, final[DISCOUNT], final[DISCOUNTED_LEVEL], level, strike, self.cash)
@@ -28,7 +29,7 @@ class Digital(Option):
         return Payoff((Snapshot(),), evaluate, is_continuous=False)
 
     def exact(self, model: Model) -> float:
-        return self.cash * model.law(self.life, self.underlying).digital(self.sign, self.strike)
+        return self.cash * final_law(self, model).digital(self.sign, self.strike)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Lookbacks. With M and m the highest and lowest levels, the spot among them:
+"""Lookbacks. With M and m the highest and lowest levels that it sees, past fixings included:
 
 fixed strike:     call max(M - K, 0)    put max(K - m, 0)
 floating strike:  call S_T - m          put M - S_T
@@ -9,9 +9,8 @@ import math
 from pricecube_pricing import checks
 from pricecube_pricing.formulas.lookback import fixed_lookback_price, floating_lookback_price
 from pricecube_pricing.models.base import Model
-from pricecube_pricing.models.forms import lognormal
 from pricecube_pricing.options.monitored import MonitoredOption
-from pricecube_pricing.options.vanilla import final_level, fixed_strike
+from pricecube_pricing.options.vanilla import final_level, fixed_strike, flat_market
 from pricecube_pricing.payoffs.payoff import Amount, Payoff, Summary, exchange
 from pricecube_pricing.payoffs.summaries import DISCOUNTED_LEVEL, BridgedExtreme, Extreme
 from pricecube_pricing.specification import key
@@ -27,20 +26,39 @@ class Lookback(MonitoredOption):
     def extra_factors(self, model: Model) -> int:
         return 0 if self.is_discrete else 1
 
+    @property
+    def direction(self) -> float:
+        """1 if it pays on the highest level, and -1 if on the lowest."""
+        return self.sign if self.strike_type == "fixed" else -self.sign
+
+    @property
+    def best_so_far(self) -> float:
+        return self.direction * max((self.direction * level for level in self.past), default=-math.inf)
+
     def payoff(self, model: Model) -> Payoff:
-        direction = self.sign if self.strike_type == "fixed" else -self.sign
+        scale, (first, stop) = self.scale(model), self.watched
+        past = scale.position(self.best_so_far)
         summary: Summary = (
-            Extreme(direction, 0, self.steps) if self.is_discrete else BridgedExtreme(direction)
+            Extreme(self.direction, first, stop, past)
+            if self.is_discrete
+            else BridgedExtreme(self.direction, first, past)
         )
-        extreme = Amount(summary, DISCOUNTED_LEVEL, model.scale(self.underlying).unit)
+        extreme = Amount(summary, DISCOUNTED_LEVEL, scale.unit)
         if self.strike_type == "fixed":
             return exchange(self.sign, extreme, fixed_strike(self))
         return exchange(self.sign, final_level(self, model), extreme)
 
     def exact(self, model: Model) -> float:
-        market = lognormal(model)
-        if market is None or self.is_discrete:
+        market = flat_market(self, model)
+        if market is None or self.is_discrete or self.start:
             return math.nan
+        best, direction, bond = self.best_so_far, self.direction, market.discount(self.life)
         if self.strike_type == "fixed":
-            return fixed_lookback_price(self.sign, self.strike, self.life, market)
-        return floating_lookback_price(self.sign, self.life, market)
+            locked_in = max(direction * (best - self.strike), 0.0)
+            return locked_in * bond + fixed_lookback_price(
+                direction, self.strike + direction * locked_in, self.life, market
+            )
+        if not self.past:
+            return floating_lookback_price(self.sign, self.life, market)
+        forward = self.sign * bond * (market.forward(self.life) - best)
+        return forward + fixed_lookback_price(direction, best, self.life, market)

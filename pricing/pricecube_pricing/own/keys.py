@@ -1,6 +1,7 @@
 """What a user's payoff, model and estimator have in common: a file, its hash, and keys of their own."""
 
 import dataclasses
+import datetime
 import functools
 from collections.abc import Callable, Mapping
 from typing import Any, Self
@@ -13,6 +14,8 @@ from pricecube_pricing.specification import Specification, key
 def parameter(name: str, value: Any) -> Any:
     if checks.is_list(value):
         return checks.list_of(parameter, checks.MAX_DATES, 0)(name, value)
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     if isinstance(value, str):
         try:
             return checks.number()(name, value) if "/" in value else value
@@ -47,6 +50,11 @@ class OwnCode(Specification):
         known = cls.defaults()
         own = tuple((name, value) for name, value in values.items() if name not in known)
         return cls(parameters=own, **{name: value for name, value in values.items() if name in known})
+
+    def with_keys(self, changes: Mapping[str, Any]) -> Self:
+        own = {name: value for name, value in changes.items() if name in dict(self.parameters)}
+        declared = {name: value for name, value in changes.items() if name not in own}
+        return self.replace(parameters=dict(self.parameters) | own, **declared)
 
     def to_mapping(self) -> dict[str, Any]:
         return super().to_mapping() | dict(self.parameters)

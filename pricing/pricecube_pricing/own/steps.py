@@ -56,7 +56,10 @@ class OwnStep:
 
     def _once(self, before: Array, z: Array, index: int) -> Array:
         step, (t, dt) = self._step, self._times[index]
-        arguments = step.arguments(list(before.copy()), np.array, **self._parameters, z=z.copy(), t=t, dt=dt)
+        keys = {
+            name: own[index] if isinstance(own, np.ndarray) else own for name, own in self._parameters.items()
+        }
+        arguments = step.arguments(list(before.copy()), np.array, **keys, z=z.copy(), t=t, dt=dt)
         result, after = user_code.run(step.function, **arguments), np.empty_like(before)
         try:
             for component, values in enumerate(step.components(result, list(before))):

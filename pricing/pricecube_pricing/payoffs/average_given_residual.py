@@ -15,9 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricecube_pricing.formulas.market import Market
+from pricecube_pricing.formulas.market import TermMarket
 from pricecube_pricing.models.paths import Paths, Timeline
 from pricecube_pricing.payoffs.payoff import Payoff
+from pricecube_pricing.payoffs.summaries import Fixings
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.functions import TINY, bounded_exp, log_of_normal, normal_cdf
@@ -35,6 +36,8 @@ class _Decomposition(NamedTuple):
     final_loading: float  # of log S_T on Z
     nodes: Array
     folding: Array  # [node, date]; empty if the nodes are the fixings themselves
+    first_date: int  # of the fixings that move with Z
+    fixed: float  # the part of the average that does not
 
 
 def _fold(loadings: Array, weights: Array) -> tuple[Array, Array]:
@@ -44,7 +47,7 @@ def _fold(loadings: Array, weights: Array) -> tuple[Array, Array]:
     count = _GROUP
     while reach < 4 and (reach / 2) ** count / math.factorial(count) > 1e-13:
         count += _GROUP
-    if reach >= 4 or count >= len(loadings):
+    if reach >= 4 or half == 0 or count >= len(loadings):
         return loadings, np.empty((0, len(loadings)))
     angles = np.pi * (np.arange(count) + 0.5) / count
     orders = np.arange(1, count)[:, None, None]
@@ -54,24 +57,26 @@ def _fold(loadings: Array, weights: Array) -> tuple[Array, Array]:
 
 
 @functools.lru_cache(maxsize=256)
-def _decompose(timeline: Timeline, market: Market, include_spot: bool, floating: bool) -> _Decomposition:
-    times = timeline.times()
-    fixings = len(times) - 1 + include_spot
-    weights = np.full(len(times), 1 / fixings)
-    weights[0] *= include_spot
-    shares = weights.copy()
+def _decompose(timeline: Timeline, market: TermMarket, fixings: Fixings, floating: bool) -> _Decomposition:
+    times = timeline.seen_times()
+    weights = np.zeros(len(times))
+    weights[fixings.dates] = 1 / fixings.total
+    weights[0] += math.fsum(fixings.past) / fixings.total  # in units of S_T they move as the spot does
+    shares = weights / weights.sum()
     shares[-1] -= floating
-    exposures = np.cumsum(shares[:0:-1])[::-1] * market.volatility  # of the log mean to each step's shock
-    deviation = math.sqrt((exposures**2 * np.diff(times)).sum())
-    on_z = np.concatenate([[0.0], np.cumsum(exposures * np.diff(times))]) * market.volatility / deviation
-    centre = (market.rate - market.dividend - market.volatility**2 / 2) * (shares * times).sum() / deviation
+    exposures = np.cumsum(shares[:0:-1])[::-1]  # of the log mean to each step's return
+    variances = np.diff(market.variances.total(times))
+    deviation = math.sqrt(exposures**2 @ variances) or math.inf
+    on_z = np.concatenate([[0.0], np.cumsum(exposures * variances)]) / deviation
+    centre = float(shares @ market.log_drift(times)) / deviation
     final = float(on_z[-1]) * floating
-    # The one fixing that does not move with Z is set against the strike instead.
-    moving = slice(0 if include_spot else 1, -1) if floating else slice(1, None)
-    loadings = (on_z - final)[moving]
+    # The fixings that do not move with Z are set against the strike instead.
+    first = int(not (floating and weights[0]))
+    moving = slice(first, min(fixings.last + 1, len(times) - floating))
+    loadings, fixed = (on_z - final)[moving], float(weights[-1 if floating else 0])
     nodes, folding = _fold(loadings, weights[moving])
-    offsets = loadings * final + (0.0 if len(folding) else -math.log(fixings))
-    return _Decomposition(shares / deviation, centre, loadings, offsets, final, nodes, folding)
+    offsets = loadings * final + (0.0 if len(folding) else np.log(weights[moving]))
+    return _Decomposition(shares / deviation, centre, loadings, offsets, final, nodes, folding, first, fixed)
 
 
 @dataclass(frozen=True)
@@ -79,13 +84,13 @@ class _Residuals:
     """A row of c for each node, then a row for the unit that the payoff is counted in."""
 
     timeline: Timeline
-    market: Market
-    include_spot: bool
+    market: TermMarket
+    fixings: Fixings
     floating: bool
 
     @functools.cached_property
     def parts(self) -> _Decomposition:
-        return _decompose(self.timeline, self.market, self.include_spot, self.floating)
+        return _decompose(self.timeline, self.market, self.fixings, self.floating)
 
     @property
     def rows(self) -> int:
@@ -93,32 +98,23 @@ class _Residuals:
 
     def fill(self, paths: Paths, out: Array) -> None:
         parts = self.parts
-        first_date = 0 if self.floating and self.include_spot else 1
         terms = paths.scratch.get("fixings", len(parts.loadings), WIDTH)
         direction = (parts.shares, parts.centre, parts.final_loading, self.floating)
-        _residuals(
-            out,
-            terms,
-            paths.positions,
-            *direction,
-            first_date,
-            parts.loadings,
-            parts.offsets,
-            parts.folding,
-        )
+        moving = (parts.first_date, parts.loadings, parts.offsets, parts.folding)
+        _residuals(out, terms, paths.positions, *direction, *moving)
 
 
 def conditional_asian(
-    sign: float, strike: float | None, market: Market, timeline: Timeline, include_spot: bool
+    sign: float, strike: float | None, market: TermMarket, timeline: Timeline, fixings: Fixings
 ) -> Payoff:
-    """`strike` is None if floating."""
-    summary = _Residuals(timeline, market._replace(spot=1.0), include_spot, strike is None)
-    share = 1 / (len(timeline.dates) + include_spot)
-    side, hurdle = (
-        (-sign, 1 - share) if strike is None else (sign, strike / market.spot - share * include_spot)
-    )
-    scale = market.spot * math.exp(-market.rate * (timeline.dates[-1] - timeline.elapsed))
-    nodes = summary.parts.nodes
+    """`strike` is None if floating. At least two fixings must be random."""
+    floating, past = strike is None, fixings.past
+    if not floating:  # the past only moves the strike, so that every spot shares the summary
+        fixings = fixings._replace(past=(0.0,) * len(past))
+    summary = _Residuals(timeline, market._replace(spot=1.0), fixings, floating)
+    target = 1.0 if strike is None else strike / market.spot - math.fsum(past) / fixings.total
+    side, hurdle = -sign if floating else sign, target - summary.parts.fixed
+    scale, nodes = market.spot * market.discount(timeline.dates[-1] - timeline.elapsed), summary.parts.nodes
 
     def evaluate(out: Array, residuals: Array) -> None:
         _integrate(out, residuals, nodes, side, hurdle, scale)

@@ -40,10 +40,11 @@ class FirstHit:
 
     barrier: float
     side: float
+    stop: int | None = None  # of the dates that count
     rows: ClassVar[int] = 4
 
     def fill(self, paths: Paths, out: Array) -> None:
-        _first_hit(out, paths.positions, paths.discounts, paths.times, self.barrier, self.side)
+        _first_hit(out, paths.positions, paths.discounts, paths.times[: self.stop], self.barrier, self.side)
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,14 @@ class BridgedHit:
 
     barrier: float
     side: float
+    first: int = 0  # the date from which it watches
     rows: ClassVar[int] = 2
 
     def fill(self, paths: Paths, out: Array) -> None:
-        _bridged_hit(out, paths.positions, paths.discounts, paths.step_variances, self.barrier, self.side)
+        first, variances = self.first, paths.step_variances
+        _bridged_hit(
+            out, paths.positions[first:], paths.discounts[first:], variances[first:], self.barrier, self.side
+        )
 
 
 @dataclass(frozen=True)
@@ -83,11 +88,14 @@ class Corridor:
     lower: float
     upper: float
     bridged: bool
+    first: int = 0
+    stop: int | None = None
     rows: ClassVar[int] = 2
 
     def fill(self, paths: Paths, out: Array) -> None:
         variances = paths.step_variances if self.bridged else paths.positions
-        _corridor(out, paths.positions, variances, self.lower, self.upper, self.bridged)
+        watched = slice(self.first, self.stop)
+        _corridor(out, paths.positions[watched], variances[watched], self.lower, self.upper, self.bridged)
 
 
 def knocked(
@@ -144,8 +152,9 @@ def _bridged_hit(
     out: Array, positions: Array, discounts: Array, variances: Array, barrier: float, side: float
 ) -> None:
     for lane in range(0, out.shape[1], WIDTH):
-        survival, hit_discount = floats(1.0), floats(0.0)
-        before = side * (load(positions, (0, lane)) - barrier)
+        before = maximum(side * (load(positions, (0, lane)) - barrier), 0.0)
+        survival = where(before > 0.0, 1.0, 0.0)
+        hit_discount = (1.0 - survival) * load_shared(discounts, 0, lane)
         for date in range(1, len(positions)):
             after = maximum(side * (load(positions, (date, lane)) - barrier), 0.0)
             hit = survival * _decay(before * after, 1.0 / maximum(load_shared(variances, date, lane), TINY))
@@ -191,6 +200,9 @@ def _corridor(
     width = upper - lower
     for lane in range(0, out.shape[1], WIDTH):
         survival, before = floats(1.0), load(positions, (0, lane)) - lower
+        if bridged:
+            survival = where((before > 0.0) & (before < width), 1.0, 0.0)
+            before = minimum(maximum(before, 0.0), width)
         for date in range(1, len(positions)):
             after = load(positions, (date, lane)) - lower
             survival = where((after > 0.0) & (after < width), survival, 0.0)

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pricecube_pricing.models.base import Model, step_lengths
-from pricecube_pricing.models.paths import Paths, Timeline, level_at, load_shared
+from pricecube_pricing.models.paths import Paths, Timeline, load_shared
+from pricecube_pricing.models.underlying import level_at
 from pricecube_pricing.own import slips
 from pricecube_pricing.own.paths import PathFunction, invented_prices
 from pricecube_pricing.simd.arrays import Array
@@ -38,10 +39,10 @@ def _argument_names(function: Callable[..., Any]) -> tuple[str, ...]:
 
 @functools.lru_cache(maxsize=1024)
 def _prepared(call: Call, spots: tuple[float, ...], normals: tuple[int, int]) -> PathFunction:
-    times, parameters = call.timeline.times(), dict(call.parameters)
+    times, parameters = call.timeline.seen_times(), dict(call.parameters)
     assets = invented_prices(spots, len(times))
-    rule: Any = getattr(np, call.timeline.underlying)
-    invented = {"prices": rule(assets, axis=0) if len(spots) > 1 else assets[0]}
+    rule, weights = call.timeline.underlying
+    invented = {"prices": getattr(np, rule)(assets * np.reshape(weights or 1.0, (-1, 1, 1)), axis=0)}
     if call.asks_for("times"):
         parameters["times"] = times
     if call.asks_for("assets"):
@@ -70,7 +71,7 @@ class OwnSummary:
     def fill(self, paths: Paths, out: Array) -> None:
         model, call, is_log = self.model, self.call, self.model.is_logarithmic
         arrays = {"prices": paths.scratch.get("prices", *paths.positions.shape)}
-        _levels(arrays["prices"], paths.positions, model.scale(call.timeline.underlying).unit, is_log)
+        _levels(arrays["prices"], paths.positions, *model.scale(call.timeline.underlying))
         if call.asks_for("assets"):
             arrays["assets"] = paths.scratch.get(
                 "asset prices", len(model.asset_spots), *paths.positions.shape

@@ -7,6 +7,8 @@ are computed once. A payoff then turns summaries into one discounted amount a pa
 from collections.abc import Callable, Hashable
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from pricecube_pricing.models.paths import Paths
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import kernel
@@ -48,7 +50,7 @@ def certain(value: float) -> Payoff:
 
 def paying(amount: Amount) -> Payoff:
     def evaluate(out: Array, rows: Array) -> None:
-        _positive_part(out, rows[amount.row], amount.scale, rows[amount.row], 0.0)
+        np.multiply(rows[amount.row], amount.scale, out=out)
 
     return Payoff((amount.summary,), evaluate)
 

@@ -1,9 +1,12 @@
 """Summaries of the level of the underlying. Levels are in the units of the model's scale."""
 
+import functools
+import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
-from pricecube_pricing.models.paths import Paths, level_at, load_shared
+from pricecube_pricing.models.paths import Paths, load_shared
+from pricecube_pricing.models.underlying import level_at
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.functions import TINY, bounded_exp, exp, log, log_of_normal, normal_cdf
@@ -35,31 +38,32 @@ class AssetGrowth:
     rows: ClassVar[int] = 1
 
     def fill(self, paths: Paths, out: Array) -> None:
-        logs = paths.state[:, -1].mean(axis=0) if self.asset is None else paths.state[self.asset, -1]
+        logs = paths.final_state.mean(axis=0) if self.asset is None else paths.final_state[self.asset]
         _snapshot(
             paths.scratch.get("spare", logs.size),
             out[0],
             logs,
             paths.discounts,
             len(paths.times) - 1,
-            paths.is_log,
+            paths.dynamics.has_logs,
         )
 
 
 @dataclass(frozen=True)
 class Extreme:
-    """The highest (direction 1) or lowest (-1) level on dates first to last.
+    """The highest (direction 1) or lowest (-1) of the `past` position and a slice of the dates.
 
     Rows: POSITION, and DISCOUNTED_LEVEL as paid at maturity.
     """
 
     direction: float
     first: int
-    last: int
+    stop: int | None
+    past: float
     rows: ClassVar[int] = 2
 
     def fill(self, paths: Paths, out: Array) -> None:
-        _extreme(out[POSITION], paths.positions[self.first : self.last + 1], self.direction)
+        _extreme(out[POSITION], paths.positions[self.first : self.stop], self.direction, self.past)
         _discount_from_maturity(paths, out)
 
 
@@ -71,16 +75,41 @@ def _discount_from_maturity(paths: Paths, out: Array) -> None:
     )
 
 
+class Fixings(NamedTuple):
+    """What an average is taken over: perhaps time zero, the dates up to `last`, and past levels in units."""
+
+    has_today: bool
+    last: int
+    past: tuple[float, ...] = ()
+
+    @property
+    def dates(self) -> slice:
+        return slice(int(not self.has_today), self.last + 1)
+
+    @property
+    def count_to_come(self) -> int:
+        return self.has_today + self.last
+
+    @property
+    def total(self) -> int:
+        return self.count_to_come + len(self.past)
+
+
 @dataclass(frozen=True)
 class Average:
     """One row: the average level, as paid at maturity."""
 
     geometric: bool
-    include_spot: bool
+    fixings: Fixings
     rows: ClassVar[int] = 1
 
+    @functools.cached_property
+    def _so_far(self) -> float:
+        return math.fsum(map(math.log, self.fixings.past) if self.geometric else self.fixings.past)
+
     def fill(self, paths: Paths, out: Array) -> None:
-        _average(out[0], paths.positions, paths.discounts, self.geometric, self.include_spot, paths.is_log)
+        fixed = (paths.positions[self.fixings.dates], self._so_far, self.fixings.total)
+        _average(out[0], *fixed, paths.discounts, self.geometric, paths.is_log)
 
 
 @kernel
@@ -95,32 +124,30 @@ def _snapshot(
 
 
 @kernel
-def _extreme(out: Array, positions: Array, direction: float) -> None:
+def _extreme(out: Array, positions: Array, direction: float, past: float) -> None:
     for lane in range(0, out.size, WIDTH):
-        best = direction * load(positions, (0, lane))
-        for date in range(1, len(positions)):
+        best = floats(direction * past)
+        for date in range(len(positions)):
             best = maximum(direction * load(positions, (date, lane)), best)
         store(out, lane, direction * best)
 
 
 @kernel
 def _average(
-    out: Array, positions: Array, discounts: Array, geometric: bool, include_spot: bool, is_log: bool
+    out: Array, positions: Array, so_far: float, count: int, discounts: Array, geometric: bool, is_log: bool
 ) -> None:
-    last = len(positions) - 1
-    fixings = last + include_spot
     for lane in range(0, out.size, WIDTH):
-        level = floats(0.0)
+        level = floats(so_far)
         if geometric:
-            for date in range(1 - include_spot, last + 1):
+            for date in range(len(positions)):
                 position = load(positions, (date, lane))
                 level += position if is_log else log(position)
-            level = bounded_exp(level / fixings) if is_log else exp(level / fixings)
+            level = bounded_exp(level / count) if is_log else exp(level / count)
         else:
-            for date in range(1 - include_spot, last + 1):
+            for date in range(len(positions)):
                 level += level_at(load(positions, (date, lane)), is_log)
-            level /= fixings
-        store(out, lane, level * load_shared(discounts, last, lane))
+            level /= count
+        store(out, lane, level * load_shared(discounts, len(discounts) - 1, lane))
 
 
 @dataclass(frozen=True)
@@ -128,20 +155,24 @@ class BridgedExtreme:
     """Like `Extreme`. A bridge from x to y peaks at (x + y + sqrt((y - x)^2 - 2 variance log U)) / 2."""
 
     direction: float
+    first: int
+    past: float
     rows: ClassVar[int] = 2
 
     def fill(self, paths: Paths, out: Array) -> None:
         noise = (paths.draws[-1], paths.dynamics.substeps)
-        _bridged_extreme(out[POSITION], paths.positions, paths.step_variances, *noise, self.direction)
+        watched = (paths.positions[self.first :], paths.step_variances[self.first :])
+        _bridged_extreme(out[POSITION], *watched, *noise, self.direction, self.past)
         _discount_from_maturity(paths, out)
 
 
 @kernel
 def _bridged_extreme(
-    out: Array, positions: Array, variances: Array, draws: Array, substeps: int, direction: float
+    out: Array, positions: Array, variances: Array, draws: Array, substeps: int, direction: float, past: float
 ) -> None:
     for lane in range(0, out.size, WIDTH):
-        best = before = direction * load(positions, (0, lane))
+        before = direction * load(positions, (0, lane))
+        best = maximum(before, direction * past)
         for date in range(1, len(positions)):
             after = direction * load(positions, (date, lane))
             uniform = maximum(normal_cdf(load(draws, ((date - 1) * substeps, lane))), TINY)

@@ -9,12 +9,13 @@ where U prices the European payoff cut off beyond H. V solves the Black-Scholes 
 of H, so discounted V, stopped at the first discrete hit, has mean V(spot). It must not be clipped at zero.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from pricecube_pricing.formulas.market import Market
+from pricecube_pricing.formulas.market import TermMarket
 from pricecube_pricing.payoffs.crossings import (
     EARLY_DISCOUNT,
     EARLY_TIME,
@@ -26,7 +27,7 @@ from pricecube_pricing.payoffs.crossings import (
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import inline, kernel
 from pricecube_pricing.simd.functions import TINY, black, bounded_exp, normal_cdf
-from pricecube_pricing.simd.vector import WIDTH, Vector, floats, load, maximum, sqrt, store
+from pricecube_pricing.simd.vector import WIDTH, Vector, floats, load, maximum, minimum, sqrt, store
 
 _SHIFT = 0.5826  # -zeta(1/2) / sqrt(2 pi)
 
@@ -35,24 +36,39 @@ class Vanilla(NamedTuple):
     sign: float
     strike: float
     life: float
-    market: Market
+    market: TermMarket
 
     @property
     def terms(self) -> tuple[float, ...]:
-        return (self.sign, self.strike, self.life, *self.market)
+        """Those of a flat market."""
+        return (self.sign, self.strike, self.life, *self.market.until(self.life))
+
+    def _add(self, out: Array, weight: float, discounts: Array, log_levels: Array, times: Array) -> None:
+        contract = (self.sign, self.strike, self.market.spot)
+        _add_european(out, weight, discounts, log_levels, times, contract, _pieces(self.life, self.market))
 
     def add_at_first_hit(self, out: Array, weight: float, hits: Array) -> None:
-        _add_european(out, weight, hits[HIT_DISCOUNT], hits[HIT_LOG_LEVEL], hits[HIT_TIME], self.terms)
+        self._add(out, weight, hits[HIT_DISCOUNT], hits[HIT_LOG_LEVEL], hits[HIT_TIME])
 
     def add_at_timed_hit(self, out: Array, weight: float, hits: Array, barrier: float) -> None:
         level, early = np.full(out.size, barrier), hits[EARLY_DISCOUNT]
-        _add_european(out, weight, early, level, hits[EARLY_TIME], self.terms)
-        _add_european(out, weight, hits[HIT_DISCOUNT] - early, level, hits[LATE_TIME], self.terms)
+        self._add(out, weight, early, level, hits[EARLY_TIME])
+        self._add(out, weight, hits[HIT_DISCOUNT] - early, level, hits[LATE_TIME])
+
+
+@functools.lru_cache(maxsize=256)
+def _pieces(life: float, market: TermMarket) -> Array:
+    """A row for each stretch between pillars: its end, its length, and its rate, yield and variance."""
+    ends = np.array([*sorted({time for curve in market[1:] for time in curve.pillars if time < life}), life])
+    starts = np.array([0.0, *ends[:-1]])
+    return np.column_stack(
+        np.broadcast_arrays(ends, ends - starts, *(curve.mean(ends, starts) for curve in market[1:]))
+    )
 
 
 class ShiftedKnockOut:
     def __init__(self, vanilla: Vanilla, barrier: float, side: float, step_length: float) -> None:
-        self.vanilla, market = vanilla, vanilla.market
+        self.vanilla, market = vanilla, vanilla.market.until(vanilla.life)
         deviation = market.volatility * math.sqrt(step_length)
         shifted = barrier - side * _SHIFT * deviation
         power = 2 * (market.rate - market.dividend) / max(market.volatility**2, TINY) - 1
@@ -75,13 +91,23 @@ class ShiftedKnockOut:
 
 @kernel
 def _add_european(
-    out: Array, weight: float, discounts: Array, log_levels: Array, times: Array, vanilla: tuple[float, ...]
+    out: Array,
+    weight: float,
+    discounts: Array,
+    log_levels: Array,
+    times: Array,
+    contract: tuple[float, ...],
+    pieces: Array,
 ) -> None:
-    sign, strike, life, spot, rate, dividend, volatility = vanilla
+    sign, strike, spot = contract
     for lane in range(0, out.size, WIDTH):
-        left = maximum(life - load(times, lane), 0.0)
-        asset = spot * bounded_exp(load(log_levels, lane) - dividend * left)
-        value = black(sign, asset, strike * bounded_exp(-rate * left), volatility * sqrt(left))
+        time, rate, dividend, variance = load(times, lane), floats(0.0), floats(0.0), floats(0.0)
+        for piece in range(len(pieces)):
+            left = minimum(maximum(pieces[piece, 0] - time, 0.0), pieces[piece, 1])
+            rate, dividend = rate + left * pieces[piece, 2], dividend + left * pieces[piece, 3]
+            variance += left * pieces[piece, 4]
+        asset = spot * bounded_exp(load(log_levels, lane) - dividend)
+        value = black(sign, asset, strike * bounded_exp(-rate), sqrt(maximum(variance, 0.0)))
         store(out, lane, load(out, lane) + weight * load(discounts, lane) * value)
 
 

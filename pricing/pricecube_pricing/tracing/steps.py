@@ -47,7 +47,7 @@ class Step(NamedTuple):
 
 
 class _Trace:
-    def __init__(self, step: Step, parameters: Mapping[str, Any], t: Any, dt: Any) -> None:
+    def __init__(self, step: Step, parameters: Mapping[str, Any], by_step: Mapping[str, Any]) -> None:
         graph = self.graph = Graph()
 
         def loaded(code: str) -> Symbol:
@@ -56,7 +56,7 @@ class _Trace:
         count = sum(length or 1 for _, length in step.state)
         before = [loaded(f"load(state, ({component}, source, lane))") for component in range(count)]
         z = Stack([loaded(f"load(draws, ({factor}, step, lane))") for factor in range(step.factors)])
-        times = {name: Symbol(graph, graph.parameter(name, value)) for name, value in (("t", t), ("dt", dt))}
+        times = {name: Symbol(graph, graph.parameter(name, value)) for name, value in by_step.items()}
         result = call(
             step.function, **step.arguments(before, Stack, **with_symbols(graph, parameters), z=z, **times)
         )
@@ -90,21 +90,31 @@ _MOST_KEPT = 256
 
 
 class CompiledStep:
-    """For steps that start at times `t` and last `dt`. Raises UntraceableError."""
+    """For steps that start at times `t` and last `dt`. A parameter that is an array has a value for each.
+
+    Raises UntraceableError.
+    """
 
     def __init__(self, step: Step, parameters: Mapping[str, Any], t: Array, dt: Array) -> None:
         parameters = asked_for(step.function, parameters)
+        by_step = {name: own for name, own in parameters.items() if isinstance(own, np.ndarray)}
+        parameters = {name: value for name, value in parameters.items() if name not in by_step}
+        by_step |= {"t": t, "dt": dt}
         floats = {name: np.float64(value) for name, value in parameters.items() if is_number(value)}
-        key = (step, tuple((name, float if name in floats else value) for name, value in parameters.items()))
+        key = (
+            step,
+            *by_step,
+            *((name, float if name in floats else own) for name, own in parameters.items()),
+        )
         if trace := _general.get(key):
-            self._numbers = trace.writer.numbers(trace.graph.hoisted(floats | {"t": t, "dt": dt}), len(t))
+            self._numbers = trace.writer.numbers(trace.graph.hoisted(floats | by_step), len(t))
         else:
             refuse_side_effects(step.function)
             try:
-                trace = _Trace(step, parameters, t, dt)
+                trace = _Trace(step, parameters, by_step)
                 self._numbers = trace.writer.numbers(trace.graph.values, len(t))
             except OneStepError as error:
-                trace, self._numbers = _step_by_step(step, parameters, t, dt, error)
+                trace, self._numbers = _step_by_step(step, parameters, by_step, error)
             if trace.graph.is_general and len(_general) < _MOST_KEPT:
                 _general[key] = trace
         self._kernel, self._fixed, self.may_jump = (
@@ -122,12 +132,14 @@ class CompiledStep:
 
 
 def _step_by_step(
-    step: Step, parameters: Mapping[str, Any], t: Array, dt: Array, error: OneStepError
+    step: Step, parameters: Mapping[str, Any], by_step: Mapping[str, Array], error: OneStepError
 ) -> tuple[_Trace, Array]:
     """For such as math.sqrt(dt). One kernel still serves, if each step does the same operations."""
-    starts = t if asked_for(step.function, {"t": t}) else np.zeros_like(t)
-    trace_at = functools.cache(lambda start, length: _Trace(step, parameters, start, length))
-    traces = [trace_at(start, length) for start, length in zip(starts, dt, strict=True)]
+    asked = asked_for(step.function, by_step) | {"dt": by_step["dt"]}
+    trace_at = functools.cache(
+        lambda *values: _Trace(step, parameters, dict(zip(asked, values, strict=True)))
+    )
+    traces = [trace_at(*values) for values in zip(*asked.values(), strict=True)]
     if len({(own.source, own.fixed[0].tobytes()) for own in traces}) > 1:
         raise error
     return traces[0], np.concatenate([own.writer.numbers(own.graph.values, 1) for own in traces])

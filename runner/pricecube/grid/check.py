@@ -60,9 +60,9 @@ def _check_history(grid: Grid, loaded: Loaded) -> None:
             raise InputError(f"{message}; leave out `model`, or choose one that has them")
         warn([message])
     job = grid.job_at({})
-    level = job.model.level(job.option.underlying)
+    level = job.option.level(job.model)
     is_set = "option.strike" in (*grid.assigned, *grid.swept)
-    if not is_set and not 0.5 < job.option.strike / level < 2:
+    if not is_set and level and not 0.5 < job.option.strike / level < 2:
         warn([f"the spot is {level:g} but option.strike is still {job.option.strike:g}; set it"])
 
 

@@ -12,6 +12,7 @@ from typing import Any
 from pricecube.grid.axes import Axis
 from pricecube.grid.keys import QUOTE, Members, assign, kind_of, reference, split
 from pricecube_pricing.checks import shown
+from pricecube_pricing.curves.by_time import ByTime
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.job import Job
 from pricecube_pricing.settings import Settings
@@ -20,6 +21,8 @@ MAX_CELLS = 2_000_000
 
 
 def _frozen(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return ByTime(value)
     return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
 
 
