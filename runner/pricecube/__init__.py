@@ -30,8 +30,10 @@ _HOMES = {
     "CIR": "pricecube_pricing.models.cir",
     "GBM": "pricecube_pricing.models.gbm",
     "Heston": "pricecube_pricing.models.heston",
+    "HullWhite": "pricecube_pricing.models.hull_white",
     "Merton": "pricecube_pricing.models.merton",
     "MultiGBM": "pricecube_pricing.models.multi_gbm",
+    "SABR": "pricecube_pricing.models.sabr",
 }
 
 if TYPE_CHECKING:  # a checker that saw `__getattr__` would accept any name, and know no signature
@@ -47,8 +49,10 @@ if TYPE_CHECKING:  # a checker that saw `__getattr__` would accept any name, and
     from pricecube_pricing.models.cir import CIR as CIR
     from pricecube_pricing.models.gbm import GBM as GBM
     from pricecube_pricing.models.heston import Heston as Heston
+    from pricecube_pricing.models.hull_white import HullWhite as HullWhite
     from pricecube_pricing.models.merton import Merton as Merton
     from pricecube_pricing.models.multi_gbm import MultiGBM as MultiGBM
+    from pricecube_pricing.models.sabr import SABR as SABR
     from pricecube_pricing.options.american import American as American
     from pricecube_pricing.options.asian import Asian as Asian
     from pricecube_pricing.options.autocallable import Autocallable as Autocallable

@@ -96,7 +96,7 @@ def _set_up(job: Job, policy: Training | None) -> Setup:
     notes = (
         option.bias_note(model),
         model.bias_note(),
-        "" if finite else "the payoff's variance may be infinite",
+        "" if finite else "the payoff's variance may be infinite, or too large to sample",
     )
     return Setup(
         quantities=tuple(quantities_of(recipe)),

@@ -16,6 +16,7 @@ from pricecube_pricing.estimators.tilts import Tilt, expected_jumps
 from pricecube_pricing.models.base import Model, step_lengths
 from pricecube_pricing.models.exposures import asset_exposures
 from pricecube_pricing.models.heston import Heston
+from pricecube_pricing.models.hull_white import HullWhite
 from pricecube_pricing.models.jumps import SIZE, JumpingModel, diffusion_of
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.simd.arrays import Array, Integers, Scratch
@@ -128,6 +129,8 @@ def _drifts(
             step = np.searchsorted(timeline.dates, law.until) * substeps
             own[step] = law.peak / roots[step]
     edges = np.union1d(piece_edges(powers, peaks, np.sign(basis)), _changes(exposures) * substeps)
+    if isinstance(model, HullWhite) and powers.any():  # a shock to the rate counts for less as time runs out
+        edges = np.union1d(edges, np.arange(_MOST_PIECES) * len(lengths) // _MOST_PIECES)
     firsts = edges[:-1]
     by_piece = np.add.reduceat(np.repeat(exposures, substeps, axis=2), firsts, axis=2) / np.diff(edges)
     members = []
@@ -136,7 +139,12 @@ def _drifts(
             drift = np.zeros((factors, len(firsts)))
             if law.shift:
                 drift += np.reshape(law.shift, (factors, -1)) @ basis[:, firsts]
-            if law.power:
+            if law.power and isinstance(model, HullWhite):
+                by_step = model.exposures(lengths, _shares_on([law], lengths)[0]) / roots
+                drift[: model.factors] += (
+                    law.power * np.add.reduceat(by_step, firsts, axis=1) / np.diff(edges)
+                )
+            elif law.power:
                 drift[: by_piece.shape[1]] += power * by_piece[asset]
             drift[-1] += peak
             members.append(drift)

@@ -6,6 +6,7 @@ import numpy as np
 
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.custom import Custom
+from pricecube_pricing.models.sabr import SABR
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.asian import Asian
 from pricecube_pricing.options.barrier import Barrier
@@ -93,11 +94,17 @@ def _distance_to_strike(option: Option, model: Model) -> float:
         return 0.0
     spots = np.array(model.asset_spots) - sum(np.array(cash) * model.bond(time) for time, cash in model.drops)
     forward = max(option.basket.of(spots.tolist()), option.level(model) / 100) / model.bond(option.life)
-    return option.sign * (math.log(strike / forward) + min(model.dividend_yields(option.life)) * option.life)
+    log_ratio = math.log(strike / forward) + min(model.dividend_yields(option.life)) * option.life
+    return option.sign * _as_lognormal(option, model, log_ratio)
+
+
+def _as_lognormal(option: Option, model: Model, log_ratio: float) -> float:
+    return model.lognormal_distance(log_ratio, option.life) if isinstance(model, SABR) else log_ratio
 
 
 def _log_barriers(option: WatchingOption, model: Model) -> list[float]:
-    return [math.log(barrier / option.level(model)) for barrier in option.barriers if math.isfinite(barrier)]
+    ratios = [barrier / option.level(model) for barrier in option.barriers if math.isfinite(barrier)]
+    return [_as_lognormal(option, model, math.log(ratio)) for ratio in ratios]
 
 
 def _distance_to_knock_in(option: KnockingOption, model: Model) -> float:

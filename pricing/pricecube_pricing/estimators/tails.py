@@ -8,7 +8,9 @@ import numpy as np
 from pricecube_pricing.formulas.heston import heston_log_moment, heston_moment_explosion_time
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.heston import Heston
+from pricecube_pricing.models.hull_white import HullWhite
 from pricecube_pricing.models.jumps import JumpingModel
+from pricecube_pricing.models.sabr import SABR
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.asian import Asian
 from pricecube_pricing.options.autocallable import Autocallable
@@ -22,9 +24,19 @@ from pricecube_pricing.options.vanilla import vanilla
 from pricecube_pricing.payoffs.payoff import Payoff
 
 WIDEST_TAME_VARIANCE = 4.0  # of the log price; past it, samples miss the tail that holds the asset's mean
+_FAR = 5.0  # deviations
+_MOST_FATTENING = 1.25  # of that variance
+
+
+def _far_variance(model: SABR, life: float) -> float:
+    """That of a lognormal price which reaches as far in a large sample."""
+    return (model.far_log_ratio(_FAR, life) / _FAR) ** 2
 
 
 def has_finite_variance(model: Model, life: float) -> bool:
+    if isinstance(model, SABR):  # as a sample sees it: in theory that turns on paths that are never drawn
+        usual = model.typical_volatilities(life)[0] ** 2 * life
+        return _far_variance(model, life) <= min(usual + _MOST_FATTENING, WIDEST_TAME_VARIANCE)
     if isinstance(model, Heston):
         return life < heston_moment_explosion_time(2, kappa=model.kappa, xi=model.xi, rho=model.rho)
     return True
@@ -49,6 +61,10 @@ def _log_second_moment(model: Model, life: float) -> float:
         jumps = model.jumps
         square = math.exp(2 * (jumps.mean + jumps.volatility**2)) - 2 * math.exp(jumps.log_growth) + 1
         return tail_variances(model.diffusion, life)[0] + jumps.intensity * square * life
+    if isinstance(model, SABR) and has_finite_variance(model, life):
+        return _far_variance(model, life)
+    if isinstance(model, HullWhite):  # those of the discounted asset and the discount, which may be wider
+        return max(model.variances[0].total(life), model.discount_variance(life))
     if (
         isinstance(model, Heston)
         and has_finite_variance(model, life)
@@ -82,6 +98,8 @@ def plain_payoff(option: Option, model: Model) -> Payoff:
 
 def is_bounded(option: Option, model: Model) -> bool:
     """Whether the plain payoff is known to stay small however high the underlying goes."""
+    if isinstance(model, HullWhite) and model.discount_variance(option.life) > 1:
+        return False  # a rate far below zero makes any payment large
     match option:
         case Digital() | Touch():
             return True

@@ -19,6 +19,7 @@ from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.cir import CIR
 from pricecube_pricing.models.gbm import GBM
 from pricecube_pricing.models.heston import Heston
+from pricecube_pricing.models.hull_white import HullWhite
 from pricecube_pricing.models.jumps import JumpingModel, diffusion_of
 from pricecube_pricing.models.multi_gbm import MultiGBM
 from pricecube_pricing.options.base import Option
@@ -65,7 +66,7 @@ def has_rare_jumps(option: Option, model: Model) -> bool:
 
 def takes_numeraires(option: Option, model: Model, conditional: bool) -> bool:
     """An unbounded conditional payoff does not: it can be large where the density is small."""
-    if not isinstance(diffusion_of(model), GBM | MultiGBM | CIR | Heston):
+    if not isinstance(diffusion_of(model), GBM | MultiGBM | CIR | Heston | HullWhite):
         return False  # its exposures may follow the path in a way that the mixture does not
     if not has_finite_variance(model, option.life):
         return False  # the variance may then explode under the numeraire
@@ -82,6 +83,8 @@ def needed_tilts(option: Option, model: Model, conditional: bool) -> list[Tilt]:
     tilts = [Tilt()] if is_tilted(option, model, conditional) else []
     if takes_numeraires(option, model, conditional):
         tilts += _numeraires(option, model)
+        if isinstance(model, HullWhite):
+            tilts.append(Tilt(1.0, 0.0))  # the bond, since its tilts pay the asset's level at maturity
     if has_rare_jumps(option, model):
         tilts.append(Tilt(0.0, option.maturity, odds=1 / expected_jumps(model, option.life)))
     return tilts

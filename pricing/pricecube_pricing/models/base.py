@@ -36,6 +36,7 @@ class Model(Specification, abc.ABC):
     prefix = "model."
     # Whether paths hold log returns. If not they hold prices, which may be zero or negative.
     is_logarithmic: ClassVar[bool] = True
+    lowest_position: ClassVar[float] = -math.inf  # of an asset, even between dates
     # The component of the state, never negative, that the future depends on beside the assets; 0 if none.
     memory_component: ClassVar[int] = 0
 
@@ -171,7 +172,9 @@ class OneAssetModel(Model):
 
 
 class SteppedModel(Model):
-    """A model with no exact step. By default it takes at least 64 steps a year, and 32 in all."""
+    """A model with no exact step. By default it takes at least 64 steps a year, and `fewest_steps` in all."""
+
+    fewest_steps: ClassVar[int] = 32
 
     steps_per_year: OptionalCount = key(None, checks.optional(checks.whole(1, 10**6)))
 
@@ -188,7 +191,7 @@ class SteppedModel(Model):
         steps = (
             longest * self.steps_per_year
             if self.steps_per_year
-            else max(longest * self.usual_steps_per_year, 32 * (longest / dates[-1]))
+            else max(longest * self.usual_steps_per_year, self.fewest_steps * (longest / dates[-1]))
         )
         return max(1, math.ceil(steps - 1e-9))
 

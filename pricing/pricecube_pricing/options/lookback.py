@@ -41,7 +41,9 @@ class Lookback(MonitoredOption):
         summary: Summary = (
             Extreme(self.direction, first, stop, past)
             if self.is_discrete
-            else BridgedExtreme(self.direction, first, past)
+            else BridgedExtreme(
+                self.direction, first, past, -math.inf if self.basket.is_signed else model.lowest_position
+            )
         )
         extreme = Amount(summary, DISCOUNTED_LEVEL, scale.unit)
         if self.strike_type == "fixed":

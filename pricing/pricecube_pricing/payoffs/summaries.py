@@ -5,6 +5,8 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from pricecube_pricing.models.paths import Paths, load_shared
 from pricecube_pricing.models.underlying import level_at
 from pricecube_pricing.simd.arrays import Array
@@ -157,12 +159,14 @@ class BridgedExtreme:
     direction: float
     first: int
     past: float
+    lowest: float = -math.inf  # a bridge alone would pass a level that absorbs
     rows: ClassVar[int] = 2
 
     def fill(self, paths: Paths, out: Array) -> None:
         noise = (paths.draws[-1], paths.dynamics.substeps)
         watched = (paths.positions[self.first :], paths.step_variances[self.first :])
         _bridged_extreme(out[POSITION], *watched, *noise, self.direction, self.past)
+        np.maximum(out[POSITION], self.lowest, out=out[POSITION])
         _discount_from_maturity(paths, out)
 
 
