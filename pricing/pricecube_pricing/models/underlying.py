@@ -9,7 +9,7 @@ import numpy as np
 
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import inline, kernel
-from pricecube_pricing.simd.functions import TINY, bounded_exp, log_of_normal
+from pricecube_pricing.simd.functions import TINY, bounded_exp, log_of_normal, quick_exp
 from pricecube_pricing.simd.vector import WIDTH, Vector, floats, load, maximum, store, where
 
 RULES: dict[str, Any] = {"max": max, "min": min, "mean": statistics.fmean, "sum": math.fsum}
@@ -51,7 +51,7 @@ class Scale(NamedTuple):
 @inline
 def level_at(position: Vector, is_log: bool) -> Vector:
     """In units."""
-    return bounded_exp(position) if is_log else position
+    return quick_exp(position) if is_log else position
 
 
 class Combination:
@@ -91,7 +91,7 @@ def _from_logs(out: Array, state: Array, offsets: Array, direction: float, part:
             if direction == 0:
                 level = floats(0.0)
                 for asset in range(len(offsets)):
-                    level += bounded_exp(load(state, (asset, date, lane)) + offsets[asset])
+                    level += quick_exp(load(state, (asset, date, lane)) + offsets[asset])
                 store(out, (date, lane), log_of_normal(maximum(level * part, 1e-307)))
             else:
                 leader = floats(-math.inf)

@@ -21,7 +21,7 @@ from pricecube_pricing.payoffs.payoff import Payoff
 from pricecube_pricing.payoffs.summaries import Fixings
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import kernel
-from pricecube_pricing.simd.functions import TINY, bounded_exp, log_of_normal, normal_cdf
+from pricecube_pricing.simd.functions import TINY, bounded_exp, log_of_normal, normal_cdf, quick_exp
 from pricecube_pricing.simd.vector import WIDTH, any_lane, floats, load, maximum, minimum, store
 
 _REACH = 9.0  # Z beyond this has probability 1e-19
@@ -145,7 +145,7 @@ def _residuals(
         store(out, (len(out) - 1, lane), bounded_exp(unit - final_loading * (z - 0.5 * final_loading)))
         for fixing in range(len(loadings)):
             residual = load(positions, (first_date + fixing, lane)) - unit - loadings[fixing] * z
-            store(terms, (fixing, 0), bounded_exp(residual + offsets[fixing]))
+            store(terms, (fixing, 0), quick_exp(residual + offsets[fixing]))
         if len(folding) == 0:
             for fixing in range(len(loadings)):
                 store(out, (fixing, lane), load(terms, (fixing, 0)))

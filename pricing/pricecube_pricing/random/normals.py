@@ -4,9 +4,9 @@ import math
 
 from pricecube_pricing.random.philox import Stream, random_words
 from pricecube_pricing.simd.arrays import Array
-from pricecube_pricing.simd.coefficients import COSINE, SINE
+from pricecube_pricing.simd.coefficients import QUICK_COSINE, QUICK_SINE
 from pricecube_pricing.simd.compiler import inline, kernel
-from pricecube_pricing.simd.functions import log_of_normal, whole_number
+from pricecube_pricing.simd.functions import exponential_quantile
 from pricecube_pricing.simd.vector import (
     WIDTH,
     Vector,
@@ -22,6 +22,7 @@ from pricecube_pricing.simd.vector import (
 # One counter serves one draw of four paths, a quarter of a tile apart. Blocks of paths are whole tiles.
 TILE = 128
 _QUARTER = TILE // 4
+_ONE_AND_HALF_A_STEP = 0x3FF0000000200000  # 1 + 2^-31, whose first 30 bits after the point are free
 
 
 def whole_tiles(paths: int) -> int:
@@ -39,10 +40,10 @@ def _box_muller(radial: Vector, angular: Vector) -> tuple[Vector, Vector]:
 
     The radius has 32 bits, so no draw exceeds 6.76; a true normal does once in 7e10 draws.
     """
-    radius = sqrt(-log_of_normal(whole_number(radial, 0.5) * 2.0**-32))
-    t = whole_number(angular >> 2, 0.5) * 2.0**-30 - 0.5
+    radius = sqrt(exponential_quantile(radial))
+    t = as_floats((angular >> 2 << 22) | _ONE_AND_HALF_A_STEP) - 1.5
     square = t * t
-    sine, cosine = t * polynomial(square, SINE), polynomial(square, COSINE)
+    sine, cosine = t * polynomial(square, QUICK_SINE), polynomial(square, QUICK_COSINE)
     return (
         as_floats(as_words(radius * (cosine + sine)) ^ (angular << 63)),
         as_floats(as_words(radius * (cosine - sine)) ^ ((angular >> 1) << 63)),

@@ -4,7 +4,7 @@ import enum
 from typing import NamedTuple
 
 from pricecube_pricing.simd.compiler import inline
-from pricecube_pricing.simd.vector import Vector, words
+from pricecube_pricing.simd.vector import Vector, has_wide_registers, high_half, joined, low_half, words
 
 LOW_32 = 0xFFFFFFFF
 
@@ -54,4 +54,8 @@ def random_words(
     """The counter holds a 52-bit index, 4 bits of purpose, 8 of factor, 32 of step and 32 of replicate."""
     seed, replicate, purpose = address
     upper = (index >> 32) | (purpose << 20 | factor << 24)
-    return philox(index, upper, words(step), words(replicate), seed)
+    if has_wide_registers():
+        return philox(index, upper, words(step), words(replicate), seed)
+    low = philox(low_half(index), low_half(upper), low_half(step), low_half(replicate), seed)
+    high = philox(high_half(index), high_half(upper), low_half(step), low_half(replicate), seed)
+    return joined(low[0], high[0]), joined(low[1], high[1]), joined(low[2], high[2]), joined(low[3], high[3])

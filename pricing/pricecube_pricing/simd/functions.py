@@ -2,7 +2,7 @@
 
 import math
 
-from pricecube_pricing.simd.coefficients import EXP, LOG, NORMAL_QUANTILE, NORMAL_TAIL
+from pricecube_pricing.simd.coefficients import EXP, LOG, NORMAL_QUANTILE, NORMAL_TAIL, QUICK_EXP, QUICK_LOG
 from pricecube_pricing.simd.compiler import inline
 from pricecube_pricing.simd.vector import (
     Vector,
@@ -25,6 +25,8 @@ _BITS_OF_ONE = 0x3FF0000000000000
 _BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 _BITS_OF_TWO_TO_52 = 0x4330000000000000
 _SMALLEST_NORMAL = 2.0**-1022
+# Even and odd powers are two short chains of multiplications, which a CPU runs side by side.
+_EVEN_EXP, _ODD_EXP, _EVEN_LOG, _ODD_LOG = QUICK_EXP[::2], QUICK_EXP[1::2], QUICK_LOG[::2], QUICK_LOG[1::2]
 
 
 @inline
@@ -58,14 +60,38 @@ def bounded_exp(x: Vector) -> Vector:
 
 
 @inline
+def quick_exp(x: Vector) -> Vector:
+    """`bounded_exp` to 1e-13."""
+    x = minimum(maximum(x, -708.0), 708.0)
+    rounded = x * (1 / _LOG2) + _ROUNDER
+    r = x - (rounded - _ROUNDER) * _LOG2
+    series = polynomial(r * r, _EVEN_EXP) + r * polynomial(r * r, _ODD_EXP)
+    return as_floats(as_words(series) + (as_words(rounded) << 52))
+
+
+@inline
+def _log_parts(x: Vector, twos: float) -> tuple[Vector, Vector]:
+    """log(x 2^twos) = power log(2) + 2 atanh(s)."""
+    shifted = as_words(x) + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)
+    mantissa = as_floats((shifted & (2**52 - 1)) + _BITS_OF_ROOT_HALF)
+    return whole_number(shifted >> 52, twos - 1023.0), (mantissa - 1.0) / (mantissa + 1.0)
+
+
+@inline
 def log_of_normal(x: Vector) -> Vector:
     """The logarithm of a positive, finite, normal number."""
-    shifted = as_words(x) + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)
-    power = whole_number(shifted >> 52, -1023.0)
-    mantissa = as_floats((shifted & (2**52 - 1)) + _BITS_OF_ROOT_HALF)
-    s = (mantissa - 1.0) / (mantissa + 1.0)
+    power, s = _log_parts(x, 0.0)
     square = s * s
     return power * _LOG2 + s * (polynomial(square, LOG) * square + 2.0)
+
+
+@inline
+def exponential_quantile(word: Vector) -> Vector:
+    """-log((word + 1/2) / 2^32) for a 32-bit word, to 1e-13."""
+    power, s = _log_parts(whole_number(word, 0.5), -32.0)
+    square = s * s
+    fourth = square * square
+    return power * -_LOG2 - s * (polynomial(fourth, _EVEN_LOG) + square * polynomial(fourth, _ODD_LOG))
 
 
 @inline

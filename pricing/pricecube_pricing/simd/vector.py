@@ -29,13 +29,15 @@ _RAMP = list(range(WIDTH))
 
 
 class VectorType(types.Type):  # type: ignore[misc]
-    def __init__(self, element: Any) -> None:
-        self.element = element
-        super().__init__(f"Vector({element})")
+    def __init__(self, element: Any, lanes: int = WIDTH) -> None:
+        self.element, self.lanes = element, lanes
+        super().__init__(f"Vector({element}, {lanes})")
 
 
 FLOATS, WORDS, MASK = VectorType(types.float64), VectorType(types.uint64), VectorType(types.boolean)
+HALF_WORDS = VectorType(types.uint64, WIDTH // 2)
 _LLVM = {
+    HALF_WORDS: ir.VectorType(ir.IntType(64), WIDTH // 2),
     FLOATS: ir.VectorType(ir.DoubleType(), WIDTH),
     WORDS: ir.VectorType(ir.IntType(64), WIDTH),
     MASK: ir.VectorType(ir.IntType(1), WIDTH),
@@ -53,7 +55,7 @@ def _broadcast(context: Any, builder: Any, value: Any, source: Any, target: Vect
         return value
     empty = ir.Constant(_LLVM[target], ir.Undefined)
     first = builder.insert_element(empty, context.cast(builder, value, source, target.element), _INDEX(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, WIDTH), None))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, target.lanes), None))
 
 
 def _call_llvm(builder: Any, name: str, *operands: Any) -> Any:
@@ -107,13 +109,13 @@ def _comparison(symbol: str) -> Callable[..., Any]:
 for _functions, _kinds, _instruction in (
     ((operator.add, operator.iadd), (FLOATS, WORDS), "add"),
     ((operator.sub, operator.isub), (FLOATS, WORDS), "sub"),
-    ((operator.mul, operator.imul), (FLOATS, WORDS), "mul"),
+    ((operator.mul, operator.imul), (FLOATS, WORDS, HALF_WORDS), "mul"),
     ((operator.truediv, operator.itruediv), (FLOATS,), "div"),
-    ((operator.and_, operator.iand), (WORDS, MASK), "and_"),
+    ((operator.and_, operator.iand), (WORDS, HALF_WORDS, MASK), "and_"),
     ((operator.or_, operator.ior), (WORDS, MASK), "or_"),
-    ((operator.xor, operator.ixor), (WORDS, MASK), "xor"),
+    ((operator.xor, operator.ixor), (WORDS, HALF_WORDS, MASK), "xor"),
     ((operator.lshift,), (WORDS,), "shl"),
-    ((operator.rshift,), (WORDS,), "lshr"),
+    ((operator.rshift,), (WORDS, HALF_WORDS), "lshr"),
 ):
     _define_operator(_functions, _kinds, _arithmetic(_instruction))
 for _function, _symbol in (
@@ -161,6 +163,29 @@ def _any_lane(builder: Any, mask: Any) -> Any:
     return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
 
 
+def _half(builder: Any, value: Any, first: int) -> Any:
+    return builder.shuffle_vector(
+        value, value, ir.VectorType(_INDEX, WIDTH // 2)(_RAMP[first:][: WIDTH // 2])
+    )
+
+
+def _joined(_: Any, low: Any, high: Any) -> Any:
+    lanes = ir.VectorType(_INDEX, WIDTH)(_RAMP)
+    return WORDS(low, high), lambda _, builder, __, halves: builder.shuffle_vector(*halves, lanes)
+
+
+def _has_wide_registers(_: Any) -> Any:
+    def lower(context: Any, *_: Any) -> Any:
+        return context.get_constant(types.boolean, "+avx512f" in context.codegen().magic_tuple()[2])
+
+    return types.boolean(), lower
+
+
+# Work on many vectors at once overflows narrower registers, and is quicker a half at a time.
+has_wide_registers: Callable[[], bool] = intrinsic(_has_wide_registers)
+low_half = _unary(WORDS, HALF_WORDS, lambda builder, value: _half(builder, value, 0))
+high_half = _unary(WORDS, HALF_WORDS, lambda builder, value: _half(builder, value, WIDTH // 2))
+joined: Callable[[Vector, Vector], Vector] = intrinsic(_joined)
 floats = _unary(FLOATS, FLOATS, lambda _, value: value)
 words = _unary(WORDS, WORDS, lambda _, value: value)
 as_floats = _unary(WORDS, FLOATS, lambda builder, value: builder.bitcast(value, _LLVM[FLOATS]))

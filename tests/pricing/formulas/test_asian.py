@@ -21,10 +21,11 @@ def test_matches_the_covariance_of_the_fixings(contract, steps, include_spot):
     final = spot * math.exp(contract.mean + 0.5 * contract.variance)
     spread_variance = contract.variance - 2 * covariance[-1].mean() + covariance.mean()
 
-    fixings = {"steps": steps, "include_spot": include_spot}
+    fixings = {"fixings": list(maturity * fractions)}
+    market = contract.market.as_curves()
     fixed = contract.discount * black(sign, average, strike, covariance.mean())
     floating = contract.discount * black(sign, final, average, spread_variance)
-    assert geometric_asian_price(*contract.terms, **fixings) == pytest.approx(fixed, rel=1e-12)
-    assert floating_geometric_asian_price(sign, maturity, contract.market, **fixings) == pytest.approx(
+    assert geometric_asian_price(sign, strike, maturity, market, **fixings) == pytest.approx(fixed, rel=1e-12)
+    assert floating_geometric_asian_price(sign, maturity, market, **fixings) == pytest.approx(
         floating, rel=1e-12
     )

@@ -8,6 +8,11 @@ from pricecube_pricing.formulas.reset import reset_price
 from tests.pricing.formulas.oracles import Contract, normal_expectation, random_contracts
 
 
+def price(contract, reset_time):
+    *terms, market = contract.terms
+    return reset_price(*terms, market.as_curves(), reset_time=reset_time)
+
+
 @pytest.mark.parametrize("fraction", [0.01, 0.5, 0.9, 1.0])
 @pytest.mark.parametrize("contract", random_contracts(4))
 def test_matches_quadrature_over_the_price_at_the_reset(contract, fraction):
@@ -23,7 +28,7 @@ def test_matches_quadrature_over_the_price_at_the_reset(contract, fraction):
 
     kink = (math.log(contract.strike / 100) - early.mean) / deviation
     expected = early.discount * normal_expectation(value_at_reset, kink, panels=24)
-    assert reset_price(*contract.terms, reset_time=early.maturity) == pytest.approx(expected, rel=1e-12)
+    assert price(contract, reset_time=early.maturity) == pytest.approx(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize("reset_time", [0.0, 1e-20])
@@ -32,9 +37,7 @@ def test_matches_quadrature_over_the_price_at_the_reset(contract, fraction):
 )
 def test_an_immediate_reset_compares_the_strike_with_the_spot(sign, strike, best, reset_time):
     expected = european_price(*Contract(sign, strike=best).terms)
-    assert reset_price(*Contract(sign, strike=strike).terms, reset_time=reset_time) == pytest.approx(
-        expected, rel=1e-12
-    )
+    assert price(Contract(sign, strike=strike), reset_time=reset_time) == pytest.approx(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize("volatility", [0.0, 1e-160, 1e-9])
@@ -42,4 +45,4 @@ def test_an_immediate_reset_compares_the_strike_with_the_spot(sign, strike, best
 def test_without_noise(volatility, strike):
     contract = Contract(strike=strike, volatility=volatility)
     expected = contract.discount * (100 * math.exp(0.04) - min(strike, 100 * math.exp(0.02)))
-    assert reset_price(*contract.terms, reset_time=0.5) == pytest.approx(expected, rel=1e-12)
+    assert price(contract, reset_time=0.5) == pytest.approx(expected, rel=1e-12)

@@ -36,7 +36,7 @@ def assert_mean(samples, truth):
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)
 def test_discounted_assets_are_martingales_however_long_the_step(model):
     paths = simulate(model)
-    for asset, dividend in enumerate(model.asset_dividends):
+    for asset, dividend in enumerate(model.dividend_yields(1.0)):
         assert_mean(
             np.exp(paths.state[asset, -1]) * np.resize(paths.discounts[-1], 2**16), math.exp(-dividend)
         )

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 from scipy import special
 
-from pricecube_pricing.simd.functions import bounded_exp, exp, log, normal_cdf, normal_quantile
+from pricecube_pricing.simd.functions import bounded_exp, exp, log, normal_cdf, normal_quantile, quick_exp
 from pricecube_pricing.simd.vector import WIDTH, load, store
 
 RANDOM = np.random.default_rng(0)
@@ -31,6 +31,11 @@ def test_exp_over_its_whole_range():
     values = np.concatenate([RANDOM.uniform(-760, 720, 200_000), RANDOM.normal(size=100_000), edges])
     with np.errstate(over="ignore"):
         assert_units_in_last_place(apply(exp, values), np.exp(values), 2)
+
+
+def test_quick_exp_keeps_thirteen_digits():
+    values = np.random.default_rng(0).uniform(-800, 800, 4096) * np.repeat([1, 1e-3], 2048)
+    np.testing.assert_allclose(apply(quick_exp, values), np.exp(values.clip(-708, 708)), rtol=1e-13)
 
 
 def test_bounded_exp_saturates_and_keeps_nan():
