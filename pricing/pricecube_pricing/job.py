@@ -13,11 +13,14 @@ from pricecube_pricing.estimators.custom import CustomEstimator
 from pricecube_pricing.estimators.method import AUTO, Method
 from pricecube_pricing.estimators.tails import felt_variance
 from pricecube_pricing.estimators.tilts import WIDE_VARIANCE, is_tilted
-from pricecube_pricing.exercise import dual
+from pricecube_pricing.exercise import dual, numeraire
 from pricecube_pricing.exercise.settings import ExerciseSettings
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.custom import Custom
+from pricecube_pricing.models.gbm import GBM
 from pricecube_pricing.models.markets import within
+from pricecube_pricing.models.merton import Merton
+from pricecube_pricing.models.multi_gbm import MultiGBM
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.options.digital import Digital
@@ -106,12 +109,22 @@ class Job:
     def numerics(self) -> int:
         """The numerics version in which this job's samples last changed. Older work is not continued."""
         option, model, method = self.option, self.model, self.method
-        if isinstance(model, Custom):
+        if isinstance(model, Custom) or self._has_new_policy:
             return 2
         is_wide = self.estimator == AUTO and felt_variance(option, model, method.conditional) > WIDE_VARIANCE
         is_smoothed = method.conditional and isinstance(option, Digital)
         is_mixed = method.importance and is_tilted(option, model, method.conditional)
         return 2 if is_wide or is_smoothed or is_mixed or self.settings.greeks else 1
+
+    @property
+    def _has_new_policy(self) -> bool:
+        """Whether the exercise policy is fitted otherwise than in numerics 1."""
+        if not isinstance(self.option, American):
+            return False
+        if not isinstance(self.model, GBM | Merton | MultiGBM):
+            return True
+        is_wide_call = self.option.sign > 0 and numeraire.is_needed(self.model, self.option.life)
+        return is_wide_call and self.option.claim(self.model).may_exercise_early
 
     @functools.cached_property
     def policy_key(self) -> str | None:
@@ -119,7 +132,8 @@ class Job:
         if not isinstance(self.option, American):
             return None
         training = self.settings.exercise.replace(upper_bound=False).identity
-        return _hash(self.option.identity, self.model.identity, training, self.settings.seed, self.replicate)
+        parts = (self.option.identity, self.model.identity, training, self.settings.seed, self.replicate)
+        return _hash(*parts, *[2] * self._has_new_policy)
 
     @functools.cached_property
     def method(self) -> Method:

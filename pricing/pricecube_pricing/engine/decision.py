@@ -25,6 +25,7 @@ class Decision(NamedTuple):
     exercise: Array
     waiting: Array
     boundary: float
+    has_other_state: bool
 
 
 @functools.lru_cache(maxsize=16)  # a report draws each figure twice
@@ -36,14 +37,18 @@ def decision_on(job: Job, date: int) -> Decision:
         raise InputError(f"the exercise policy cannot be fitted: {training.error}")
     outcome = job.option.with_policy(training.values, job.model).outcome(job.model)
     claim, policy, boundary = outcome.claim, outcome.policy, float(training.boundary[date])
+    shown, date = date, claim.shown_dates[date]
     if date >= claim.steps or math.isnan(boundary):
         raise InputError(
-            f"exercise_date={date}: the policy fits no value of waiting then; choose another date"
+            f"exercise_date={shown}: the policy fits no value of waiting then; choose another date"
         )
-    deepest = boundary * math.exp(claim.sign * _STEPS_PAST_BOUNDARY * claim.spreads[-2, 0])
-    levels = np.linspace(claim.gate[claim.shallow], np.clip(deepest, *claim.gate), 2 * BLOCK + 1)[1:]
+    gate, past = claim.gates[date], claim.sign * _STEPS_PAST_BOUNDARY * claim.step_spreads[date, :1]
+    deepest = claim.to_levels(claim.to_positions((boundary,)) + past)[0]
+    levels = np.linspace(gate[claim.shallow], np.clip(deepest, *gate), 2 * BLOCK + 1)[1:]
     regression = Regression(claim, policy.basis, policy.table, outcome.settlement.europeans)
-    regression.begin(date, claim.to_logs(claim.gate), focused=False)
-    advantages = policy.table[date, MONEY_UNIT] * regression.advantages(claim.to_logs(levels))
+    regression.begin(date, claim.to_positions(gate), focused=False)
+    advantages = policy.table[date, MONEY_UNIT] * regression.advantages(claim.to_positions(levels))
     exercise = claim.sign * (levels - claim.strike)
-    return Decision(float(claim.times[date]), levels, exercise, exercise + advantages, boundary)
+    return Decision(
+        float(claim.times[date]), levels, exercise, exercise + advantages, boundary, claim.feature_count > 0
+    )

@@ -1,5 +1,6 @@
 """The three things that a worker does: train a policy, set jobs up, run a chunk of paths."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from pricecube_pricing.engine.sampler import quantities_of
 from pricecube_pricing.engine.simulation import Spans, simulate
 from pricecube_pricing.errors import InputError, NotApplicableError, UserCodeError
 from pricecube_pricing.estimators.doubts import Doubts
+from pricecube_pricing.estimators.nudges import nudged
 from pricecube_pricing.estimators.tails import has_finite_variance, is_bounded
 from pricecube_pricing.exercise import training
 from pricecube_pricing.job import Job
@@ -75,7 +77,8 @@ def train(job: Job) -> Training:
     started = cpu_clock()
     try:
         stream = job.stream._replace(purpose=Purpose.TRAINING)
-        fitted = training.train(job.option.claim(job.model), job.settings.exercise, stream)
+        nudge = functools.partial(nudged, job.model, job.option.life)
+        fitted = training.train(job.option.claim(job.model), job.settings.exercise, stream, nudge)
     except _CELL_ERRORS as error:
         return Training(np.empty(0), np.empty(0), cpu_clock() - started, _reason(error))
     return Training(*fitted, cpu_clock() - started)

@@ -33,7 +33,7 @@ def choose(estimator: str, option: Option, model: Model) -> Method:
         antithetic=not sobol,
         importance=is_hidden,
         conditional=conditional,
-        control=(model if isinstance(option, American) else undivided(model)).is_martingale,
+        control=isinstance(option, American) or undivided(model).is_martingale,  # a hedge serves any model
     )
 
 

@@ -53,12 +53,12 @@ _MOST_ASSETS = 8
 def offered_controls(option: Option, model: Model, method: Method) -> Controls:
     """By name: those that suit the payoff that the method samples."""
     conditional = method.conditional
+    if isinstance(option, American):
+        return _stopped_martingales(option, model)
     if not model.is_martingale:
         return {}
     market = term_market(option, model) if conditional else None
     match option:
-        case American():
-            return _stopped_martingales(option, model)
         case European(strike=0):
             return {}  # it is the asset itself
         case Asian() if market and has_residual(option, model, market):
@@ -194,13 +194,22 @@ def _stopped_martingales(option: American, model: Model) -> Controls:
     """Stopped at exercise. If that is never early, the European is the payoff itself."""
     outcome = option.outcome(model)
     claim, controls = outcome.claim, {"terminal": list[Payoff]()}
-    if has_finite_variance(model, option.life) and claim.spreads[0, 0] < math.sqrt(WIDEST_TAME_VARIANCE):
-        controls["terminal"] += [outcome.payoff(row).less(1.0) for row in range(FIRST_ASSET, outcome.rows)]
+    is_tame = (
+        claim.spreads[0, 0] < math.sqrt(WIDEST_TAME_VARIANCE)
+        if claim.scale.is_log
+        else has_tame_tails(model, claim.life)
+    )
+    if is_tame and has_finite_variance(model, claim.life):
+        means = (1.0,) * claim.assets if model.is_logarithmic else model.asset_spots
+        rows = range(FIRST_ASSET, outcome.rows)
+        controls["terminal"] += [
+            outcome.payoff(row).less(mean) for row, mean in zip(rows, means, strict=False)
+        ]
     stopped: Payoff | None = outcome.payoff(MARTINGALE)
     if not european.is_affordable(claim):
-        controls["terminal"].append(outcome.payoff(MARTINGALE))
+        controls["terminal"] += [outcome.payoff(MARTINGALE)] * bool(outcome.settlement.hedge)
         stulz = StoppedStulz(claim)
         stopped = Payoff((outcome,), stulz.evaluate) if stulz.is_usable else None
     if stopped and outcome.policy.values[EVER_EARLY]:
         controls["european"] = [stopped.less(vanilla_price(option, model))]
-    return controls
+    return {name: payoffs for name, payoffs in controls.items() if payoffs}

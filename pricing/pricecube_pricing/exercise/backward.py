@@ -14,8 +14,8 @@ from pricecube_pricing.simd.arrays import Array, Scratch, aligned
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.vector import WIDTH, load, store
 
-# The paths over a run of dates, a block at a time: the block's lanes, and its state[component, row, path].
-Stretch: TypeAlias = Iterator[tuple[slice, Array]]
+# The paths over a run of dates, a block at a time: its lanes, state[component, row, path] and normals.
+Stretch: TypeAlias = Iterator[tuple[slice, Array, Array]]
 
 _SAVED_DATES = 16  # at each level of a replay
 _BLOCK_DRAWS = 2**15
@@ -24,15 +24,19 @@ _MOST_LANES = 8192
 
 def walk_back(claim: Claim, starts: Array, dates: Sequence[int], stream: Stream) -> Iterator[Stretch]:
     """Paths from starts[component, path], in the stretches between ascending `dates`, the last first."""
+    return (_Bridge if is_bridged(claim) else _Replay)(claim, starts, stream).stretches(dates)
+
+
+def is_bridged(claim: Claim) -> bool:
     is_brownian = lognormal(claim.model) or geometric_basket(claim.model)
-    return (_Bridge if is_brownian else _Replay)(claim, starts, stream).stretches(dates)
+    return bool(is_brownian) and claim.is_regular and not claim.is_wide_call
 
 
 class _Walk:
     def __init__(self, claim: Claim, starts: Array, stream: Stream) -> None:
         self.claim, self.starts, self.stream, self.scratch = claim, starts, stream, Scratch()
 
-    def blocks(self, date: int, stop: int) -> Iterator[tuple[slice, Array, Array]]:
+    def blocks(self, date: int, stop: int) -> Stretch:
         """Each block's lanes, room for its state from `date` to `stop`, and the normals of those steps."""
         (components, paths), substeps = self.starts.shape, self.claim.dynamics.substeps
         factors, steps = self.claim.model.factors, (stop - date) * substeps
@@ -67,7 +71,7 @@ class _Bridge(_Walk):
         def stretch(date: int, stop: int) -> Stretch:
             for lanes, state, draws in self.blocks(date, stop):
                 _bridge_back(state, latest, self.starts, lanes.start, draws, loadings, date)
-                yield lanes, state
+                yield lanes, state, draws
 
         return map(stretch, dates[-2::-1], dates[::-1])
 
@@ -103,8 +107,8 @@ class _Replay(_Walk):
     def _forward(self, start: Array, date: int, stop: int) -> Stretch:
         for lanes, state, draws in self.blocks(date, stop):
             state[:, 0] = start[:, lanes]
-            self.claim.dynamics.advance(state, draws, date)
-            yield lanes, state
+            self.claim.simulator.move(state, draws, date)
+            yield lanes, state, draws
 
     def _reversed(self, start: Array, dates: Sequence[int]) -> Iterator[Stretch]:
         if len(dates) == 2:
@@ -116,7 +120,7 @@ class _Replay(_Walk):
         for part in parts[:-1]:
             now, reached = saved[-1], aligned(*start.shape)
             for date, stop in itertools.pairwise(part):
-                for lanes, state in self._forward(now, date, stop):
+                for lanes, state, _ in self._forward(now, date, stop):
                     reached[:, lanes] = state[:, -1]
                 now = reached
             saved.append(reached)

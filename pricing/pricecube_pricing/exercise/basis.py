@@ -3,11 +3,11 @@
 The state is first turned into coordinates z >= 0, each of order one where the decision is made:
 
     depth       the exercise value
-    memory      the variance or the short rate, over its mean
-    gaps        on a max or min: the log distances from the leading asset to the next few, in order
+    gaps        on a max or min: the distances from the leading asset to the next few, in order
     contact     the first gap again, on the scale of one step, where the payoff's kink is still felt
     leaders     for each asset but the first, 1 if it leads
     shares      on a mean: each asset but the first, over the mean
+    features    the model's memory, such as a variance; with no gaps or shares, each asset but the first too
 
 A family gives functions f_k(z) of one coordinate, for k = 1, 2, ...; T and L are Chebyshev's and Laguerre's:
 
@@ -26,8 +26,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pricecube_pricing.exercise.claim import Claim
+from pricecube_pricing.exercise.claim import OFFSET, Claim, place
+from pricecube_pricing.exercise.features import MOST, ORIGIN, UNIT
 from pricecube_pricing.exercise.settings import BASES
+from pricecube_pricing.models.underlying import level_at
 from pricecube_pricing.simd.arrays import Array, Integers
 from pricecube_pricing.simd.compiler import inline, kernel
 from pricecube_pricing.simd.functions import bounded_exp
@@ -37,34 +39,44 @@ MOST_TERMS = 300
 BLOCK = 128  # paths whose terms are held at once
 CONSTANT, GAIN = range(2)
 # The units of the coordinates, as the first columns of a policy's table.
-MONEY_UNIT, SECOND_UNIT, CONTACT_UNIT = range(3)
+MONEY_UNIT, GAP_UNIT, CONTACT_UNIT = range(3)
 UNITS = 3
 
 _RATIONAL, _MONOMIAL, _LAGUERRE, _CHEBYSHEV = range(4)  # as in BASES
 _MOST_GAPS = 4
 _FEW_ASSETS = 8
 _AT_THE_LEAD = 1e-12
+# The cost of a feature, by the most features that it serves.
+_FEATURE_COSTS = ((1, 1), (2, 2), (5, 3), (24, 5), (math.inf, 8))
 
-# The family, the model's memory component, and the number of gaps; each coordinate's first row, and the
-# first row of the products; the two rows that each product multiplies; the family's recurrence.
-Design: TypeAlias = tuple[tuple[int, int, int], Integers, Integers, Array]
+# The family, and the numbers of gaps and shares; each coordinate's first row, and the first row of the
+# products; the two rows that each product multiplies; the family's recurrence; the features' scales.
+Design: TypeAlias = tuple[tuple[int, int, int], Integers, Integers, Array, Array]
+Sample: TypeAlias = tuple[Array, Array, Array]  # as in a window: the state, the positions, the features
 
 
 class Basis(NamedTuple):
     size: int
     design: Design
 
+    @property
+    def scales(self) -> Array:
+        return self.design[-1]
+
+    def with_scales(self, scales: Array) -> "Basis":
+        return Basis(self.size, (*self.design[:-1], scales))
+
 
 def _costs(claim: Claim) -> tuple[tuple[int, bool], ...]:
     """For each coordinate, its cost and whether it has one function only."""
-    others = claim.assets - 1
-    if not others:
-        return ((1, False),) * (2 if claim.model.memory_component else 1)
-    extra = claim.assets > _FEW_ASSETS
-    if not claim.is_ranked:
-        return ((1, False), *[(2 + extra, False)] * others)
-    gaps = [(min(rank, 3), False) for rank in range(1, min(others, _MOST_GAPS) + 1)]
-    return ((1, False), *gaps, (3, True), *[(2 + (others > 1) + extra, True)] * others)
+    others, extra, of_assets = claim.assets - 1, claim.assets > _FEW_ASSETS, []
+    if claim.has_shares:
+        of_assets = [(2 + extra, False)] * others
+    elif claim.is_ranked:
+        gaps = [(min(rank, 3), False) for rank in range(1, min(others, _MOST_GAPS) + 1)]
+        of_assets = [*gaps, (3, True), *[(2 + (others > 1) + extra, True)] * others]
+    cost = next(cost for most, cost in _FEATURE_COSTS if claim.feature_count <= most)
+    return ((1, False), *of_assets, *[(cost, False)] * claim.feature_count)
 
 
 def _recurrence(family: int, degree: int) -> Array:
@@ -92,33 +104,34 @@ def _build(costs: tuple[tuple[int, bool], ...], shape: tuple[int, int, int], deg
         if slots[-1] + len(products) > MOST_TERMS:
             return None
     pairs = np.array(products, dtype=np.int64).reshape(-1, 2)
-    return Basis(slots[-1] + len(products), (shape, np.array(slots), pairs, _recurrence(shape[0], degree)))
+    design = (shape, np.array(slots), pairs, _recurrence(shape[0], degree), np.empty((0, 0, 3)))
+    return Basis(slots[-1] + len(products), design)
 
 
 def default_degree(claim: Claim) -> int:
-    """The boundary bends sharply as a variance or a rate nears zero, and two coordinates make few terms."""
-    return 8 if claim.model.memory_component else 4
+    """The boundary bends sharply as a variance or a rate nears zero, and few coordinates make few terms."""
+    return 4 if claim.is_one_dimensional or claim.is_ranked or claim.has_shares else 8
 
 
 def basis_for(claim: Claim, family: str, degree: int) -> Basis | None:
-    """None if it would have more than MOST_TERMS terms."""
-    gaps = min(claim.assets - 1, _MOST_GAPS) if claim.is_ranked else 0
-    return _build(_costs(claim), (BASES.index(family), claim.model.memory_component, gaps), degree)
+    """None if it would have more than MOST_TERMS terms. Any features still need their scales."""
+    gaps, shares = min(claim.assets - 1, _MOST_GAPS) * claim.is_ranked, (claim.assets - 1) * claim.has_shares
+    return _build(_costs(claim), (BASES.index(family), gaps, shares), degree)
 
 
 @inline
 def _fill_gaps(
-    terms: Array, slots: Integers, gaps: int, paths: tuple[Array, Array], row: int, first: int, offsets: Array
+    terms: Array, slots: Integers, gaps: int, sample: Sample, row: int, first: int, placement: Array
 ) -> None:
     """Sort the smallest distances from the leader into their rows, and mark the leader."""
-    state, log_levels = paths
+    state, positions, _ = sample
     for lane in range(0, BLOCK, WIDTH):
         for rank in range(1, gaps + 1):
             store(terms, (slots[rank], lane), floats(math.inf))
-        level = load(log_levels, (row, first + lane))
-        least = abs(load(state, (0, row, first + lane)) + offsets[0] - level)
-        for asset in range(1, len(offsets)):
-            gap = abs(load(state, (asset, row, first + lane)) + offsets[asset] - level)
+        level = load(positions, (row, first + lane))
+        least = abs(place(load(state, (0, row, first + lane)), placement, 0) - level)
+        for asset in range(1, placement.shape[1]):
+            gap = abs(place(load(state, (asset, row, first + lane)), placement, asset) - level)
             store(terms, (slots[gaps + 1 + asset], lane), where(gap < _AT_THE_LEAD, 1.0, 0.0))
             least, gap = minimum(least, gap), maximum(least, gap)
             for rank in range(1, gaps + 1):
@@ -147,46 +160,50 @@ def _expand(terms: Array, slot: int, count: int, family: int, recurrence: Array)
 @kernel
 def fill_terms(
     terms: Array,
-    paths: tuple[Array, Array],
+    sample: Sample,
     row: int,
     first: int,
     europeans: Array,
-    claim: tuple[float, float, float],
-    offsets: Array,
-    units: tuple[float, float, float],
+    claim: tuple[float, float, float, bool],
+    placement: Array,
+    table: Array,
+    date: int,
     design: Design,
 ) -> None:
-    """Fill terms[term, lane] from one row of (state, log levels), for a block of paths from `first`.
+    """Fill terms[term, lane] from one row of the sample, for a block of paths from `first`.
 
     The gain is the exercise value, less the European's if `europeans` is not empty, in money units.
     """
-    (state, log_levels), (sign, strike, start) = paths, claim
-    (family, memory, gaps), slots, products, recurrence = design
-    per_money, per_second, per_contact = 1 / units[0], 1 / units[1], 1 / units[2]
+    (state, positions, features), (sign, strike, unit, is_log) = sample, claim
+    (family, gaps, shares), slots, products, recurrence, scales = design
+    per_money, first_feature = 1 / table[date, MONEY_UNIT], len(slots) - 1 - len(features)
     for lane in range(0, BLOCK, WIDTH):
-        depth = (start * bounded_exp(load(log_levels, (row, first + lane))) - strike) * (sign * per_money)
+        depth = (unit * level_at(load(positions, (row, first + lane)), is_log) - strike) * (sign * per_money)
         store(terms, (CONSTANT, lane), floats(1.0))
         store(terms, (slots[0], lane), maximum(depth, 0.0))
         if europeans.size:
             depth -= load(europeans, first + lane) * per_money
         store(terms, (GAIN, lane), depth)
-    if memory:
-        for lane in range(0, BLOCK, WIDTH):
-            store(terms, (slots[1], lane), load(state, (memory, row, first + lane)) * per_second)
-    elif gaps:
-        _fill_gaps(terms, slots, gaps, paths, row, first, offsets)
+    if gaps:
+        per_gap, per_contact = 1 / table[date, GAP_UNIT], 1 / table[date, CONTACT_UNIT]
+        _fill_gaps(terms, slots, gaps, sample, row, first, placement)
         for lane in range(0, BLOCK, WIDTH):
             contact = maximum(1.0 - load(terms, (slots[1], lane)) * per_contact, 0.0)
             store(terms, (slots[gaps + 1], lane), contact * contact)
             for rank in range(1, gaps + 1):
-                store(terms, (slots[rank], lane), load(terms, (slots[rank], lane)) * per_second)
-    else:
-        for asset in range(1, len(offsets)):
-            for lane in range(0, BLOCK, WIDTH):
-                relative = load(state, (asset, row, first + lane)) - load(log_levels, (row, first + lane))
-                store(terms, (slots[asset], lane), bounded_exp(relative + offsets[asset]))
-    for coordinate in range(gaps + 1 if gaps else len(slots) - 1):
-        _expand(terms, slots[coordinate], slots[coordinate + 1] - slots[coordinate], family, recurrence)
+                store(terms, (slots[rank], lane), load(terms, (slots[rank], lane)) * per_gap)
+    for asset in range(1, shares + 1):
+        for lane in range(0, BLOCK, WIDTH):
+            relative = load(state, (asset, row, first + lane)) - load(positions, (row, first + lane))
+            store(terms, (slots[asset], lane), bounded_exp(relative + placement[OFFSET, asset]))
+    for feature in range(len(features)):
+        origin, per_unit = scales[date, feature, ORIGIN], 1 / scales[date, feature, UNIT]
+        for lane in range(0, BLOCK, WIDTH):
+            z = maximum((load(features, (feature, row, first + lane)) - origin) * per_unit, 0.0)
+            store(terms, (slots[first_feature + feature], lane), minimum(z, scales[date, feature, MOST]))
+    for coordinate in range(len(slots) - 1):
+        if coordinate <= gaps + shares or coordinate >= first_feature:
+            _expand(terms, slots[coordinate], slots[coordinate + 1] - slots[coordinate], family, recurrence)
     for product in range(len(products)):
         left, right, target = products[product, 0], products[product, 1], slots[-1] + product
         for lane in range(0, BLOCK, WIDTH):

@@ -5,29 +5,31 @@ import math
 import numpy as np
 
 from pricecube_pricing.exercise.claim import Claim
+from pricecube_pricing.exercise.gates import SHUT
 from pricecube_pricing.simd.arrays import Array
 
 _DEGREE = 3
 
 
-def exercise_interval(claim: Claim, log_levels: Array, advantages: Array) -> tuple[float, float]:
-    """The levels between which waiting loses, from its advantage at log levels that go ever deeper.
+def exercise_interval(claim: Claim, date: int, positions: Array, advantages: Array) -> tuple[float, float]:
+    """The levels between which waiting loses, from its advantage at positions that go ever deeper.
 
     The value of waiting is convex, so they form one interval. It has a deep end only under negative
     rates or dividends, where the gate has one too.
     """
     losing = np.flatnonzero(advantages < 0)
     if not losing.size:
-        return math.inf, 0.0
+        return SHUT
 
     def crossing(inside: int, outside: int) -> float:
         share = advantages[inside] / (advantages[inside] - advantages[outside])
-        return claim.level * math.exp(log_levels[inside] + share * (log_levels[outside] - log_levels[inside]))
+        position = float(positions[inside] + share * (positions[outside] - positions[inside]))
+        return claim.scale.unit * (math.exp(position) if claim.scale.is_log else position)
 
-    shallow, deep = claim.gate[:: int(claim.sign)]
+    shallow, deep = claim.gates[date, :: int(claim.sign)].tolist()
     if losing[0] > 0:
         shallow = crossing(losing[0], losing[0] - 1)
-    if 0 < deep < math.inf and losing[-1] + 1 < len(advantages):
+    if np.isfinite(claim.to_positions((deep,))[0]) and losing[-1] + 1 < len(advantages):
         deep = crossing(losing[-1], losing[-1] + 1)
     return (shallow, deep) if claim.sign > 0 else (deep, shallow)
 
@@ -49,14 +51,19 @@ def make_monotone(claim: Claim, intervals: Array) -> None:
 
 
 def smooth_boundary(claim: Claim, intervals: Array) -> Array:
-    """The intervals' shallow edges, as a cubic in the fourth root of the time left; then the strike."""
+    """The intervals' shallow edges, and then the strike. On regular dates, a cubic in the fourth root of the
+    time left."""
     edges, boundary = intervals[:, claim.shallow], np.full(claim.steps + 1, np.nan)
-    dates = np.flatnonzero((intervals[:, 0] < intervals[:, 1]) & (edges > 0) & (edges < math.inf))
+    dates = np.flatnonzero((intervals[:, 0] < intervals[:, 1]) & np.isfinite(claim.to_positions(edges)))
     boundary[dates], boundary[-1] = edges[dates], claim.strike
-    if dates.size > 2 * _DEGREE:
+    if claim.is_regular and dates.size > 2 * _DEGREE:
         roots = (claim.steps - dates) ** 0.25
         terms = np.vander(2 * (roots - roots.min()) / np.ptp(roots) - 1, _DEGREE + 1)
         # Sums by einsum, whose order does not depend on a number of threads.
-        sums, targets = np.einsum("di,dj", terms, terms), np.einsum("di,d", terms, np.log(edges[dates]))
-        boundary[dates] = np.exp(np.einsum("di,i", terms, np.linalg.solve(sums, targets))).clip(*claim.gate)
-    return boundary
+        sums, targets = (
+            np.einsum("di,dj", terms, terms),
+            np.einsum("di,d", terms, claim.to_positions(edges[dates])),
+        )
+        fitted = np.einsum("di,i", terms, np.linalg.solve(sums, targets))
+        boundary[dates] = claim.to_levels(fitted).clip(*claim.gates[dates].T)
+    return boundary[claim.shown_dates]

@@ -44,8 +44,10 @@ def _market(model: Model, life: float) -> Market | None:
 
 def moved(policy: Policy, claim: Claim, model: Model) -> Policy:
     """The policy trained on `claim`, for a model with a slightly different rate or volatility."""
+    if not (claim.is_regular and claim.is_one_dimensional):
+        return policy
     market, bumped = _market(claim.model, claim.life), _market(model, claim.life)
-    if not (market and bumped and claim.life and claim.strike) or market[1:] == bumped[1:]:
+    if not (market and bumped and claim.life and claim.strike > 0) or market[1:] == bumped[1:]:
         return policy
     side = LOW + claim.shallow
     nudged = Market(*(old + _STEP * (new - old) for old, new in zip(market, bumped, strict=True)))
@@ -62,9 +64,13 @@ def moved(policy: Policy, claim: Claim, model: Model) -> Policy:
 
 def spot_room(claim: Claim, boundary: Array) -> float:
     """Gamma falls to zero across the boundary, within a few steps' standard deviations."""
-    distances = np.full(2, math.inf)
-    if claim.assets == 1 and boundary[1] > 0:
-        distances[0] = abs(math.log(boundary[1] / claim.level))
+    distances, here = np.full(2, math.inf), claim.to_positions((claim.level,))[0]
+    if claim.assets == 1 and not math.isnan(boundary[1]):
+        distances[0] = abs(claim.to_positions(boundary[1:2])[0] - here)
     if claim.is_concave:  # exercised where two assets meet
-        distances[1] = np.sort(np.abs(claim.offsets))[1]
-    return float(np.min(1.5 * distances + 2 * claim.spreads[-2]))
+        distances[1] = np.sort(np.abs(claim.placed(claim.dynamics.start[:, :, None]).ravel() - here))[1]
+    room = float(np.min(1.5 * distances + 2 * claim.step_spreads[0]))
+    if claim.model.is_logarithmic:
+        return room
+    spots = claim.timeline.underlying.weighted(claim.model.asset_spots)
+    return room / float(max(*map(abs, spots), claim.spreads[0, 0]))

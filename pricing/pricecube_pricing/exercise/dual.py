@@ -22,6 +22,8 @@ from pricecube_pricing.exercise.policy import AT_ONCE
 from pricecube_pricing.random.normals import TILE
 from pricecube_pricing.random.philox import Purpose, Stream
 from pricecube_pricing.simd.arrays import Array, Scratch
+from pricecube_pricing.simd.functions import TINY
+from pricecube_pricing.simd.vector import WIDTH
 
 Mask: TypeAlias = NDArray[np.bool_]
 
@@ -72,16 +74,16 @@ def gaps(outcome: Outcome, stream: Stream, first: int, count: int) -> Array:
 def _survey(outcome: Outcome, window: Window, scratch: Scratch) -> tuple[Array, Mask, Mask]:
     """[date, path]: g less any European value; whether exercise may be optimal; whether the policy does."""
     claim = outcome.claim
-    levels = claim.level * np.exp(window.log_levels[:-1])
+    levels = claim.to_levels(window.positions[:-1]).clip(TINY if claim.scale.is_log else None, math.inf)
     excesses = claim.sign * (levels - claim.strike)
     if outcome.settlement.europeans:
         europeans, dates = np.empty(levels.size), np.repeat(np.arange(float(claim.steps)), TILE)
-        outcome.settlement.europeans.fill(europeans, window.log_levels[:-1].ravel(), dates, scratch)
+        outcome.settlement.europeans.fill(europeans, window.positions[:-1].ravel(), dates, scratch)
         excesses -= europeans.reshape(levels.shape)
-    candidates = (levels > claim.gate[0]) & (levels < claim.gate[1]) & (excesses > 0)
-    excesses *= window.discounts[:-1, : 1 if claim.model.has_constant_rate else None]
+    candidates = (levels > claim.gates[:, :1]) & (levels < claim.gates[:, 1:]) & (excesses > 0)
+    excesses *= window.discounts[:-1, : 1 if window.discounts.shape[1] == WIDTH else None]
     exercised = np.full(levels.shape, outcome.policy.values[AT_ONCE] > 0)
     for date in range(1, claim.steps):
-        pair = claim.window(window.state[:, date - 1 : date + 1].copy(), date - 1, scratch)
+        pair = claim.window(window.state[:, date - 1 : date + 1].copy(), window.draws, date - 1, scratch)
         exercised[date] = outcome.rule.stops(pair, scratch) == date
     return excesses, candidates | exercised, exercised

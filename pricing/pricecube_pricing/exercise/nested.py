@@ -33,8 +33,8 @@ def wait(
         draws = scratch.get("inner draws", factors, dates * substeps, lanes)
         state[:, 0, : alive.size], state[:, 0, alive.size :] = now, start[:, None]
         fill_normals(draws, stream, first_path, first_step=date * substeps)
-        claim.dynamics.advance(state, draws, date)
-        window = claim.window(state, date, scratch)
+        claim.simulator.move(state, draws, date)
+        window = claim.window(state, draws, date, scratch)
         stops = outcome.rule.stops(window, scratch)
         rows = outcome.settlement.rows(window, stops, scratch)
         earned[alive] += (rows[CASH] - rows[MARTINGALE])[: alive.size]

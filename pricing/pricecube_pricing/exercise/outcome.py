@@ -24,7 +24,7 @@ class Outcome:
 
     @property
     def rows(self) -> int:
-        return FIRST_ASSET + min(self.claim.assets, _MOST_ASSETS)
+        return FIRST_ASSET + min(self.claim.assets, _MOST_ASSETS) * self.claim.model.is_martingale
 
     @functools.cached_property
     def rule(self) -> Rule:
@@ -35,7 +35,8 @@ class Outcome:
         return Settlement(self.claim)
 
     def fill(self, paths: Paths, out: Array) -> None:
-        window = Window(0, paths.state, paths.positions, paths.discounts)
+        features = self.claim.features(paths.state)
+        window = Window(0, paths.state, paths.positions, paths.discounts, features, paths.draws)
         stops = self.rule.stops(window, paths.scratch)
         out[:] = self.settlement.rows(window, stops, paths.scratch, self.rows - FIRST_ASSET)
 

@@ -16,6 +16,7 @@ from pricecube_pricing.exercise.basis import (
     UNITS,
     Basis,
     Design,
+    Sample,
     basis_for,
     combine,
     fill_terms,
@@ -27,10 +28,11 @@ from pricecube_pricing.simd.compiler import inline, kernel
 from pricecube_pricing.simd.vector import WIDTH, Vector, any_lane, floats, load, store, where
 
 # The header: the basis; 1 if exercise at time zero is best; 1 if paths from the spot ever exercise early;
-# how far the log spot may be bumped.
+# how far the spot may be bumped, as a share of its size.
 FAMILY, DEGREE, AT_ONCE, EVER_EARLY, SPOT_ROOM = range(5)
 HEADER = 5
 # Then a table with a row for each date before maturity: the units, the two levels, the coefficients.
+# Last come the scales of any features.
 LOW, HIGH, COEFFICIENTS = range(UNITS, UNITS + 3)
 
 
@@ -39,13 +41,15 @@ class Policy:
         family, degree = BASES[int(values[FAMILY])], int(values[DEGREE])
         basis = basis_for(claim, family, degree)
         if basis is None:
+            features = f" and {claim.feature_count} further numbers" * (claim.feature_count > 0)
             raise NotApplicableError(
-                f"exercise.degree={degree}: on {claim.assets} assets the basis would have more than "
-                f"{MOST_TERMS} terms; lower the degree"
+                f"exercise.degree={degree}: on {claim.assets} assets{features} the basis would have "
+                f"more than {MOST_TERMS} terms; lower the degree, or the size of the state"
             )
-        self.basis: Basis = basis
         self.values = np.array(values)  # writable and aligned, so that kernels see one kind of array
-        self.table = self.values[HEADER:].reshape(claim.steps, -1)
+        end = HEADER + claim.steps * (COEFFICIENTS + basis.size)
+        self.table = self.values[HEADER:end].reshape(claim.steps, -1)
+        self.basis: Basis = basis.with_scales(self.values[end:].reshape(claim.steps, claim.feature_count, 3))
 
     @functools.cached_property
     def _bytes(self) -> bytes:
@@ -63,7 +67,7 @@ class Rule:
 
     def __init__(self, claim: Claim, basis: Basis, table: Array) -> None:
         self._claim, self._basis, self._table = claim, basis, table
-        self._log_gates = claim.to_logs(table[:, LOW : HIGH + 1])
+        self._gates = claim.to_positions(table[:, LOW : HIGH + 1])
 
     def stops(self, window: Window, scratch: Scratch) -> Array:
         """The first date after the window's first on which each path is exercised or expires, or infinity."""
@@ -72,26 +76,21 @@ class Rule:
         _find_stops(
             stops,
             scratch.get("terms", basis.size + 1, BLOCK),
-            (window.state, window.log_levels),
+            (window.state, window.positions, window.features),
             window.first_date,
-            self._log_gates,
+            self._gates,
             self._table,
             not claim.is_one_dimensional,
             claim.terms,
-            claim.offsets,
+            claim.placement,
             basis.design,
         )
         return stops
 
 
 @inline
-def units_on(table: Array, date: int) -> tuple[float, float, float]:
-    return table[date, 0], table[date, 1], table[date, 2]
-
-
-@inline
-def _may_stop(stops: Array, log_levels: Array, row: int, lane: int, low: float, high: float) -> Vector:
-    level = load(log_levels, (row, lane))
+def _may_stop(stops: Array, positions: Array, row: int, lane: int, low: float, high: float) -> Vector:
+    level = load(positions, (row, lane))
     return (level > low) & (level < high) & (load(stops, lane) >= math.inf)
 
 
@@ -99,36 +98,36 @@ def _may_stop(stops: Array, log_levels: Array, row: int, lane: int, low: float, 
 def _find_stops(
     stops: Array,
     terms: Array,
-    paths: tuple[Array, Array],
+    sample: Sample,
     first_date: int,
-    log_gates: Array,
+    gates: Array,
     table: Array,
     regressed: bool,
-    claim: tuple[float, float, float],
-    offsets: Array,
+    claim: tuple[float, float, float, bool],
+    placement: Array,
     design: Design,
 ) -> None:
-    log_levels, advantages, maturity = paths[1], terms[-1], len(table)
+    positions, advantages, maturity = sample[1], terms[-1], len(table)
     for lane in range(0, BLOCK, WIDTH):
         store(advantages, lane, floats(-1.0))
     for first in range(0, stops.size, BLOCK):
         for lane in range(first, first + BLOCK, WIDTH):
             store(stops, lane, floats(math.inf))
-        for row in range(1, min(len(log_levels), maturity - first_date)):
+        for row in range(1, min(len(positions), maturity - first_date)):
             date = first_date + row
-            low, high = log_gates[date, 0], log_gates[date, 1]
+            low, high = gates[date, 0], gates[date, 1]
             if regressed:
                 needed = False
                 for lane in range(first, first + BLOCK, WIDTH):
-                    needed |= any_lane(_may_stop(stops, log_levels, row, lane, low, high))
+                    needed |= any_lane(_may_stop(stops, positions, row, lane, low, high))
                 if not needed:
                     continue
-                fill_terms(terms, paths, row, first, stops[:0], claim, offsets, units_on(table, date), design)
+                fill_terms(terms, sample, row, first, stops[:0], claim, placement, table, date, design)
                 combine(advantages, terms, table, date, COEFFICIENTS)
             for lane in range(first, first + BLOCK, WIDTH):
-                now = _may_stop(stops, log_levels, row, lane, low, high)
+                now = _may_stop(stops, positions, row, lane, low, high)
                 now &= load(advantages, lane - first) < 0.0
                 store(stops, lane, where(now, float(date), load(stops, lane)))
-    if first_date + len(log_levels) > maturity:
+    if first_date + len(positions) > maturity:
         for lane in range(0, stops.size, WIDTH):
             store(stops, lane, where(load(stops, lane) < maturity, load(stops, lane), float(maturity)))

@@ -2,19 +2,31 @@
 
 Only the sign of the advantage A matters, so a path's weight is 1 / (1 + focus max(A, 0))^2, with A from the
 later fit. The fit then spends its terms near the boundary, where noise is also least. It solves for the
-change from the later coefficients, so that a ridge draws it towards them.
+change from the later coefficients, so that a ridge draws it towards them. For a wide call all amounts
+are taken as shares of the underlying, as its noise is.
 """
 
 import math
 
 import numpy as np
 
-from pricecube_pricing.exercise.basis import BLOCK, GAIN, SECOND_UNIT, Basis, Design, combine, fill_terms
+from pricecube_pricing.exercise.basis import (
+    BLOCK,
+    GAIN,
+    MONEY_UNIT,
+    Basis,
+    Design,
+    Sample,
+    combine,
+    fill_terms,
+)
 from pricecube_pricing.exercise.claim import Claim, Window
 from pricecube_pricing.exercise.european import EuropeanValues
-from pricecube_pricing.exercise.policy import COEFFICIENTS, units_on
+from pricecube_pricing.exercise.features import ORIGIN, UNIT
+from pricecube_pricing.exercise.policy import COEFFICIENTS
 from pricecube_pricing.simd.arrays import Array, Integers, Scratch, aligned
 from pricecube_pricing.simd.compiler import inline, kernel
+from pricecube_pricing.simd.functions import bounded_exp
 from pricecube_pricing.simd.vector import (
     WIDTH,
     Vector,
@@ -31,6 +43,7 @@ from pricecube_pricing.simd.vector import (
 _FOCUS = 30.0  # per money unit
 _FARTHEST = 0.2  # in money units; a floor under the weights, or the fit runs wild where they vanish
 _DRIFT = 0.15  # how much a coefficient is likely to change from one fit to the next
+_LEAST_DISCOUNT = 1e-300  # a model may discount a path to nothing
 _PANEL = 3  # the products of 3 rows with 3 others fit in the registers
 _ROUNDING = 1e-11  # of the diagonal: added to it, so that collinear terms cannot break the factoring
 
@@ -45,22 +58,24 @@ class Regression:
         self._claim, self._basis, self._table, self._europeans = claim, basis, table, europeans
         self._scratch = Scratch()
 
-    def begin(self, date: int, log_gate: Array, focused: bool) -> None:
-        """Start a fit on the paths between two log levels, weighted by the date's coefficients so far."""
-        self._date, self._log_gate, self._focus = date, tuple(log_gate), _FOCUS * focused
+    def begin(self, date: int, gate: Array, focused: bool) -> None:
+        """Start a fit on the paths between two positions, weighted by the date's coefficients so far."""
+        self._date, self._gate, self._focus = date, tuple(gate), _FOCUS * focused
         self._sums.fill(0.0)
         self.count = 0
-        self.reach = (math.inf, -math.inf)  # the lowest and highest log level among the paths
+        self.reach = (math.inf, -math.inf)  # the lowest and highest position among the paths
 
     def add(self, window: Window, values: Array, paths: int) -> None:
         """Of the first `paths`, take those in the gate. `values` are what waiting earned, as of time zero."""
-        components, _, lanes = window.state.shape
-        state = self._scratch.get("state", components, 1, lanes)
+        lanes = window.state.shape[2]
+        state = self._scratch.get("state", self._claim.assets, 1, lanes)
+        features = self._scratch.get("features", len(window.features), 1, lanes)
         levels = self._scratch.get("levels", 1, lanes)
         earned, chosen = self._scratch.get("earned", lanes), self._scratch.get("chosen", lanes).view(np.int64)
-        count = _choose(chosen, (state, levels, earned), window[:], values, paths, self._log_gate)
+        sample = (state, levels, features)
+        count = _choose(chosen, sample, earned, window[1:5], values, paths, self._gate)
         if count:
-            self._sweep(state, levels, count, earned, predict=False)
+            self._sweep(sample, count, earned, predict=False)
             taken = levels[0, :count]
             self.count += count
             self.reach = (min(self.reach[0], taken.min()), max(self.reach[1], taken.max()))
@@ -73,53 +88,56 @@ class Regression:
             ridge = squares / (self.count - coefficients.size) / _DRIFT**2
         _solve(coefficients, self._sums, ridge)
 
-    def advantages(self, log_levels: Array) -> Array:
+    def advantages(self, positions: Array) -> Array:
         """The fit on one asset, with any other state at its mean. Waiting is worth at least the European."""
-        shape = (len(self._claim.dynamics.start), 1, log_levels.size)
-        state = np.full(shape, self._table[self._date, SECOND_UNIT])
-        state[0, 0], out = log_levels, np.empty(log_levels.size)
-        self._sweep(state, state[0], out.size, out, predict=True)
+        scales, out = self._basis.scales[self._date : self._date + 1], np.empty(positions.size)
+        features = np.repeat(
+            (scales[..., ORIGIN] + scales[..., UNIT]).reshape(-1, 1, 1), positions.size, axis=2
+        )
+        self._sweep((positions[None, None], positions[None], features), out.size, out, predict=True)
         return out
 
-    def _sweep(self, state: Array, log_levels: Array, count: int, values: Array, predict: bool) -> None:
-        europeans = values[:0]
+    def _sweep(self, sample: Sample, count: int, values: Array, predict: bool) -> None:
+        claim, europeans = self._claim, values[:0]
         if self._europeans:
             europeans = self._scratch.get("europeans", values.size)[: -(-count // BLOCK) * BLOCK]
-            self._europeans.fill(europeans, log_levels[0], np.array([float(self._date)]), self._scratch)
-        sample, claim = (state, log_levels), (self._claim.terms, self._claim.offsets, self._basis.design)
-        buffers = (self._terms, self._sums)
-        _sweep(
-            values, predict, self._focus, buffers, sample, count, europeans, self._table, self._date, *claim
-        )
+            self._europeans.fill(europeans, sample[1][0], np.array([float(self._date)]), self._scratch)
+        weighting, buffers = (self._focus, claim.is_wide_call), (self._terms, self._sums)
+        fit = (self._table, self._date, claim.terms, claim.placement, self._basis.design)
+        _sweep(values, predict, weighting, buffers, sample, count, europeans, *fit)
 
 
 @kernel
 def _choose(
     chosen: Integers,
-    sample: tuple[Array, Array, Array],
-    window: tuple[int, Array, Array, Array],
+    sample: Sample,
+    earned: Array,
+    window: tuple[Array, Array, Array, Array],
     values: Array,
     paths: int,
-    log_gate: tuple[float, float],
+    gate: tuple[float, float],
 ) -> int:
     """Copy out the paths within the gate, padded to whole blocks, with their values as of this date."""
-    (_, state, log_levels, discounts), (sample_state, sample_levels, earned) = window, sample
+    (state, positions, discounts, features), (sample_state, sample_levels, sample_features) = window, sample
     count = 0
     for lane in range(paths):
         chosen[count] = lane
-        count += (log_levels[0, lane] > log_gate[0]) & (log_levels[0, lane] < log_gate[1])
+        count += (positions[0, lane] > gate[0]) & (positions[0, lane] < gate[1])
     padded, stride = -(-count // BLOCK) * BLOCK, np.uint64(discounts.shape[1] > WIDTH)
     for place in range(count, padded):
         chosen[place] = chosen[0]
     for place in range(padded):
         path = np.uint64(chosen[place])  # an unsigned index needs no check for a negative
         sample_levels[0, place], earned[place] = (
-            log_levels[0, path],
-            values[path] / discounts[0, path * stride],
+            positions[0, path],
+            values[path] / max(discounts[0, path * stride], _LEAST_DISCOUNT),
         )
-    for component in range(len(state) if len(state) > 1 else 0):
+    for component in range(len(sample_state) if len(sample_state) > 1 else 0):
         for place in range(padded):
             sample_state[component, 0, place] = state[component, 0, np.uint64(chosen[place])]
+    for feature in range(len(features)):
+        for place in range(padded):
+            sample_features[feature, 0, place] = features[feature, 0, np.uint64(chosen[place])]
     return count
 
 
@@ -152,31 +170,39 @@ def _add_products(sums: Array, terms: Array) -> None:
 def _sweep(
     values: Array,
     predict: bool,
-    focus: float,
+    weighting: tuple[float, bool],
     buffers: tuple[Array, Array],
-    paths: tuple[Array, Array],
+    sample: Sample,
     count: int,
     europeans: Array,
     table: Array,
     date: int,
-    claim: tuple[float, float, float],
-    offsets: Array,
+    claim: tuple[float, float, float, bool],
+    placement: Array,
     design: Design,
 ) -> None:
     """Add `values` to the normal equations, or else fill them with the fitted advantages."""
-    (terms, sums), size, units = buffers, table.shape[1] - COEFFICIENTS, units_on(table, date)
-    target, row = terms[size], len(paths[1]) - 1  # a literal 0 would compile `fill_terms` again
+    (terms, sums), (focus, is_relative), size = buffers, weighting, table.shape[1] - COEFFICIENTS
+    per_money = 1 / table[date, MONEY_UNIT]
+    target, row = terms[size], len(sample[1]) - 1  # a literal 0 would compile `fill_terms` again
     for first in range(0, count, BLOCK):
-        fill_terms(terms, paths, row, first, europeans, claim, offsets, units, design)
+        fill_terms(terms, sample, row, first, europeans, claim, placement, table, date, design)
         combine(target, terms, table, date, COEFFICIENTS)
         if predict:
             for lane in range(0, BLOCK, WIDTH):
                 store(values, first + lane, maximum(load(target, lane), -load(terms, (GAIN, lane))))
             continue
         for lane in range(0, BLOCK, WIDTH):
-            root_weight = 1.0 / (1.0 + focus * minimum(maximum(load(target, lane), 0.0), _FARTHEST))
+            amount = floats(1.0)
+            if is_relative:
+                amount = maximum(
+                    claim[2] * per_money * bounded_exp(load(sample[1], (row, first + lane))), 1.0
+                )
+            root_weight = 1.0 / (
+                amount + focus * minimum(maximum(load(target, lane), 0.0), _FARTHEST * amount)
+            )
             root_weight = where(counting_floats(first + lane) < count, root_weight, 0.0)
-            advantage = load(values, first + lane) * (1 / units[0]) - load(terms, (GAIN, lane))
+            advantage = load(values, first + lane) * per_money - load(terms, (GAIN, lane))
             store(target, lane, advantage - load(target, lane))
             for term in range(size + 1):
                 store(terms, (term, lane), root_weight * load(terms, (term, lane)))

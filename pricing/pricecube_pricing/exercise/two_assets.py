@@ -29,10 +29,10 @@ class StoppedStulz:
     def __init__(self, claim: Claim) -> None:
         self._claim, self._volatilities = claim, claim.model.typical_volatilities(claim.life)
         self.is_usable = claim.assets == 2 and claim.is_ranked and min(claim.strike, *self._volatilities) > 0
-        if not self.is_usable:
+        if not (self.is_usable and claim.scale.is_log) or (basket := geometric_basket(claim.model)) is None:
+            self.is_usable = False
             return
-        (first, second), basket = self._volatilities, geometric_basket(claim.model)
-        assert basket is not None
+        first, second = self._volatilities
         covariance = 2 * basket.volatility**2 - (first**2 + second**2) / 2
         self._between = math.sqrt(max(first**2 + second**2 - 2 * covariance, TINY))
         self._correlation = round(covariance / (first * second), 14)
@@ -44,7 +44,8 @@ class StoppedStulz:
         claim, sign = self._claim, self._claim.sign
         lead, cash = (1.0 if claim.underlying == "max" else -1.0), claim.strike * claim.model.bond(claim.life)
         roots = np.maximum(np.sqrt(claim.life - claim.times), TINY)[rows[STOP].astype(np.intp)]
-        values = rows[FIRST_ASSET:] * (claim.model.asset_spots * np.exp(-claim.reinvestment[-1]))[:, None]
+        spots = claim.timeline.underlying.weighted(claim.model.asset_spots)
+        values = rows[FIRST_ASSET:] * (spots * np.exp(-claim.reinvestment[-1]))[:, None]
         logs, between, lowers = np.log(values / cash), self._between * roots, []
         out.fill(0.0)
         for asset in range(2):

@@ -37,8 +37,6 @@ class Model(Specification, abc.ABC):
     # Whether paths hold log returns. If not they hold prices, which may be zero or negative.
     is_logarithmic: ClassVar[bool] = True
     lowest_position: ClassVar[float] = -math.inf  # of an asset, even between dates
-    # The component of the state, never negative, that the future depends on beside the assets; 0 if none.
-    memory_component: ClassVar[int] = 0
 
     @property
     @abc.abstractmethod
@@ -73,6 +71,13 @@ class Model(Specification, abc.ABC):
     def is_martingale(self) -> bool:
         """Whether each simulated asset, discounted and with its yield, is known to keep its mean."""
         return not self.pays_cash
+
+    def memory(self, state: Array, timeline: Timeline) -> Array:
+        """[feature, date, path]: what an exercise policy sees beside the assets.
+
+        state[component, date, path] may begin on any date. Features may have any sign and size.
+        """
+        return state[len(self.asset_spots) :]
 
     def substeps(self, timeline: Timeline) -> int:
         """Steps from each date to the next."""

@@ -35,7 +35,6 @@ class CIR(SteppedModel, OneAssetModel):
     """One asset under a mean-reverting short rate. `scheme` is qe, or euler floored at zero."""
 
     name = "cir"
-    memory_component = RATE
 
     volatility: Curved = volatility_key(0.2)
     r0: Number = key(0.05, checks.number(0, 100), percentage_from=0.6)

@@ -48,7 +48,6 @@ class Heston(SteppedModel, OneAssetModel):
     """One asset whose variance reverts to a mean. Vega is taken in the initial volatility, sqrt(v0)."""
 
     name = "heston"
-    memory_component = SPOT_VARIANCE
 
     rate: Curved = rate_key(0.05)
     v0: Number = key(0.04, checks.number(0, 1_000), percentage_from=3)

@@ -82,8 +82,9 @@ class OwnStep:
                 "below zero, take np.maximum(..., 0) before a root or a power"
             )
 
-    def first_steps(self, out: Array, state: Array, draws: Array, substeps: int) -> None:
+    def first_steps(self, out: Array, state: Array, draws: Array, substeps: int, first_date: int = 0) -> None:
         if self._compiled:
-            return self._compiled.first_steps(out, state, draws, substeps)
+            return self._compiled.first_steps(out, state, draws, substeps, first_date)
         for date in range(state.shape[1] - 1):
-            out[:, date + 1] = self._once(state[:, date], draws[:, date], date * substeps)
+            index, before = (first_date + date) * substeps, state[:, date]
+            out[:, date + 1] = self._once(before, draws[:, date], index) if self._times[index][1] else before

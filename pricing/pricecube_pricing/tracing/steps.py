@@ -126,9 +126,10 @@ class CompiledStep:
     def advance(self, state: Array, draws: Array, substeps: int, first_date: int) -> None:
         self._kernel(state, state, draws, self._numbers, *self._fixed, substeps, first_date)
 
-    def first_steps(self, out: Array, state: Array, draws: Array, substeps: int) -> None:
+    def first_steps(self, out: Array, state: Array, draws: Array, substeps: int, first_date: int = 0) -> None:
         """Fill out[:, date + 1] with where one step takes state[:, date], for each date."""
-        self._kernel(out, state, draws, self._numbers[::substeps].copy(), *self._fixed, 1, 0)
+        numbers = self._numbers[first_date * substeps :: substeps][: state.shape[1]]
+        self._kernel(out, state, draws, numbers.copy(), *self._fixed, 1, 0)
 
 
 def _step_by_step(

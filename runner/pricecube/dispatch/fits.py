@@ -2,9 +2,12 @@
 
 import math
 
+import numpy as np
+
+from pricecube_pricing.exercise.backward import is_bridged
 from pricecube_pricing.exercise.induction import fitting_dates
 from pricecube_pricing.job import Job
-from pricecube_pricing.models.forms import geometric_basket, lognormal
+from pricecube_pricing.models.custom import Custom
 from pricecube_pricing.options.american import American
 
 _FLOAT_BYTES = 8
@@ -20,12 +23,16 @@ def fit_bytes(job: Job) -> int:
         return 0
     try:
         claim = option.claim(model)
-        components, fits = len(claim.dynamics.start), len(fitting_dates(claim)) - 1
+        # A user's step must not run here, as their dynamics would have it.
+        start = list(model.start.values()) if isinstance(model, Custom) else claim.dynamics.start
+        components, fits = sum(map(np.size, start)) + claim.is_wide_call, len(fitting_dates(claim)) - 1
     except Exception:  # the fit will fail in the same way, and its cells say why
         return 0
-    if lognormal(model) or geometric_basket(model):
-        states = _BRIDGED_STATES
-    else:
-        part = math.ceil(fits / _MOST_PARTS) or 1
-        states = math.ceil(fits / part) + part
-    return job.settings.exercise.training_paths * _FLOAT_BYTES * (components * states + _OTHER_FLOATS)
+    states = _BRIDGED_STATES if is_bridged(claim) else _replayed_states(fits)
+    floats = components * states + _OTHER_FLOATS + (components + _OTHER_FLOATS) * (not claim.is_regular)
+    return job.settings.exercise.training_paths * _FLOAT_BYTES * floats
+
+
+def _replayed_states(fits: int) -> int:
+    part = math.ceil(fits / _MOST_PARTS) or 1
+    return math.ceil(fits / part) + (part if part <= _MOST_PARTS else _replayed_states(part))

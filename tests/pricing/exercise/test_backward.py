@@ -12,7 +12,7 @@ from tests.pricing.exercise.contracts import TRAINING, american, claim_of, marke
 def walked(claim, starts, dates):
     state = np.full((len(starts), claim.steps + 1, starts.shape[1]), np.nan)
     for date, stretch in zip(dates[-2::-1], walk_back(claim, starts, dates, TRAINING), strict=True):
-        for lanes, block in stretch:
+        for lanes, block, _ in stretch:
             state[:, date : date + block.shape[1], lanes] = block
     return state
 

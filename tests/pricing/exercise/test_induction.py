@@ -23,7 +23,9 @@ def test_longstaff_and_schwartz_eight_paths():
     state, basis = np.zeros((1, 4, TILE)), basis_for(claim, "monomial", 2)
     state[0, :, :8] = np.log(example["paths"]).T
     induction = Induction(claim, basis, textbook=True)
-    induction.run([1, 2, 3], ([(slice(0, TILE), state[:, date : date + 2].copy())] for date in (2, 1)), 8)
+    induction.run(
+        [1, 2, 3], ([(slice(0, TILE), state[:, date : date + 2].copy(), None)] for date in (2, 1)), 8
+    )
 
     for date, printed in example["coefficients"].items():
         unit, fit = induction.table[int(date), MONEY_UNIT], induction.table[int(date), COEFFICIENTS:]
@@ -31,7 +33,7 @@ def test_longstaff_and_schwartz_eight_paths():
         waiting = unit * (depth + fit[0] + (fit[GAIN] + fit[2]) * depth + fit[3] * depth**2)
         assert waiting.coef == pytest.approx(printed, abs=1e-7)
 
-    window = claim.window(state, 0, Scratch())
+    window = claim.window(state, None, 0, Scratch())
     stops = Rule(claim, basis, induction.table).stops(window, Scratch())
     cash = Settlement(claim).rows(window, stops, Scratch())[CASH, :8]
     assert [stop if paid else None for stop, paid in zip(stops, cash, strict=False)] == example[

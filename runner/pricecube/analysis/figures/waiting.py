@@ -49,8 +49,8 @@ def draw_waiting(cube: xr.Dataset) -> Figure:
         stored = series.cells["exercise_boundary"].sel(exercise_date=date)
         if not np.isclose(decision.boundary, stored.item(), rtol=_SAME_BOUNDARY):
             sheet.note("The cube was priced by another version, whose policy had another boundary.")
-        if job.model.memory_component:
-            sheet.note("The variance or the short rate is held at its mean.")
+        if decision.has_other_state:
+            sheet.note("The rest of the state, such as a variance or a short rate, is held at its mean.")
     if not moments:
         raise InputError(
             "--kind waiting: these cells have no exercise boundary before maturity, so no value of waiting "

@@ -22,11 +22,13 @@ def best_boundaries(cube: xr.Dataset) -> xr.Dataset:
     best = best_estimates(cube)
     drawn = best["exercise_boundary"].notnull().any("exercise_date").transpose(*dimensions(best))
     contracts = Contracts(cube)
-    intervals = np.full(drawn.shape, np.nan)
+    dates = best["exercise_date"].values
+    times = np.full((*drawn.shape, dates.size), np.nan)
     for position in map(tuple, np.argwhere(drawn.values)):
-        option = contracts.job_at(best.isel(dict(zip(drawn.dims, position, strict=True)))).option.to_mapping()
-        intervals[position] = option["maturity"] / option["steps"]
-    return best.assign(exercise_time=drawn.copy(data=intervals) * best["exercise_date"], has_boundary=drawn)
+        job = contracts.job_at(best.isel(dict(zip(drawn.dims, position, strict=True))))
+        own = np.array([0.0, *job.option.dates(job.model), np.nan])
+        times[position] = own[np.minimum(dates, own.size - 1)]
+    return best.assign(exercise_time=((*drawn.dims, "exercise_date"), times), has_boundary=drawn)
 
 
 def boundary_rows(cube: xr.Dataset) -> pd.DataFrame:
