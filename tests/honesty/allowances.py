@@ -16,7 +16,7 @@ FAR = 0.02  # a price below this share of spot x deviation, or of a digital's ca
 def _share(case, price):
     if case.option["name"] == "american":
         return EXERCISE_POLICY
-    if case.model["name"] == "heston":
+    if case.model["name"] in ("heston", "bates"):
         spot, _, deviation = outline(case.model, case.option["maturity"])
         is_far = price < FAR * case.option.get("cash", spot * min(deviation, 1))
         return HESTON_FAR_OUT_OF_THE_MONEY if is_far else HESTON

@@ -32,6 +32,9 @@ MODELS = {
     markets.cir: (7, _BY_INVERSION),
     markets.multi_gbm: (9, {contracts.european: 2, contracts.digital: 1}),
 }
+# These are drawn only by name, so that the numbered cases stay comparable with the release's.
+FURTHER_MODELS = {markets.bates: (0, _BY_INVERSION)}
+BY_NAME = {market.__name__: market for market in MODELS | FURTHER_MODELS}
 _ESTIMATORS = (
     *("plain", "antithetic", "control", "importance", "sobol", "stratified"),
     *("antithetic+control", "sobol+control", "stratified+control", "sobol+importance", "importance+control"),
@@ -70,16 +73,17 @@ def _estimator(random, option, model):
 def _steps(option, model):
     """Roughly, in one path."""
     steps = option.get("steps", 1) * len(model.get("spots", [0]))
-    if model["name"] == "heston":
+    if "xi" in model:
         return max(steps, 32, option["maturity"] * min(max(64, 2 * model["xi"] ** 2 / model["theta"]), 512))
     return max(steps, 32, 64 * option["maturity"]) if model["name"] == "cir" else steps
 
 
-def draw(number, seed=0):
+def draw(number, seed=0, model_name=None):
     """Another `seed` prices the same contract on other random numbers."""
     random = Random(f"case {number}")
     (market,) = random.choices(list(MODELS), [weight for weight, _ in MODELS.values()])
-    offered = MODELS[market][1]
+    market = BY_NAME[model_name] if model_name else market
+    offered = (MODELS | FURTHER_MODELS)[market][1]
     (contract,) = random.choices(list(offered), list(offered.values()))
     model = {"name": market.__name__, **market(random)}
     maturity = between(random, 0.1, 5) if random.random() < 0.3 else between(random, 1 / 365, 30)

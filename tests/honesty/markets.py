@@ -35,14 +35,18 @@ def gbm(random):
     return _asset(random) | {"rate": _rate(random), "volatility": _volatility(random)}
 
 
-def merton(random):
+def _with_jumps(diffusion, random):
     intensity = between(random, 0.01, 20)
     size = min(1, 1 / math.sqrt(intensity))  # the frequent jumps are the small ones
-    return gbm(random) | {
+    return diffusion(random) | {
         "jump_intensity": intensity,
         "jump_mean": rounded(size * random.uniform(-0.6, 0.3)),
         "jump_volatility": rounded(size * between(random, 0.02, 0.5)),
     }
+
+
+def merton(random):
+    return _with_jumps(gbm, random)
 
 
 def heston(random):
@@ -57,6 +61,10 @@ def heston(random):
         "xi": rounded(min(math.sqrt(2 * kappa * theta / feller), 2.5)),
         "rho": rounded(random.uniform(-0.95, 0.5), 2),
     }
+
+
+def bates(random):
+    return _with_jumps(heston, random)
 
 
 def cir(random):

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.honesty.cache import cached_truths
-from tests.honesty.cases import GREEKS, draw
+from tests.honesty.cases import FURTHER_MODELS, GREEKS, draw
 from tests.honesty.report import worst
 from tests.honesty.tally import COVERAGE, WRONG_GREEKS, WRONG_PRICES, Tally, fewest_by_chance, most_by_chance
 from tests.honesty.truth.values import true_values
@@ -12,6 +12,13 @@ from tests.honesty.verdicts import Outcome, verdicts_on
 FEW, MANY = 300, 12_000
 # From `python -m tests.honesty --cases 3000` under version 0.1.0: the prices that `auto` flagged.
 RELEASED_CASES, RELEASED_FLAGGED_SHARE = 3000, 118 / 1524
+
+
+def cases(count):
+    """That many, and a fifteenth as many under each further model."""
+    numbers = range(MANY, MANY + count // 15)
+    further = [draw(number, model_name=market.__name__) for market in FURTHER_MODELS for number in numbers]
+    return [*map(draw, range(count)), *further]
 
 
 def prices(verdicts):
@@ -28,13 +35,13 @@ def under_auto(verdicts):
 
 @pytest.fixture(scope="module")
 def many():
-    return [verdict for case in map(draw, range(MANY)) for verdict in verdicts_on(case, cached_truths(case))]
+    return [verdict for case in cases(MANY) for verdict in verdicts_on(case, cached_truths(case))]
 
 
 def test_a_few_cases_are_within_chance_of_the_limits():
     verdicts = [
         verdict
-        for case in map(draw, range(FEW))
+        for case in cases(FEW)
         for verdict in verdicts_on(case, true_values(case.option, case.model, case.greeks, case.asset))
     ]
     assert not worst(verdicts, outcome=Outcome.REFUSED)

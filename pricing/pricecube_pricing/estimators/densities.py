@@ -95,8 +95,7 @@ class FollowedJumps:
         self._model, self._timeline, self._variances = model, timeline, variances
         self._edges = piece_edges(powers, log_odds)
         self._powers = powers = powers[:, self._edges[:-1]].copy()
-        by_power = powers * model.jump_mean + (powers * model.jump_volatility) ** 2 / 2
-        self._log_odds = log_odds[:, self._edges[:-1]] + by_power
+        self._log_odds = log_odds[:, self._edges[:-1]]
         expected = model.jump_intensity * np.add.reduceat(np.diff([0.0, *timeline.dates]), self._edges[:-1])
         self._linear = _Linear(
             -(np.expm1(self._log_odds) * expected).sum(axis=1),

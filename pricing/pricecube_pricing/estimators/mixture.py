@@ -51,23 +51,20 @@ class Laws:
         sizes = np.array([len(law.assets) for law in laws])
         self._firsts, self._shares = np.cumsum([0, *sizes]), np.repeat(1 / (len(laws) * sizes), sizes)
         lengths = step_lengths(model, timeline)
-        powers = _shares_on(laws, lengths) * np.array([[law.power] for law in laws])
+        powers = _powers(laws, lengths)
         exposures = _exposures(model, timeline) if powers.any() else np.zeros((1, 0, len(timeline.dates)))
         self._followers: list[FollowedVariance | FollowedJumps] = []
         if isinstance(model, Heston):
             # Under other powers the variance may explode, so they keep to its typical level.
-            followed = powers * np.array([[0 < law.power <= 1] for law in laws])
+            followed = powers * np.array([[0 < law.power <= 1 and not law.after] for law in laws])
             self._followers += [FollowedVariance(model, lengths, followed)] if followed.any() else []
             powers -= followed
         if tilts and isinstance(model, JumpingModel) and expected_jumps(model, timeline.dates[-1]):
-            intervals, shared = np.diff([0.0, *timeline.dates]), slice(model.jump_factors[SIZE], None)
-            shares, variances = (
-                _shares_on(laws, intervals),
-                (exposures[0, shared] ** 2).sum(axis=0) * intervals,
-            )
-            exposures[:, shared] = 0.0
-            terms = shares * np.array([(law.power, math.log(law.odds)) for law in laws]).T[:, :, None]
-            self._followers.append(FollowedJumps(model, timeline, terms[0], terms[1], variances))
+            shared = exposures[
+                0, model.jump_factors[SIZE] :
+            ]  # what of the diffusion moves with the jumps' size
+            self._followers.append(_followed_jumps(model, timeline, laws, (shared**2).sum(axis=0)))
+            shared.fill(0.0)
         self._drifts = Drifts(*_drifts(mixture, laws, powers, exposures), widening)
 
     def log_densities(self, out: Array, draws: Array, sign: float, own: int, scratch: Scratch) -> Array:
@@ -107,6 +104,24 @@ def _shares_on(laws: list[Tilt], lengths: Array) -> Array:
     return shares
 
 
+def _powers(laws: list[Tilt], lengths: Array) -> Array:
+    shares, (before, after) = _shares_on(laws, lengths), np.array([(law.power, law.after) for law in laws]).T
+    powers: Array = shares * before[:, None] + (1 - shares) * after[:, None]
+    return powers
+
+
+def _followed_jumps(
+    model: JumpingModel, timeline: Timeline, laws: list[Tilt], variances: Array
+) -> FollowedJumps:
+    intervals = np.diff([0.0, *timeline.dates])
+    powers, log_odds = (
+        _powers(laws, intervals),
+        _shares_on(laws, intervals) * np.log([[law.odds] for law in laws]),
+    )
+    log_odds += model.jumps.log_moment(powers) * np.array([[law.by_jumps] for law in laws])
+    return FollowedJumps(model, timeline, powers, log_odds, variances * intervals)
+
+
 def _exposures(model: Model, timeline: Timeline) -> Array:
     """[asset, factor, date], of the diffusion."""
     diffusion = diffusion_of(model)
@@ -139,12 +154,12 @@ def _drifts(
             drift = np.zeros((factors, len(firsts)))
             if law.shift:
                 drift += np.reshape(law.shift, (factors, -1)) @ basis[:, firsts]
-            if law.power and isinstance(model, HullWhite):
+            if law.power and not law.after and isinstance(model, HullWhite):
                 by_step = model.exposures(lengths, _shares_on([law], lengths)[0]) / roots
                 drift[: model.factors] += (
                     law.power * np.add.reduceat(by_step, firsts, axis=1) / np.diff(edges)
                 )
-            elif law.power:
+            elif power.any():
                 drift[: by_piece.shape[1]] += power * by_piece[asset]
             drift[-1] += peak
             members.append(drift)

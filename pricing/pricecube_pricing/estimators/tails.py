@@ -22,6 +22,7 @@ from pricecube_pricing.options.lookback import Lookback
 from pricecube_pricing.options.touch import Touch
 from pricecube_pricing.options.vanilla import vanilla
 from pricecube_pricing.payoffs.payoff import Payoff
+from pricecube_pricing.simd.arrays import Array
 
 WIDEST_TAME_VARIANCE = 4.0  # of the log price; past it, samples miss the tail that holds the asset's mean
 _FAR = 5.0  # deviations
@@ -59,7 +60,7 @@ def _log_second_moment(model: Model, life: float) -> float:
     """Of the price over its forward; 0 where it is not known to be finite, or tells nothing new."""
     if isinstance(model, JumpingModel):
         jumps = model.jumps
-        square = math.exp(2 * (jumps.mean + jumps.volatility**2)) - 2 * math.exp(jumps.log_growth) + 1
+        square = math.exp(jumps.log_moment(2.0)) - 2 * math.exp(jumps.log_growth) + 1
         return tail_variances(model.diffusion, life)[0] + jumps.intensity * square * life
     if isinstance(model, SABR) and has_finite_variance(model, life):
         return _far_variance(model, life)
@@ -73,6 +74,14 @@ def _log_second_moment(model: Model, life: float) -> float:
         with np.errstate(all="ignore"):
             return float(heston_log_moment(model.variance(life), model.rho, np.array([2.0 + 0j]))[0].real)
     return 0.0
+
+
+def variance_shares(model: Model, asset: int, life: float, times: Array) -> Array:
+    """How much of an asset's variance over the life has come by each time."""
+    corners = [0.0, *(time for time in model.pillars if time < life), life]
+    totals = np.maximum.accumulate([model.typical_volatilities(time)[asset] ** 2 * time for time in corners])
+    shares: Array = np.interp(times, corners, totals) / (totals[-1] or 1.0)
+    return shares
 
 
 def felt_variance(option: Option, model: Model, conditional: bool) -> float:

@@ -14,7 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pricecube_pricing.estimators.importance import Shifts
-from pricecube_pricing.estimators.tails import felt_variance, has_finite_variance, is_bounded, tail_variances
+from pricecube_pricing.estimators.tails import (
+    felt_variance,
+    has_finite_variance,
+    is_bounded,
+    tail_variances,
+    variance_shares,
+)
+from pricecube_pricing.estimators.turns import likely_turns
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.cir import CIR
 from pricecube_pricing.models.gbm import GBM
@@ -46,11 +53,13 @@ class Tilt(NamedTuple):
     odds: float = 1.0
     peak: float = 0.0  # a drift of the normal from which a bridge's extreme is drawn, around that time
     shift: tuple[float, ...] = ()  # a fitted drift, in place of a power
+    after: float = 0.0  # the power of the asset's growth from that time on
+    by_jumps: bool = True  # whether the powers change the rate of jumps
 
     @classmethod
     def from_json(cls, values: Sequence[Any]) -> "Tilt":
-        power, until, assets, odds, peak, shift = values
-        return cls(power, until, tuple(assets), odds, peak, tuple(shift))
+        power, until, assets, odds, peak, shift, *rest = values
+        return cls(power, until, tuple(assets), odds, peak, tuple(shift), *rest)
 
 
 def expected_jumps(model: Model, life: float) -> float:
@@ -75,7 +84,10 @@ def takes_numeraires(option: Option, model: Model, conditional: bool) -> bool:
 
 
 def is_tilted(option: Option, model: Model, conditional: bool) -> bool:
-    return takes_numeraires(option, model, conditional) or expected_jumps(model, option.life) > 0
+    has_jumps = expected_jumps(model, option.life) > 0
+    return (
+        has_jumps or takes_numeraires(option, model, conditional) or bool(_turns(option, model, conditional))
+    )
 
 
 def needed_tilts(option: Option, model: Model, conditional: bool) -> list[Tilt]:
@@ -87,7 +99,13 @@ def needed_tilts(option: Option, model: Model, conditional: bool) -> list[Tilt]:
             tilts.append(Tilt(1.0, 0.0))  # the bond, since its tilts pay the asset's level at maturity
     if has_rare_jumps(option, model):
         tilts.append(Tilt(0.0, option.maturity, odds=1 / expected_jumps(model, option.life)))
-    return tilts
+    return tilts + _turns(option, model, conditional)
+
+
+def _turns(option: Option, model: Model, conditional: bool) -> list[Tilt]:
+    """A conditional payoff ends at the barrier, and so needs no way back."""
+    turns = () if conditional else likely_turns(option, model)
+    return [Tilt(turn.before, turn.time, after=turn.after, by_jumps=turn.by_jumps) for turn in turns]
 
 
 def _numeraires(option: Option, model: Model) -> list[Tilt]:
@@ -97,27 +115,28 @@ def _numeraires(option: Option, model: Model) -> list[Tilt]:
     pools = [(asset,) for asset in wide] if len(wide) <= _MOST_APART else [wide]
     most, dates, tilts = _MOST_NUMERAIRES // len(pools), np.array(option.dates(model)), []
     for pool in pools:
-        variance = max(variances[asset] for asset in pool)
+        widest = max(pool, key=variances.__getitem__)
+        variance = variances[widest]
         # Lower powers fill the gap between the two laws, where a strike lies.
         rungs = min(math.ceil(math.sqrt(variance) / 2), most)
         tilts += [Tilt(rung / rungs, end, pool) for rung in range(1, rungs + 1)]
         if isinstance(option, European | KnockingOption) or is_bounded(option, model):
             continue
-        wanted = np.linspace(0, end, min(math.ceil(variance / WIDE_VARIANCE), most) + 1)[1:-1]
-        nearest = dates[np.abs(dates[:, None] - wanted).argmin(axis=0)]
+        wanted = np.linspace(0, 1, min(math.ceil(variance / WIDE_VARIANCE), most) + 1)[1:-1]
+        nearest = dates[np.abs(variance_shares(model, widest, end, dates)[:, None] - wanted).argmin(axis=0)]
         tilts += [Tilt(1.0, time, pool) for time in sorted(set(nearest.tolist()) - {end})]
         if isinstance(option, Lookback) and not option.is_discrete:
-            peaks = _peaks(option, model, pool)
+            peaks = _peaks(option, diffusion_of(model), pool, widest)
             tilts += peaks[:: max(math.ceil(len(peaks) / (2 * most)), 1)]
     return tilts
 
 
-def _peaks(option: Option, model: Model, pool: tuple[int, ...]) -> list[Tilt]:
+def _peaks(option: Option, model: Model, pool: tuple[int, ...], widest: int) -> list[Tilt]:
     """A long step has no dates to stop at. Its bridge's extreme reaches the same heights along an arc."""
-    volatilities, tilts = diffusion_of(model).typical_volatilities(option.life), []
-    volatility = max(volatilities[asset] for asset in pool)
-    for start, end in itertools.pairwise((0.0, *option.dates(model))):
-        deviation = volatility * math.sqrt(end - start)
+    times, life, tilts = (0.0, *option.timeline(model).dates), option.life, []
+    shares = np.diff(variance_shares(model, widest, life, np.array(times)))
+    deviations = model.typical_volatilities(life)[widest] * np.sqrt(life * shares.clip(0))
+    for (start, end), deviation in zip(itertools.pairwise(times), deviations.tolist(), strict=True):
         for part in range(1, parts := math.ceil(deviation)):
             angle = math.pi / 2 * part / parts
             until = start + (end - start) * math.sin(angle) ** 2
@@ -129,14 +148,14 @@ def candidate_tilts(option: Option, model: Model, shifts: Shifts) -> list[Tilt]:
     """More or fewer jumps, each with a shift, or with moves of up to six deviations either way."""
     if not isinstance(model, JumpingModel) or not (expected := expected_jumps(model, option.life)):
         return []
-    (_, mean, volatility), (diffusion,) = model.jumps, model.diffusion.typical_volatilities(option.life)
+    volatility, (diffusion,) = model.jump_volatility, model.diffusion.typical_volatilities(option.life)
     counts = [expected + more * max(math.sqrt(expected), 1.0) for more in (-2, 0, 1, 2, 4)]
     tilts = [shifted_tilt(option, shift, count / expected) for shift in shifts for count in counts[2:4]]
     for count, reach in itertools.product(counts, (-6, -4.5, -3, -1.5, 0, 1.5, 3, 4.5, 6)):
         deviation = math.sqrt(diffusion**2 * option.life + max(count, 0.0) * volatility**2)
         power = reach / deviation if deviation else 0.0
         # The power changes the rate of jumps by itself, and the odds make up the rest.
-        by_power = power * mean + (power * volatility) ** 2 / 2
+        by_power = model.jumps.log_moment(power)
         if count > 0 and abs(by_power) < 200:
             tilts.append(Tilt(power, option.maturity, odds=count / expected * math.exp(-by_power)))
     return list(dict.fromkeys(tilts))

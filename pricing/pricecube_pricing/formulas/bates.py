@@ -28,15 +28,12 @@ def bates_law(market: Market, variance: SquareRootProcess, rho: float, jumps: Ju
 def _shape(variance: SquareRootProcess, rho: float, jumps: Jumps) -> FourierShape:
     expected, growth = jumps.intensity * variance.maturity, math.expm1(jumps.log_growth)
 
-    def of_one_jump(z: Complexes) -> Complexes:
-        return z * jumps.mean + 0.5 * (z * jumps.volatility) ** 2
-
     def log_moment(z: Complexes) -> Complexes:
-        return heston_log_moment(variance, rho, z) + expected * (np.expm1(of_one_jump(z)) - z * growth)
+        return heston_log_moment(variance, rho, z) + expected * (np.expm1(jumps.log_moment(z)) - z * growth)
 
     def log_bound(z: Complexes) -> Reals:
         """Jumps of nearly one size make the modulus fall and come back, as far as this."""
-        from_jumps = expected * (np.expm1(of_one_jump(z).real) - z.real * growth)
+        from_jumps = expected * (np.expm1(jumps.log_moment(z).real) - z.real * growth)
         return heston_log_moment(variance, rho, z).real + from_jumps
 
     return expand(log_moment, log_bound)

@@ -15,9 +15,13 @@ def asset_exposures(model: Model, timeline: Timeline) -> Array:
     """[asset, factor, date]: each discounted log price's volatility from each factor, since the date before.
 
     It is measured beside the path whose normals are all zero, and so is exact for a lognormal asset. Where
-    paths hold prices, it is that of the price.
+    paths hold prices, it is that of the price. Cash dividends are left out.
     """
-    dynamics, scratch, assets = model.dynamics(timeline._replace(seen=())), Scratch(), len(model.asset_spots)
+    dynamics, scratch, assets = (
+        model.dynamics(timeline._replace(seen=(), drops=())),
+        Scratch(),
+        len(model.asset_spots),
+    )
     nudges = _NUDGE * np.sqrt(step_lengths(model, timeline))
     exposures = np.zeros((assets, model.factors, len(timeline.dates)))
     draws = scratch.get("draws", model.factors, len(nudges), TILE)

@@ -91,6 +91,18 @@ class Heston(_SquareRoot):
 
 
 @dataclass(frozen=True)
+class Bates(Heston):
+    jump_intensity: float
+    jump_mean: float
+    jump_volatility: float
+
+    def riccati(self, power):
+        growth, *rest = super().riccati(power)
+        jumps = JumpDiffusion(0.0, 0.0, 0.0, self.jump_intensity, self.jump_mean, self.jump_volatility)
+        return growth + jumps.exponent(power), *rest
+
+
+@dataclass(frozen=True)
 class ShortRate(_SquareRoot):
     dividend: float
     volatility: float
@@ -111,7 +123,13 @@ class ShortRate(_SquareRoot):
         return growth, power - 1, self.kappa, self.rate_volatility
 
 
-PROCESSES = {"gbm": JumpDiffusion, "merton": JumpDiffusion, "heston": Heston, "cir": ShortRate}
+PROCESSES = {
+    "gbm": JumpDiffusion,
+    "merton": JumpDiffusion,
+    "heston": Heston,
+    "bates": Bates,
+    "cir": ShortRate,
+}
 
 
 def process_of(model):
