@@ -51,7 +51,7 @@ class Laws:
         sizes = np.array([len(law.assets) for law in laws])
         self._firsts, self._shares = np.cumsum([0, *sizes]), np.repeat(1 / (len(laws) * sizes), sizes)
         lengths = step_lengths(model, timeline)
-        powers = _powers(laws, lengths)
+        powers = np.repeat(_powers(laws, timeline), model.substeps(timeline), axis=1)
         exposures = _exposures(model, timeline) if powers.any() else np.zeros((1, 0, len(timeline.dates)))
         self._followers: list[FollowedVariance | FollowedJumps] = []
         if isinstance(model, Heston):
@@ -97,15 +97,19 @@ def laws_of(mixture: Mixture) -> Laws:
     return Laws(mixture)
 
 
-def _shares_on(laws: list[Tilt], lengths: Array) -> Array:
-    """[law, step]: how much of the step comes before the tilt ends."""
-    left = np.array([[law.until] for law in laws]) - (np.cumsum(lengths) - lengths)
+def _shares_on(laws: list[Tilt], timeline: Timeline) -> Array:
+    """[law, date]: how much of the time since the date before comes before the tilt ends.
+
+    It is spread over all that date's steps, since payoffs do not see their order.
+    """
+    times = np.array([0.0, *timeline.dates])
+    left, lengths = np.array([[law.until] for law in laws]) - times[:-1], np.diff(times)
     shares: Array = np.round(np.clip(left, 0, lengths) / np.maximum(lengths, 1e-300), 6)
     return shares
 
 
-def _powers(laws: list[Tilt], lengths: Array) -> Array:
-    shares, (before, after) = _shares_on(laws, lengths), np.array([(law.power, law.after) for law in laws]).T
+def _powers(laws: list[Tilt], timeline: Timeline) -> Array:
+    shares, (before, after) = _shares_on(laws, timeline), np.array([(law.power, law.after) for law in laws]).T
     powers: Array = shares * before[:, None] + (1 - shares) * after[:, None]
     return powers
 
@@ -115,8 +119,8 @@ def _followed_jumps(
 ) -> FollowedJumps:
     intervals = np.diff([0.0, *timeline.dates])
     powers, log_odds = (
-        _powers(laws, intervals),
-        _shares_on(laws, intervals) * np.log([[law.odds] for law in laws]),
+        _powers(laws, timeline),
+        _shares_on(laws, timeline) * np.log([[law.odds] for law in laws]),
     )
     log_odds += model.jumps.log_moment(powers) * np.array([[law.by_jumps] for law in laws])
     return FollowedJumps(model, timeline, powers, log_odds, variances * intervals)
@@ -141,7 +145,7 @@ def _drifts(
     basis, peaks = segments(lengths, factors) / roots, np.zeros_like(powers)
     for own, law in zip(peaks, laws, strict=True):
         if law.peak:
-            step = np.searchsorted(timeline.dates, law.until) * substeps
+            step = law.bridge * substeps
             own[step] = law.peak / roots[step]
     edges = np.union1d(piece_edges(powers, peaks, np.sign(basis)), _changes(exposures) * substeps)
     if isinstance(model, HullWhite) and powers.any():  # a shock to the rate counts for less as time runs out
@@ -155,7 +159,7 @@ def _drifts(
             if law.shift:
                 drift += np.reshape(law.shift, (factors, -1)) @ basis[:, firsts]
             if law.power and not law.after and isinstance(model, HullWhite):
-                by_step = model.exposures(lengths, _shares_on([law], lengths)[0]) / roots
+                by_step = model.exposures(lengths, np.repeat(_shares_on([law], timeline), substeps)) / roots
                 drift[: model.factors] += (
                     law.power * np.add.reduceat(by_step, firsts, axis=1) / np.diff(edges)
                 )

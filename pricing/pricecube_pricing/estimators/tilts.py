@@ -51,10 +51,11 @@ class Tilt(NamedTuple):
     until: float = 0.0
     assets: tuple[int, ...] = (0,)  # each path takes one of them, at random
     odds: float = 1.0
-    peak: float = 0.0  # a drift of the normal from which a bridge's extreme is drawn, around that time
+    peak: float = 0.0  # a drift of the normal from which a bridge's extreme is drawn
     shift: tuple[float, ...] = ()  # a fitted drift, in place of a power
     after: float = 0.0  # the power of the asset's growth from that time on
     by_jumps: bool = True  # whether the powers change the rate of jumps
+    bridge: int = 0  # which of the watched ones peaks
 
     @classmethod
     def from_json(cls, values: Sequence[Any]) -> "Tilt":
@@ -131,16 +132,17 @@ def _numeraires(option: Option, model: Model) -> list[Tilt]:
     return tilts
 
 
-def _peaks(option: Option, model: Model, pool: tuple[int, ...], widest: int) -> list[Tilt]:
+def _peaks(option: Lookback, model: Model, pool: tuple[int, ...], widest: int) -> list[Tilt]:
     """A long step has no dates to stop at. Its bridge's extreme reaches the same heights along an arc."""
-    times, life, tilts = (0.0, *option.timeline(model).dates), option.life, []
-    shares = np.diff(variance_shares(model, widest, life, np.array(times)))
+    times, life, tilts = option.timeline(model).seen_times()[bool(option.start) :], option.life, []
+    shares = np.diff(variance_shares(model, widest, life, times))
     deviations = model.typical_volatilities(life)[widest] * np.sqrt(life * shares.clip(0))
-    for (start, end), deviation in zip(itertools.pairwise(times), deviations.tolist(), strict=True):
+    for bridge, deviation in enumerate(deviations.tolist()):
+        start, end = times[bridge : bridge + 2].tolist()
         for part in range(1, parts := math.ceil(deviation)):
             angle = math.pi / 2 * part / parts
             until = start + (end - start) * math.sin(angle) ** 2
-            tilts.append(Tilt(1.0, until, pool, peak=-deviation * math.sin(2 * angle) / 2))
+            tilts.append(Tilt(1.0, until, pool, peak=-deviation * math.sin(2 * angle) / 2, bridge=bridge))
     return tilts
 
 

@@ -29,11 +29,15 @@ def _shape(variance: SquareRootProcess, rho: float, jumps: Jumps) -> FourierShap
     expected, growth = jumps.intensity * variance.maturity, math.expm1(jumps.log_growth)
 
     def log_moment(z: Complexes) -> Complexes:
-        return heston_log_moment(variance, rho, z) + expected * (np.expm1(jumps.log_moment(z)) - z * growth)
+        logs: Complexes = heston_log_moment(variance, rho, z) + expected * (
+            np.expm1(jumps.log_moment(z)) - z * growth
+        )
+        return logs
 
     def log_bound(z: Complexes) -> Reals:
         """Jumps of nearly one size make the modulus fall and come back, as far as this."""
         from_jumps = expected * (np.expm1(jumps.log_moment(z).real) - z.real * growth)
-        return heston_log_moment(variance, rho, z).real + from_jumps
+        bound: Reals = heston_log_moment(variance, rho, z).real + from_jumps
+        return bound
 
     return expand(log_moment, log_bound)

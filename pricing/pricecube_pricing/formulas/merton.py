@@ -3,9 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
-
-from numpy.typing import NDArray
+from typing import Any, NamedTuple
 
 from pricecube_pricing.formulas.black_scholes import black, log_ratio
 from pricecube_pricing.formulas.law import Law, lognormal_law
@@ -13,8 +11,6 @@ from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.formulas.normal import normal_cdf, standardize
 
 _LARGEST_EXPONENT = 700.0
-
-_Power = TypeVar("_Power", float, NDArray[Any])
 
 
 class Jumps(NamedTuple):
@@ -27,10 +23,10 @@ class Jumps(NamedTuple):
     @property
     def log_growth(self) -> float:
         """log E[the factor by which one jump multiplies the price]"""
-        return self.log_moment(1.0)
+        return self.mean + 0.5 * self.volatility**2
 
-    def log_moment(self, power: _Power) -> _Power:
-        """log E[that factor^power]"""
+    def log_moment(self, power: Any) -> Any:
+        """log E[that factor^power], for a number or an array of them"""
         return power * self.mean + 0.5 * (power * self.volatility) ** 2
 
 

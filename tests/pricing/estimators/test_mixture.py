@@ -122,3 +122,15 @@ def test_probes_hold_one_tile_at_a_time():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2 * 8 * TILE * job.draws
+
+
+def test_laws_follow_the_variance_and_not_the_clock():
+    """With no rate, a late start on a curve is a lookback in a flat market that is reached at random."""
+    option = {"name": "lookback", "strike": 0, "monitoring": "continuous", "steps": 2, "maturity": 10}
+    flat = {"name": "gbm", "spot": 100, "rate": 0, "volatility": 2}
+    truth = true_values(option | {"kind": "call", "strike": 100}, flat | {"rate": 1e-9})["price"].value + 100
+    model = {"name": "merton", "rate": 0, "jump_intensity": 0, "volatility": {9: 2 / 3, 10: 4.4**0.5}}
+    estimate = price(option | {"start": 9}, model, "auto", 2048)
+    assert estimate.interval_reliable
+    assert estimate.stderr < 0.015 * truth
+    assert_price(estimate, truth)

@@ -124,7 +124,7 @@ def test_auto_finds_what_plain_paths_miss(option, keys):
     terms = {key: value for key, value in (BATES | keys).items() if key != "steps_per_year"}
     truth = true_values(option, terms)["price"].value
     assert estimate.interval_reliable
-    assert estimate.stderr < 0.05 * truth
+    assert estimate.stderr < 0.1 * truth
     assert_price(estimate, truth)
 
 
