@@ -15,6 +15,7 @@ _HOMES = {
     "calibrate": "pricecube.market.api",
     "implied_volatility": "pricecube.market.api",
     "Estimate": "pricecube_pricing.engine.result",
+    "Custom": "pricecube_pricing.own.spellings",
     "InputError": "pricecube_pricing.errors",
     "American": "pricecube_pricing.options.american",
     "Asian": "pricecube_pricing.options.asian",
@@ -63,6 +64,7 @@ if TYPE_CHECKING:  # a checker that saw `__getattr__` would accept any name, and
     from pricecube_pricing.options.lookback import Lookback as Lookback
     from pricecube_pricing.options.reset import Reset as Reset
     from pricecube_pricing.options.touch import Touch as Touch
+    from pricecube_pricing.own.spellings import Custom as Custom
 else:
     __all__ = list(_HOMES)
 

@@ -8,7 +8,7 @@ from pricecube.cluster.errors import ORDERLY_STOPS, ClusterError
 from pricecube.dispatch.execution import Hooks, check_cluster, execute
 from pricecube.dispatch.interrupts import deferred_interrupts
 from pricecube.dispatch.remaining import remaining_work
-from pricecube.prepare import Launch
+from pricecube.prepare import Launch, own_code
 from pricecube.store import manifest as manifests
 from pricecube.store.authorship import refusal
 from pricecube.store.contents import Contents
@@ -18,6 +18,7 @@ from pricecube.store.manifest import BUNDLES, LOCK, PACE
 from pricecube.store.pace import write_pace
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.job import NUMERICS_VERSION, Job
+from pricecube_pricing.own.packed import missing
 
 if TYPE_CHECKING:
     import xarray
@@ -25,14 +26,20 @@ if TYPE_CHECKING:
     from pricecube.store.cube import Stored
 
 
-def _ready(jobs: dict[str, Job]) -> dict[str, Job]:
-    options = {id(job.option): job.option for job in jobs.values()}
-    ready = {identity: option.ready() for identity, option in options.items()}
+def _ready(jobs: list[Job], launch: Launch) -> dict[str, Job]:
+    """With the user's code. A function from Python must come with this request."""
+    ready: dict[int, Any] = {}
+    for part in own_code(jobs):
+        for name, tag in part.tags.items():
+            if tag not in launch.functions:
+                raise missing(part.prefix + name, tag)
+        ready[id(part)] = part.ready()
     return {
-        key: job
-        if ready[id(job.option)] is job.option
-        else dataclasses.replace(job, option=ready[id(job.option)])
-        for key, job in jobs.items()
+        job.key: dataclasses.replace(
+            job, **{name: ready[id(own)] for name, own in vars(job).items() if id(own) in ready}
+        )
+        for job in jobs
+        if job.runs_user_code
     }
 
 
@@ -40,7 +47,7 @@ def _needs_nothing(launch: Launch, stored: "Stored") -> bool:
     """Decided without a lock or a write, so that a finished cube may lie on read-only media."""
     from pricecube.store.reading import is_current
 
-    files, grid, _, found, manifest = launch
+    files, grid, _, found, manifest, _ = launch
     if manifest != found or not is_current(stored, manifest):
         return False
     if manifest.numerics_version > NUMERICS_VERSION:
@@ -60,7 +67,7 @@ def _refuse_newer(files: Files, numerics: int) -> None:
 
 
 def complete(launch: Launch, client: Any = None) -> "xarray.Dataset":
-    files, _, cluster, found, _ = launch
+    files, cluster, found = launch.files, launch.cluster, launch.found
     stored = None
     if found:
         from pricecube.store.cube import has_users_values, read_cube
@@ -85,7 +92,7 @@ def complete(launch: Launch, client: Any = None) -> "xarray.Dataset":
 
 
 def _write(launch: Launch, client: Any, stored: "Stored | None") -> "xarray.Dataset":
-    files, grid, cluster, found, manifest = launch
+    files, grid, cluster, found, manifest, _ = launch
     before = found or manifest
     before, manifest = (own.under(NUMERICS_VERSION, before.oldest_numerics) for own in (before, manifest))
     contents = Contents(files, manifest, grid, found)
@@ -95,7 +102,8 @@ def _write(launch: Launch, client: Any, stored: "Stored | None") -> "xarray.Data
         contents.keep(stored)
     work = remaining_work(grid, contents.journal)
     if work.runs_user_code:
-        work.jobs = _ready(grid.distinct_jobs)
+        jobs = [work.jobs[key] for bundle in work.unfinished for key in bundle.keys]
+        work.jobs = {**work.jobs, **_ready(jobs, launch)}
     with deferred_interrupts() as check_interrupt:
         # Outdated work is retired at the counts in the manifest, so an extension's are written after it.
         manifests.write_manifest(files, before)

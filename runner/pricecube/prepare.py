@@ -1,11 +1,10 @@
 """Checks a request to run or resume, and says what would be launched. Writes nothing."""
 
-import dataclasses
 import json
 import os
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from pricecube.cluster.settings import ClusterSettings, cluster_settings
@@ -24,7 +23,9 @@ from pricecube.store.manifest import FORMAT_VERSION, Manifest
 from pricecube_pricing import user_code
 from pricecube_pricing.checks import refuse
 from pricecube_pricing.errors import InputError
-from pricecube_pricing.job import NUMERICS_VERSION
+from pricecube_pricing.job import NUMERICS_VERSION, Job
+from pricecube_pricing.own.keys import OwnCode
+from pricecube_pricing.own.packed import Packed
 from pricecube_pricing.specification import warn
 
 _MOST_WARNINGS = 5
@@ -38,6 +39,12 @@ class Launch(NamedTuple):
     cluster: ClusterSettings
     found: Manifest | None
     manifest: Manifest
+    functions: Mapping[str, Packed]  # those that came with the request, by tag
+
+
+def own_code(jobs: Iterable[Job]) -> list[OwnCode]:
+    parts = {id(part): part for job in jobs for part in (job.option, job.model, job.own)}
+    return [part for part in parts.values() if isinstance(part, OwnCode)]
 
 
 def _command(words: list[str], overrides: Sequence[str], config_dir: Location | None) -> str:
@@ -63,12 +70,13 @@ def _manifest(grid: Grid, command: str, before: Manifest | None) -> Manifest:
     )
 
 
-def _check(grid: Grid) -> None:
+def _check(grid: Grid, catalogue: Catalogue) -> None:
     jobs = grid.distinct_jobs.values()
     for job in {(id(job.option), id(job.model)): job for job in jobs}.values():
         job.check_limits()
-    for option in {id(job.option): job.option for job in jobs}.values():
-        option.ready()
+    for part in own_code(jobs):
+        if set(part.tags.values()) <= catalogue.functions.keys():  # others are asked for if they have work
+            part.ready()
     models = {id(job.model): job.model for job in jobs}.values()
     messages = dict.fromkeys(message for model in models for message in model.percentage_warnings())
     warn(list(messages)[:_MOST_WARNINGS])
@@ -76,13 +84,14 @@ def _check(grid: Grid) -> None:
 
 def _check_user_files(files: Files, grid: Grid) -> None:
     """Those that the store names, without running them. One that is gone matters only if work is left."""
-    for keys in (keys for keys in grid.option.values() if "file" in keys):
-        if files.contains(keys["file"]):
-            raise refuse(
-                "option.file", keys["file"], "lies inside the cube, from which no code is run; move it"
-            )
-        if Folder(keys["file"]).is_plain_file():
-            user_code.read(keys["file"], keys["sha256"])
+    for group, members in grid.members.items():
+        for file, sha256 in ((keys["file"], keys["sha256"]) for keys in members.values() if keys.get("file")):
+            if files.contains(file):
+                raise refuse(
+                    f"{group}.file", file, "lies inside the cube, from which no code is run; move it"
+                )
+            if Folder(file).is_plain_file():
+                user_code.read(file, sha256, group)
 
 
 def _cube_name(files: Files) -> str:
@@ -94,7 +103,7 @@ def prepare_run(overrides: Overrides, out: Location | None, config_dir: Location
     overrides = as_words(overrides, catalogue)
     grid, cluster = compose(overrides, catalogue)
     settings = cluster_settings(cluster)
-    _check(grid)
+    _check(grid, catalogue)
     if out is not None and not os.fspath(out):
         raise InputError("--out is empty; give a path, or leave it out")
     files = files_at(f"outputs/{grid.experiment}-{grid.fingerprint}.zarr" if out is None else out)
@@ -104,7 +113,7 @@ def prepare_run(overrides: Overrides, out: Location | None, config_dir: Location
         if not manifests.is_vacant(files):
             raise InputError(f"--out {files.location}: holds something that is not a cube; choose a new path")
         command = f"{_command(['run'], overrides, config_dir)} --out {shlex.quote(_cube_name(files))}"
-        return Launch(files, grid, settings, None, _manifest(grid, command, None))
+        return Launch(files, grid, settings, None, _manifest(grid, command, None), catalogue.functions)
     stored = stored_grid(files, found)
     if json.dumps(grid.fingerprint) not in found.fingerprints:
         raise InputError(
@@ -112,12 +121,11 @@ def prepare_run(overrides: Overrides, out: Location | None, config_dir: Location
             "Choose a new path, or extend that cube with `pricecube resume`."
         )
     # The user's files are where this command found them, which may not be where the first one did.
-    moved = {
-        label: stored.option[label] | {"file": keys["file"]}
-        for label, keys in grid.option.items()
-        if "file" in keys
-    }
-    return Launch(files, dataclasses.replace(stored, option=stored.option | moved), settings, found, found)
+    moved = {group: dict(members) for group, members in stored.members.items()}
+    for group, members in grid.members.items():
+        for label in (label for label in members if "file" in members[label]):
+            moved[group][label] = moved[group][label] | {"file": members[label]["file"]}
+    return Launch(files, stored.with_members(moved), settings, found, found, catalogue.functions)
 
 
 def prepare_resume(path: Location, overrides: Overrides, config_dir: Location | None) -> Launch:
@@ -125,12 +133,12 @@ def prepare_resume(path: Location, overrides: Overrides, config_dir: Location | 
     refuse_users(files)
     found = manifests.required_manifest(files)
     stored = stored_grid(files, found)
-    overrides = as_words(overrides, catalogue, stored.option)
+    overrides = as_words(overrides, catalogue, stored.members)
     grid, cluster = compose_onto(stored, overrides, catalogue)
     settings = cluster_settings(cluster)
     _check_user_files(files, grid)
     if grid is stored:
-        return Launch(files, grid, settings, found, found)
-    _check(grid)
+        return Launch(files, grid, settings, found, found, catalogue.functions)
+    _check(grid, catalogue)
     command = _command(["resume", _cube_name(files)], overrides, config_dir)
-    return Launch(files, grid, settings, found, _manifest(grid, command, found))
+    return Launch(files, grid, settings, found, _manifest(grid, command, found), catalogue.functions)

@@ -1,16 +1,18 @@
 """`pricecube.price`: one estimate, with no cluster or store."""
 
 import datetime
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, SupportsFloat, SupportsIndex, TypedDict, Unpack
 
 from pricecube_pricing.engine.estimate import estimate
 from pricecube_pricing.engine.result import Estimate
 from pricecube_pricing.estimators.custom import parse_estimator
+from pricecube_pricing.estimators.method import NAMES
 from pricecube_pricing.job import Job
 from pricecube_pricing.key_types import GivenNumber
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.base import Option
+from pricecube_pricing.own.spellings import CUSTOM, Custom, is_function, tags_in, with_tags
 from pricecube_pricing.settings import Settings, path_count
 from pricecube_pricing.specification import build, warn
 
@@ -26,10 +28,19 @@ class _Settings(TypedDict, total=False):
     exercise: Mapping[str, Any]
 
 
+def _with_functions(group: str, given: object) -> object:
+    """A function, or a mapping that holds one, is the user's own, whatever it is called."""
+    keys = Custom(given) if is_function(given) else given
+    if not isinstance(keys, Mapping) or not tags_in(group, keys := with_tags(group, keys, {})):
+        return keys
+    techniques = [part for part in str(keys.get("name")).split("+") if part.strip() in NAMES]
+    return {**keys} | {"name": "+".join([CUSTOM, *techniques]) if group == "estimator" else CUSTOM}
+
+
 def price(
-    option: Option | Mapping[str, Any] | str,
+    option: Option | Mapping[str, Any] | str | Callable[..., Any],
     model: Model | Mapping[str, Any] | str,
-    estimator: Mapping[str, Any] | str = "plain",
+    estimator: Mapping[str, Any] | str | Callable[..., Any] = "plain",
     paths: SupportsFloat = 100_000,
     seed: SupportsIndex = 0,
     **settings: Unpack[_Settings],
@@ -41,10 +52,10 @@ def price(
     `control` and `exercise`.
     Bad input, and an estimator that does not apply, raise a ValueError.
     """
-    techniques, own = parse_estimator(estimator)
+    techniques, own = parse_estimator(_with_functions("estimator", estimator))
     job = Job(
-        build(Option, option).ready(),  # type: ignore[type-abstract]
-        build(Model, model).ready(),  # type: ignore[type-abstract]
+        build(Option, _with_functions("option", option)).ready(),  # type: ignore[type-abstract]
+        build(Model, _with_functions("model", model)).ready(),  # type: ignore[type-abstract]
         techniques,
         Settings.from_mapping({"seed": seed, **settings}),
         own=own and own.ready(),

@@ -31,6 +31,12 @@ assert_type(estimate, pricecube.Estimate)
 low: float = estimate.delta - 2 * estimate.delta_stderr if estimate.delta_reliable else estimate.ci_low
 pricecube.price({"name": "asian", "steps": 52}, "heston", relative_tolerance=1e-3)
 pricecube.run({"option.strike": [90, 100], "paths": 1e5}, Path("cube")).pricecube.show()
+def control(prices: np.ndarray, spot: float) -> np.ndarray:
+    return prices[1] - spot
+own = pricecube.Custom(step=lambda price, z: {"price": price + z[0]}, spot=100, rate=0)
+pricecube.price(pricecube.Custom(function=np.mean, steps=4), own, control)
+pricecube.price(lambda prices: prices[-1], "gbm", {"name": "custom", "control": control})
+pricecube.run({"model": own, "option.function": lambda prices: prices[-1], "estimator": ["plain", control]})
 pricecube.resume("cube", ["paths=1e6"], config_dir="studies")
 assert_type(pricecube.calibrate(["a.csv", Path("b.csv")], start="2020-01-01").series[0].volatility, float)
 assert_type(pricecube.implied_volatility(9, kind="put", spot=90, strike=90, maturity=1, rate=0), float)
@@ -44,6 +50,7 @@ WRONG = {
     "pricecube.price('asian', 'gbm', tolerence=1)": "call-arg",
     "pricecube.price(pricecube.GBM(), 'gbm')": "arg-type",
     "pricecube.price('asian', 'gbm').prcie": "attr-defined",
+    "pricecube.Custom(function=3)": "arg-type",
     "pricecube.run(outt='cube')": "call-arg",
 }
 

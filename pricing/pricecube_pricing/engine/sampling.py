@@ -14,6 +14,7 @@ from scipy.special import ndtr
 from pricecube_pricing.engine.draws import block_lanes
 from pricecube_pricing.engine.tasks import train
 from pricecube_pricing.errors import InputError
+from pricecube_pricing.estimators.bumps import spot_sizes
 from pricecube_pricing.job import Job
 from pricecube_pricing.models.paths import Paths, shared
 from pricecube_pricing.options.american import American
@@ -32,7 +33,7 @@ _PADDING = 8
 class SamplePaths(NamedTuple):
     times: Array
     prices: Array  # [asset, time, path]
-    simulated: Integers  # the times that the engine simulates; the others are filled in
+    simulated: Integers  # time zero and the contract's dates
 
 
 class Outcomes(NamedTuple):
@@ -48,20 +49,26 @@ def sample_paths(job: Job, count: int) -> SamplePaths:
     """Wide gaps between the contract's dates are filled by a Brownian bridge. Runs no payoff."""
     paths = next(_blocks(job, count, whole_tiles(count)))
     assets = len(job.model.asset_spots)
-    logs = paths.state[:assets, :, :count]
+    positions = paths.whole_state[:assets, :, :count]
     volatilities = np.array(job.model.typical_volatilities(job.option.life))[:, None, None]
-    times, pieces, simulated = [paths.times[:1]], [logs[:, :1]], [0]
-    for date, (start, end) in enumerate(itertools.pairwise(paths.times)):
+    if not paths.dynamics.has_logs:
+        volatilities = volatilities * np.array(spot_sizes(job.model, job.option.life))[:, None, None]
+    times, pieces, simulated = [paths.times[:1]], [positions[:, :1]], [0]
+    for date, (start, end) in enumerate(itertools.pairwise(paths.dynamics.times)):
         steps = max(1, int(_DRAWN_STEPS * (end - start) / (job.option.life or 1)))
         shares = np.arange(1, steps + 1)[:, None] / steps
         normals = _spare_normals(job, assets, simulated[-1], steps, 0, count)
         walk = volatilities * math.sqrt((end - start) / steps) * normals.cumsum(axis=1)
-        before, after = logs[:, date, None], logs[:, date + 1, None]
+        before, after = positions[:, date, None], positions[:, date + 1, None]
+        walk *= before != after  # a price that was absorbed stays where it is
         pieces.append(before + walk + shares * (after - before - walk[:, -1:]))
         times.append(start + shares[:, 0] * (end - start))
         simulated.append(simulated[-1] + steps)
-    prices = np.array(job.model.asset_spots)[:, None, None] * np.exp(np.concatenate(pieces, axis=1))
-    return SamplePaths(np.concatenate(times), prices, np.array(simulated))
+    prices = _prices(job, paths, np.concatenate(pieces, axis=1))
+    if positions.min() >= 0:
+        prices = np.maximum(prices, 0)
+    seen = slice(None) if paths.dynamics.seen is None else paths.dynamics.seen
+    return SamplePaths(np.concatenate(times), prices, np.array(simulated)[seen])
 
 
 class Settlement:
@@ -73,35 +80,47 @@ class Settlement:
 
     def on_random_paths(self, count: int, drift: float | None = None) -> Outcomes:
         """With a drift, each asset's expected price is spot x exp(drift x time), whatever the rate."""
-        dividends = np.array(self._job.model.dividend_yields(self._job.option.life))[:, None, None]
+        if drift is not None and not self._job.model.is_martingale:
+            fix = "the price's growth is not known under your own model, or with cash dividends; leave it out"
+            raise InputError(f"drift={drift:g}: {fix}")
         lanes = block_lanes(self._job.draws)
         blocks = []
         for block, paths in enumerate(_blocks(self._job, count, lanes)):
             if drift is not None:
-                carry = -np.log(_discounts(paths)) - dividends * paths.times[:, None]
-                paths.state[: len(dividends)] += drift * paths.times[:, None] - carry
+                paths = self._drifted(paths, drift)
             blocks.append(self._settle(paths, block * lanes))
         return Outcomes(*np.concatenate(blocks, axis=1)[:, :count])
+
+    def _drifted(self, paths: Paths, drift: float) -> Paths:
+        dynamics, state = paths.dynamics, paths.whole_state
+        dividends = np.array([own.total(dynamics.times) for own in self._job.model.yields])[:, :, None]
+        discounts = _by_path(dynamics.discounts(state, paths.scratch), paths)
+        excess = drift * dynamics.times[:, None] + np.log(discounts) + dividends
+        positions = state[: len(dividends)]
+        return _moved(paths, positions + excess if dynamics.has_logs else positions * np.exp(excess))
 
     def on_scenarios(self, final_prices: Array, gradual: bool) -> Outcomes:
         """The price moves to each final price, at once or in a straight line, with nothing random.
 
-        Several assets all move in the same proportion.
+        Several assets all move in the same proportion, or by the same amount if one is not positive.
         """
         job, count = self._job, len(final_prices)
         draws = aligned(*job.shape, whole_tiles(count))
         draws.fill(0.0)
         dynamics = job.model.dynamics(job.option.timeline(job.model))
         paths = dynamics.simulate(draws, Scratch())
-        progress = paths.times / job.option.life if gradual else np.sign(paths.times)
-        moves = final_prices / np.mean(job.model.asset_spots) - 1
-        paths.state[: len(job.model.asset_spots), :, :count] = np.log1p(progress[:, None] * moves)
+        progress = dynamics.times / job.option.life if gradual else np.sign(dynamics.times)
+        spots = np.array(job.model.asset_spots)[:, None, None]
+        moves = progress[:, None] * (np.resize(final_prices, draws.shape[2]) - spots.mean())
+        shares = spots / spots.mean() if spots.min() > 0 else 1.0
+        moves = moves * shares
+        paths = _moved(paths, np.log1p(moves / spots) if dynamics.has_logs else spots + moves)
         paths.step_variances = shared(np.zeros(len(paths.times)))
         return Outcomes(*self._settle(paths, 0)[:, :count])._replace(final_price=final_prices)
 
     def _settle(self, paths: Paths, first_path: int) -> Array:
         model, lanes = self._job.model, paths.state.shape[2]
-        growth = 1 / _discounts(paths)[-1]
+        growth = 1 / _by_path(paths.discounts, paths)[-1]
         average = np.full(lanes, np.nan)
         summaries = []
         for summary in self._payoff.summaries:
@@ -114,9 +133,21 @@ class Settlement:
             summaries.append(rows)
         values = aligned(lanes)
         self._payoff.evaluate(values, *summaries)
-        finals = np.array(model.asset_spots)[:, None] * np.exp(paths.state[: len(model.asset_spots), -1])
+        finals = _prices(self._job, paths, paths.state[: len(model.asset_spots), -1:])[:, 0]
         payoffs = (values + self._payoff.constant) * growth
         return np.array(np.broadcast_arrays(finals.mean(axis=0), average, payoffs, growth))
+
+
+def _prices(job: Job, paths: Paths, positions: Array) -> Array:
+    """Both are [asset, time, path]."""
+    spots = np.array(job.model.asset_spots)[:, None, None]
+    return spots * np.exp(positions) if paths.dynamics.has_logs else positions
+
+
+def _moved(paths: Paths, positions: Array) -> Paths:
+    """With the assets elsewhere, and so the underlying that is made of them."""
+    paths.whole_state[: len(positions)] = positions
+    return Paths(paths.dynamics, paths.draws, paths.whole_state, paths.scratch)
 
 
 def _pathwise_payoff(job: Job) -> Payoff:
@@ -139,9 +170,9 @@ def _blocks(job: Job, count: int, lanes: int) -> Iterator[Paths]:
         yield dynamics.simulate(draws, scratch)
 
 
-def _discounts(paths: Paths) -> Array:
+def _by_path(discounts: Array, paths: Paths) -> Array:
     """[date, path], or one column that all paths share."""
-    return paths.discounts if paths.discounts.shape[1] == paths.state.shape[2] else paths.discounts[:, :1]
+    return discounts if discounts.shape[1] == paths.draws.shape[2] else discounts[:, :1]
 
 
 def _spare_normals(job: Job, factors: int, first_step: int, steps: int, first_path: int, count: int) -> Array:

@@ -92,7 +92,7 @@ class CustomEstimator(OwnCode):
             return []
         if summary.rows > _MOST_CONTROLS:
             raise UserCodeError(
-                f"{self.file}: `control` gives {summary.rows} values a path; the limit is {_MOST_CONTROLS}"
+                f"{self.origin}: `control` gives {summary.rows} values a path; the limit is {_MOST_CONTROLS}"
             )
         return [Payoff((summary,), functools.partial(_copy_row, row)) for row in range(summary.rows)]
 

@@ -34,6 +34,11 @@ _MARKET_KEYS = {
 }
 
 
+def _at_spot(spot: Any) -> dict[str, Any]:
+    """The start of a model that gives none."""
+    return {"price": spot}
+
+
 class Custom(OwnCode, SteppedModel):
     """Moves the state that start(...) names by function(state..., z, t, dt, keys...)."""
 
@@ -49,7 +54,7 @@ class Custom(OwnCode, SteppedModel):
 
     def check_functions(self) -> None:
         keys = self.to_mapping()
-        user_code.check_arguments(self.function_named("start"), "start", (), keys)
+        user_code.check_arguments(self.functions.get("start", _at_spot), "start", (), keys)
         offered = [*keys, *self.start, "z", "t", "dt"]
         user_code.check_arguments(self.function_named(self.function), self.function, (), offered)
         if keys.get("future") and not asked_for(self.function_named(self.function), keys).keys() & {
@@ -60,16 +65,16 @@ class Custom(OwnCode, SteppedModel):
             raise checks.refuse("model.future", True, fix)
         if "discount" not in self.start and "rate" not in keys:
             raise InputError(
-                f"{self.file}: to discount, set the key model.rate, or put `discount` in the state"
+                f"{self.origin}: to discount, set the key model.rate, or put `discount` in the state"
             )
 
     @functools.cached_property
     def start(self) -> State:
-        function = self.function_named("start")
+        function = self.functions.get("start", _at_spot)
         try:
             given = user_code.run(function, **asked_for(function, self.to_mapping()))
         except UserCodeError as error:
-            raise InputError(f"model.file={self.file}: its `start` failed:\n{error}") from None
+            raise InputError(f"{self.origin}: its `start` failed:\n{error}") from None
         if not isinstance(given, Mapping) or "price" not in given or {"z", "t", "dt"} & set(given):
             fix = 'must return a dict that holds "price", and no z, t or dt'
             raise InputError(f"{user_code.place_of(function)}: {fix}")

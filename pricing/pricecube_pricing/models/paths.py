@@ -50,7 +50,7 @@ class Paths:
     """One block of paths, on time zero and the dates that the contract sees. The last axis is the path."""
 
     def __init__(self, dynamics: "Dynamics", draws: Array, state: Array, scratch: Scratch) -> None:
-        self.dynamics, self.scratch, self._whole_state = dynamics, scratch, state
+        self.dynamics, self.scratch, self.whole_state = dynamics, scratch, state
         self.times, self.is_log = dynamics.seen_times, dynamics.combination.is_log
         self.draws = draws  # [factor, step, path]: the model's factors, then the contract's own
         self.final_state = state[:, -1]
@@ -63,12 +63,12 @@ class Paths:
     def state(self) -> Array:
         """[component, date, path]: each asset's position, then the model's own."""
         seen = self.dynamics.seen
-        return self._whole_state if seen is None else self._whole_state.take(seen, axis=1)
+        return self.whole_state if seen is None else self.whole_state.take(seen, axis=1)
 
     @functools.cached_property
     def step_variances(self) -> Array:
         """[date, path or shared]: the variance of the position's diffusion over the step before."""
-        return self._seen("variances", self.dynamics.underlying_variances(self._whole_state, self.scratch))
+        return self._seen("variances", self.dynamics.underlying_variances(self.whole_state, self.scratch))
 
     def _seen(self, name: str, by_date: Array) -> Array:
         if (seen := self.dynamics.seen) is None:

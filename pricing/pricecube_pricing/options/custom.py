@@ -71,7 +71,7 @@ class Custom(OwnCode, Dated):
         shared = {name: value for name, value in self.parameters if name in SHARED_KEYS}
         if not shared or self._source is not None:
             return super().ready()
-        bare = self.replace(_source=user_code.read(self.file, self.sha256))
+        bare = self._with_code()
         shaping = {
             name: shared[name]
             for name in shared.keys() - asked_for(bare.function_named(self.function), shared)

@@ -1,5 +1,6 @@
-"""What a user's payoff, model and estimator have in common: a file, its hash, and keys of their own."""
+"""What a user's payoff, model and estimator have in common: code, its hash, and keys of their own."""
 
+import copy
 import dataclasses
 import datetime
 import functools
@@ -8,6 +9,8 @@ from typing import Any, Self
 
 from pricecube_pricing import checks, user_code
 from pricecube_pricing.errors import choices_hint
+from pricecube_pricing.own import packed
+from pricecube_pricing.own.spellings import CUSTOM, tags_in
 from pricecube_pricing.specification import Specification, key
 
 
@@ -24,22 +27,42 @@ def parameter(name: str, value: Any) -> Any:
     return value if value is None or isinstance(value, int) else checks.number()(name, value)
 
 
-class OwnCode(Specification):
-    """Any key that is not declared is a parameter for its functions."""
+def _as_float(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_as_float, value))
+    return float(value) if type(value) is int and abs(value) < 2**53 else value
 
-    name = "custom"
+
+class OwnCode(Specification):
+    """Any key that is not declared is a parameter for its functions.
+
+    They are in its file, but for those given from Python, whose keys hold their tags.
+    """
+
+    name = CUSTOM
 
     file: str = key("", checks.text)
     sha256: str = key("", checks.text)
     parameters: tuple[tuple[str, Any], ...] = ()
     _source: bytes | None = dataclasses.field(default=None, compare=False, repr=False)
+    _packed: tuple[packed.Packed, ...] = dataclasses.field(default=(), compare=False, repr=False)
 
     def validate(self) -> None:
         super().validate()
         pairs = sorted(dict(self.parameters).items())
         self.__dict__["parameters"] = tuple((name, self.checked(name, value)) for name, value in pairs)
-        if not self.sha256:
+        if not self.sha256 and (self.file or not self.tags):
             self.__dict__["sha256"] = user_code.digest(user_code.read(self.file, group=self.prefix[:-1]))
+
+    @property
+    def tags(self) -> dict[str, str]:
+        """Of the functions that were given from Python, by their keys."""
+        return tags_in(self.prefix[:-1], self.to_mapping())
+
+    @property
+    def origin(self) -> str:
+        """Where its code is, for messages."""
+        return self.file or ", ".join(map(packed.name_in, self.tags.values()))
 
     @classmethod
     def checked(cls, name: str, value: Any) -> Any:
@@ -62,26 +85,41 @@ class OwnCode(Specification):
     @functools.cached_property
     def identity(self) -> str:
         """The file may move; its contents may not change."""
-        return f"{self.replace(file='', parameters=()).keys_identity()}{self.parameters}"
+        bare = copy.copy(self)
+        bare.__dict__["file"] = ""
+        # Beside a built-in model, spot=100 arrives as 100.0. Stored payoffs tell the two apart.
+        parameters = self.parameters if self.prefix == "option." else _as_float(self.parameters)
+        return f"{bare.keys_identity()}{parameters}"
 
     def ready(self) -> Self:
-        """Take the source along, so that workers need not have the file."""
+        """Take the code along, so that workers need not have it."""
         if self._source is not None:
             return self
-        ready = self.replace(_source=user_code.read(self.file, self.sha256, self.prefix[:-1]))
+        ready = self._with_code()
         ready.check_functions()
         return ready
+
+    def _with_code(self) -> Self:
+        return self.replace(
+            _source=user_code.read(self.file, self.sha256, self.prefix[:-1]) if self.sha256 else b"",
+            _packed=tuple(packed.find(self.prefix + name, tag) for name, tag in self.tags.items()),
+        )
 
     def check_functions(self) -> None:
         """Refuse functions that are missing, or that do not fit the keys."""
 
     @property
     def functions(self) -> dict[str, Callable[..., Any]]:
-        source = self.ready()._source
-        assert source is not None
-        return user_code.load(source, self.file, self.prefix[:-1])
+        """By name. One from Python goes by its key and by its tag."""
+        ready = self.ready()
+        functions = dict(user_code.load(ready._source, self.file, self.prefix[:-1]) if ready._source else {})
+        for name, own in zip(self.tags, ready._packed, strict=True) if ready._packed else ():
+            functions[name] = functions[own.tag] = own.function
+        return functions
 
     def function_named(self, name: str) -> Callable[..., Any]:
+        if name not in self.functions and not self.file:
+            raise checks.refuse(f"{self.prefix}function", name, "give the function itself, or a `file`")
         if name not in self.functions:
             fix = f"is not in {self.file}; {choices_hint(name, self.functions)}"
             raise checks.refuse(f"{self.prefix}function", name, fix)

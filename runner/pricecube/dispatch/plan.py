@@ -47,7 +47,7 @@ class Cost:
         source, legs, option = _source(job), _legs(job), job.option
         paths = (source, job.model, option.name, option.maturity)
         # These stages depend on the strike, or on a contract's other terms.
-        is_own = job.policy_key or job.method.importance or option.name == "custom"
+        is_own = job.policy_key or job.method.importance or option.name == "custom" or job.own
         per_draw = 1.5 * (source not in self._stages) + 0.2 * legs
         if is_own or paths not in self._stages:
             per_draw += (

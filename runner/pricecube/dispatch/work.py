@@ -14,6 +14,7 @@ from pricecube_pricing.engine.ledger import Ledger
 from pricecube_pricing.engine.simulation import Spans
 from pricecube_pricing.engine.tasks import Setup, Training
 from pricecube_pricing.job import NUMERICS_VERSION, Job
+from pricecube_pricing.specification import warn
 
 _CHUNK_SECONDS = 0.5
 _MOST_CHUNKS_A_SECOND = 60
@@ -21,6 +22,7 @@ _TRAINING_SECONDS_A_DRAW = 1e-8
 _SET_UP_PATHS = 10_000
 _SECONDS_A_JOB = 2e-4  # of Python, whatever its paths
 _PARTS = 8  # of a bundle that fails
+_MOST_WARNINGS = 10
 _NO_ARGUMENTS = pickle.dumps(())
 
 
@@ -43,10 +45,6 @@ def _training_seconds(job: Job) -> float:
     return job.draws * job.settings.exercise.training_paths * _TRAINING_SECONDS_A_DRAW
 
 
-def _is_users(job: Job) -> bool:
-    return job.option.name == "custom"
-
-
 def _is_set_up(bundle: Bundle) -> bool:
     return bundle.ledger is not None and bundle.setup_numerics >= NUMERICS_VERSION
 
@@ -63,15 +61,16 @@ class Work:
         self._to_train: dict[str, Job] = {}
         self._trainers: dict[str, Bundle] = {}
         self.unfinished = self._adopt(journal.bundles)
-        self.runs_user_code = any(map(_is_users, (jobs[key] for own in self.unfinished for key in own.keys)))
+        self.runs_user_code = any(jobs[key].runs_user_code for own in self.unfinished for key in own.keys)
+        self._warned: set[str] = set()
         self.threads = 1
         self.total_seconds = self.seconds_left()
 
     def _reopen(self, bundle: Bundle) -> None:
-        """The cluster, or a user's payoff, may fail for a passing reason. Our own code would fail again."""
+        """The cluster, or a user's code, may fail for a passing reason. Our own code would fail again."""
         bundle.abandoned = ""
         failed = bundle.ledger.failed.nonzero()[0].tolist() if bundle.ledger else []
-        if again := {job for job in failed if _is_users(self.jobs[bundle.keys[job]])}:
+        if again := {job for job in failed if self.jobs[bundle.keys[job]].runs_user_code}:
             rest = [job for job in range(len(bundle.keys)) if job not in again]
             self._journal.replace(bundle, [bundle.part(rest)] if rest else [])
 
@@ -122,6 +121,7 @@ class Work:
             yield Task("set_up", pickle.dumps((jobs, policies)), _NO_ARGUMENTS, bundle, accept, seconds)
         while (ledger := bundle.ledger) is None or not _is_set_up(bundle):
             yield None
+        self._warn(ledger.setups)
         shared = pickle.dumps((jobs, ledger.setups, policies, bundle.span))
         length, merge = functools.partial(self._spans_a_chunk, bundle), functools.partial(self._merge, bundle)
         for chunk in ledger.chunks(length):
@@ -130,6 +130,13 @@ class Work:
             # Behind one slow chunk, the spans that wait for it must not pile up.
             while len(ledger.waiting) > 4 * self.threads * length() + len(self._paths) and is_awaited(bundle):
                 yield None
+
+    def _warn(self, setups: list[Setup]) -> None:
+        """Once a run, however many cells share a function. The text may come from a cube."""
+        for message in (message for setup in setups for message in setup.warnings):
+            if message not in self._warned and len(self._warned) < _MOST_WARNINGS:
+                self._warned.add(message)
+                warn(["".join(own if own.isprintable() or own == "\n" else " " for own in message)])
 
     def _training(self, bundle: Bundle) -> Iterator[Task | None]:
         """Of the bundles that share a policy, the first to ask trains it."""

@@ -9,6 +9,7 @@ from pricecube.grid.assignments import plain_key, refuse_repeats
 from pricecube.grid.keys import split
 from pricecube_pricing import checks
 from pricecube_pricing.errors import InputError, choices_hint
+from pricecube_pricing.own.packed import is_tag, name_in
 from pricecube_pricing.settings import GREEKS
 
 _ESTIMATES = (*GREEKS, "upper_bound")
@@ -38,7 +39,17 @@ class Axis(NamedTuple):
             values = [value[0] for value in values]
         if {type(value) for value in values} in ({bool}, {int}, {float}, {int, float}):
             return values
-        return [value if isinstance(value, str) else json.dumps(value) for value in values]
+        texts = [value if isinstance(value, str) else json.dumps(value) for value in values]
+        return _without_hashes(texts) if any(map(is_tag, texts)) else texts
+
+
+def _without_hashes(texts: list[str]) -> list[str]:
+    """A function from Python goes by its name, unless an earlier label has that."""
+    labels: list[str] = []
+    for text in texts:
+        name = name_in(text) if is_tag(text) else text
+        labels.append(name if name not in labels else text if text != name else f"{name}@file")
+    return labels
 
 
 def names_for(keys: Sequence[str], taken: Iterable[str] = ()) -> dict[str, str]:

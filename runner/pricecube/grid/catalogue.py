@@ -22,12 +22,15 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from pricecube.grid.assignments import GROUPS, flatten
+from pricecube.grid.keys import FILES, KEYED
 from pricecube.grid.yaml_files import read_yaml
 from pricecube_pricing.checks import refuse
 from pricecube_pricing.errors import InputError, choices_hint
+from pricecube_pricing.own.packed import Packed
+from pricecube_pricing.own.spellings import CUSTOM
 
 ROOT = "pricecube"
-_PATH_KEYS = ("option.file", "history.files", "history.rates")
+_PATH_KEYS = (*FILES, "history.files", "history.rates")
 
 
 def _beside(folder: Path, value: Any) -> Any:
@@ -86,6 +89,14 @@ class Catalogue:
         self._repository = ConfigRepository(ConfigSearchPathImpl())
         self._repository.sources = [self._source]
         self.names = {group: self._source.list(group, None) for group in GROUPS}
+        # What a call from Python brings: its functions by tag, and the keys of members that have no file.
+        self.functions: dict[str, Packed] = {}
+        self.unfiled: dict[str, dict[str, dict[str, Any]]] = {
+            group: {} if CUSTOM in self.names[group] else {CUSTOM: {"name": CUSTOM}} for group in KEYED
+        }
+
+    def is_unfiled(self, group: str, label: Any) -> bool:
+        return isinstance(label, str) and label in self.unfiled.get(group, ())
 
     def _require(self, group: str, label: Any) -> None:
         if not isinstance(label, str) or not self._source.is_config(f"{group}/{label}"):
@@ -119,6 +130,8 @@ class Catalogue:
 
     def member(self, group: str, label: Any) -> dict[str, Any]:
         """The keys of one option, model, estimator or cluster, with those it inherits."""
+        if self.is_unfiled(group, label):
+            return dict(self.unfiled[group][label])
         self._require(group, label)
         keys: dict[str, Any] = {"name": label}
         for default in self._defaults(f"{group}/{label}", f"{group}/{label}"):

@@ -6,11 +6,12 @@ from typing import Any
 from pricecube.grid.assignments import Assignment, refuse_repeats, single, without
 from pricecube.grid.axes import build_axes
 from pricecube.grid.grid import MAX_CELLS, Grid
-from pricecube.grid.keys import Keys, Members, assign, default_settings, split
+from pricecube.grid.keys import KEYED, Keys, Members, assign, default_settings, split
 from pricecube.grid.load import Loaded
 from pricecube.grid.merge import Merged
 from pricecube_pricing import checks, user_code
 from pricecube_pricing.errors import InputError
+from pricecube_pricing.own.spellings import tags_in
 from pricecube_pricing.settings import path_count
 from pricecube_pricing.specification import warn
 
@@ -46,8 +47,8 @@ def settled(group: str, members: Members, assigned: dict[str, Any]) -> Members:
         for key, value in assigned.items():
             if split(key)[0] == group:
                 assign(member, key, value)
-        if member.get("sha256") == "":
-            member["sha256"] = user_code.digest(user_code.read(member["file"]))
+        if member.get("sha256") == "" and (member["file"] or not tags_in(group, member)):
+            member["sha256"] = user_code.digest(user_code.read(member["file"], group=group))
             member["file"] = os.path.abspath(member["file"])
     return members
 
@@ -79,11 +80,12 @@ def check(loaded: Loaded, merged: Merged) -> Grid:
         else:
             assigned[key] = values[key][0]
     description = single(assignments, "description")
+    options, models, estimators = (settled(group, keys.members[group], assigned) for group in KEYED)
     grid = Grid(
         experiment=loaded.experiment.name,
         description="" if description is None else str(description),
-        option=settled("option", keys.members["option"], assigned),
-        model=settled("model", keys.members["model"], assigned),
+        option=options,
+        model=models,
         estimator=loaded.estimators,
         paths=path_counts(assignments["paths"]),
         replicates=replicate_count(single(assignments, "replicates")),
@@ -92,6 +94,7 @@ def check(loaded: Loaded, merged: Merged) -> Grid:
         model_is_swept=assignments["model"].is_sweep,
         assigned=assigned,
         history=loaded.history.record,
+        own_estimator=estimators,
     )
     if grid.history:
         _check_history(grid, loaded)

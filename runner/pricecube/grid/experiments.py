@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from pricecube.grid.assignments import GROUPS, Assignment, Assignments, Names, plain_key
 from pricecube.grid.catalogue import Catalogue
 from pricecube.grid.grammar import parse_value
+from pricecube.grid.keys import KEYED
 from pricecube_pricing import checks
 
 _SWEEP_SECTIONS = ("sweep.", "hydra.sweeper.params.")
@@ -13,7 +14,7 @@ _SWEEP_SECTIONS = ("sweep.", "hydra.sweeper.params.")
 class Experiment(NamedTuple):
     name: str
     assignments: Assignments  # over the top-level defaults
-    labels: dict[str, list[Any]]  # every option and model that it or a file it inherits from chooses
+    labels: dict[str, list[Any]]  # every member that it or a file it inherits from chooses
 
 
 def _file_assignments(keys: dict[str, Any], names: Names) -> Assignments:
@@ -39,7 +40,7 @@ def _file_assignments(keys: dict[str, Any], names: Names) -> Assignments:
 def load_experiment(label: Any, catalogue: Catalogue) -> Experiment:
     chosen, layers = catalogue.experiment(label)
     assignments = {group: Assignment([member]) for group, member in chosen.items()}
-    labels = {group: dict.fromkeys(assignments[group].values) for group in ("option", "model")}
+    labels = {group: dict.fromkeys(assignments[group].values) for group in KEYED}
     for layer in layers:
         assignments |= _file_assignments(layer, catalogue.names)
         for group, seen in labels.items():

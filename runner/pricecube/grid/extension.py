@@ -9,10 +9,13 @@ from pricecube.grid.axes import Axis, build_axes, pairings
 from pricecube.grid.catalogue import Catalogue
 from pricecube.grid.check import FIELDS, path_counts, replicate_count, settled
 from pricecube.grid.grid import Grid
-from pricecube.grid.keys import Keys, Members, split
-from pricecube.grid.load import load_estimators, load_members
+from pricecube.grid.keys import FILES, KEYED, Keys, Members, split
+from pricecube.grid.members import load_members, parts_of, techniques_of
+from pricecube_pricing import user_code
 from pricecube_pricing.checks import shown
 from pricecube_pricing.errors import InputError
+from pricecube_pricing.own.packed import is_tag
+from pricecube_pricing.own.spellings import tags_in
 
 
 def _listed(values: list[Any]) -> str:
@@ -20,6 +23,11 @@ def _listed(values: list[Any]) -> str:
 
 
 def _changed(key: str, stored: list[Any], asked: list[Any], can_sweep: bool = True) -> InputError:
+    if any(map(is_tag, stored)) and any(map(is_tag, asked)):
+        return InputError(
+            f"{key}={_listed(asked)}: the cube was priced with {_listed(stored)}. A function's hash changes "
+            "with its code and with the values that it uses. Restore it, or start a new cube."
+        )
     both = _listed(list(dict.fromkeys([*stored, *asked])))
     keep = f"To keep both, sweep it: {key}={both}. Or start" if can_sweep else "Start"
     return InputError(
@@ -29,15 +37,43 @@ def _changed(key: str, stored: list[Any], asked: list[Any], can_sweep: bool = Tr
     )
 
 
+def _lasting(assigned: dict[str, Any]) -> dict[str, Any]:
+    """Without the keys that name code, which belongs to one member."""
+    return {key: value for key, value in assigned.items() if key not in FILES and not is_tag(value)}
+
+
+def _check_unchanged(grid: Grid, group: str, stored: dict[str, Any], asked: dict[str, Any]) -> None:
+    """A member from Python is described afresh in each call."""
+    keys = Keys(**{group: {"": stored | asked}})
+    for name in asked.keys() - {"name", "file", "description"}:
+        key = f"{group}.{name}"
+        value = keys.checked(key, asked[name])
+        if value != stored.get(name) and key not in (*grid.assigned, *grid.swept):
+            raise _changed(key, [stored.get(name)], [value], can_sweep=False)
+
+
 def _grown_members(grid: Grid, group: str, given: Assignments, catalogue: Catalogue) -> Members:
-    members: Members = dict(getattr(grid, group))
-    if group in given:
-        labels = given[group].values
-        if group == "model" and not grid.model_is_swept and next(iter(members)) not in labels:
-            raise _changed(group, list(members), labels)
-        if new := [label for label in labels if label not in list(members)]:
-            members |= settled(group, load_members(group, new, catalogue), grid.assigned)
-    return members
+    stored, labels = grid.members[group], given.get(group, Assignment([])).values
+    if labels and group == "model" and not grid.model_is_swept and next(iter(stored)) not in labels:
+        raise _changed(group, list(stored), labels)
+    for label, member in stored.items():
+        for part in catalogue.unfiled[group].keys() & parts_of(label):
+            _check_unchanged(grid, group, member, catalogue.member(group, part))
+    if not (new := [label for label in labels if label not in list(getattr(grid, group))]):
+        return stored
+    return stored | settled(
+        group, load_members(group, new, catalogue, given, stored), _lasting(grid.assigned)
+    )
+
+
+def _moved(group: str, members: Members, file: str) -> Members:
+    """The file's hash tells whose it is."""
+    filed = {label: keys for label, keys in members.items() if keys.get("sha256")}
+    digest = user_code.digest(user_code.read(file, group=group))
+    labels = [label for label, keys in filed.items() if keys["sha256"] == digest]
+    if not labels:
+        user_code.read(file, next((keys["sha256"] for keys in filed.values()), "none"), group)  # it refuses
+    return members | {label: members[label] | {"file": os.path.abspath(file)} for label in labels}
 
 
 def _ordered_like(stored: Axis, grown: Axis) -> Axis:
@@ -70,7 +106,7 @@ def _grown_axis(axis: Axis, values: dict[str, list[Any]]) -> Axis:
 
 def _stored_values(grid: Grid, key: str) -> list[Any]:
     group, name, index = split(key)
-    members = [grid.settings] if group == "settings" else getattr(grid, group).values()
+    members = [grid.settings] if group == "settings" else grid.members[group].values()
     values = [member[name] for member in members if name in member]
     if index is not None:
         values = [
@@ -83,38 +119,39 @@ def extend(grid: Grid, given: Assignments, catalogue: Catalogue) -> Grid:
     for key in ("experiment", "description"):
         if key in given and (asked := given[key].values) != [getattr(grid, key)]:
             raise _changed(key, [getattr(grid, key)], asked, can_sweep=False)
-    options, models = (_grown_members(grid, group, given, catalogue) for group in ("option", "model"))
+    members = {group: _grown_members(grid, group, given, catalogue) for group in KEYED}
     labels = given.get("estimator", Assignment([])).values
     new_labels = [label for label in labels if label not in list(grid.estimator)]
     changes: dict[str, Any] = {
-        "estimator": grid.estimator | (load_estimators(new_labels, catalogue) if new_labels else {}),
+        "estimator": grid.estimator | techniques_of(new_labels, catalogue, grid.own_estimator),
         "paths": sorted({*grid.paths, *path_counts(given.get("paths", Assignment(grid.paths)))}),
         "replicates": max(grid.replicates, replicate_count(single(given, "replicates", 1))),
-        "model_is_swept": grid.model_is_swept or len(models) > 1,
+        "model_is_swept": grid.model_is_swept or len(members["model"]) > 1,
     }
     pairs = pairings(single(given, "pair"))
     given = without(given, *FIELDS, "experiment", "pair")
-    keys = Keys(options, models)
+    keys = Keys(**members)
     values = {key: keys.checked_values(key, assignment) for key, assignment in given.items()}
     axes = [_grown_axis(axis, values) for axis in grid.axes]
-    grown = [group for group in ("option", "model") if keys.members[group].keys() - getattr(grid, group)]
+    grown = [group for group in KEYED if members[group].keys() - grid.members[group]]
+    tags = {tag for group in KEYED for own in members[group].values() for tag in tags_in(group, own).values()}
     sweeps, assigned = {}, dict(grid.assigned)
     for key, asked in values.items():
-        stored = _stored_values(grid, key)
-        if key != "option.file" and not set(stored) <= set(asked):
+        group, stored = split(key)[0], _stored_values(grid, key)
+        if key in FILES:
+            members[group] = _moved(group, members[group], asked[0]) if asked[0] else members[group]
+        elif not given[key].is_sweep and asked[0] in tags:
+            continue  # it is given again, or comes with a new member
+        elif not set(stored) <= set(asked):
             raise _changed(key, stored, asked, can_sweep=key != "greeks")
-        if given[key].is_sweep:
+        elif given[key].is_sweep:
             sweeps[key] = asked
-        elif key == "option.file":  # it has moved
-            assigned[key] = os.path.abspath(asked[0])
-        elif split(key)[0] in grown:
+        elif group in grown:
             assigned[key] = asked[0]
-    options, models = settled("option", options, assigned), settled("model", models, assigned)
+    members = {group: settled(group, members[group], _lasting(assigned)) for group in KEYED}
     pairs = [group for group in pairs if group not in [axis.keys for axis in axes]]
     axes += build_axes(sweeps, pairs, [name for axis in axes for name in axis.names])
-    extended = dataclasses.replace(
-        grid, option=options, model=models, axes=axes, assigned=assigned, **changes
-    )
+    extended = dataclasses.replace(grid.with_members(members), axes=axes, assigned=assigned, **changes)
     if extended == grid:
         return grid
     if lost := grid.distinct_jobs.keys() - extended.distinct_jobs.keys():

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sized
 from typing import Any
 
 from pricecube.grid.axes import Axis
-from pricecube.grid.keys import QUOTE, Members, assign, kind_of, reference, split
+from pricecube.grid.keys import KEYED, QUOTE, Members, assign, kind_of, reference, split
 from pricecube_pricing.checks import shown
 from pricecube_pricing.curves.by_time import ByTime
 from pricecube_pricing.errors import InputError
@@ -56,24 +56,35 @@ class Grid:
     description: str
     option: Members
     model: Members
-    estimator: dict[str, str]  # label -> canonical name
+    estimator: dict[str, str]  # label -> the canonical name of its built-in techniques
     paths: list[int]
     replicates: int
     settings: dict[str, Any]
     axes: list[Axis]
     model_is_swept: bool
-    assigned: dict[str, Any]  # the option and model keys that were set, for members added later
+    assigned: dict[str, Any]  # the members' keys that were set, for members added later
     history: dict[str, Any] | None = None
+    own_estimator: Members = dataclasses.field(default_factory=dict)  # of the labels that have one
+
+    @property
+    def members(self) -> dict[str, Members]:
+        return dict(zip(KEYED, (self.option, self.model, self.own_estimator), strict=True))
+
+    def with_members(self, members: Mapping[str, Members]) -> "Grid":
+        option, model, own = (members[group] for group in KEYED)
+        return dataclasses.replace(self, option=option, model=model, own_estimator=own)
 
     def to_json(self) -> str:
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        if not self.own_estimator:  # earlier releases can then read it
+            del fields["own_estimator"]
         return json.dumps(fields | {"axes": [axis._asdict() for axis in self.axes]})
 
     @classmethod
     def from_json(cls, text: str) -> "Grid":
         fields = json.loads(text)
-        for group in ("option", "model"):
-            fields[group] = {label: _frozen_keys(member) for label, member in fields[group].items()}
+        for group in ("option", "model", "own_estimator"):
+            fields[group] = {label: _frozen_keys(member) for label, member in fields.get(group, {}).items()}
         for name in ("settings", "assigned"):
             fields[name] = _frozen_keys(fields[name])
         fields["axes"] = [
@@ -86,6 +97,7 @@ class Grid:
         """Equal for configurations that mean the same cube, whatever keys later releases add."""
         described = [
             (label, cell.option.identity, cell.model.identity, cell.settings.identity)
+            + ((cell.own.identity,) if cell.own else ())
             for label, cell in zip(self._corners(), map(self.job_at, self._corners()), strict=True)
         ]
         axes = sorted((axis.keys, axis.rows) for axis in self.axes)
@@ -102,8 +114,8 @@ class Grid:
         keys: dict[str, Any] = {
             group: list(getattr(self, group)) for group in ("option", "model", "estimator")
         }
-        for group in ("option", "model"):
-            for member in getattr(self, group).values():
+        for group, members in self.members.items():
+            for member in members.values():
                 keys |= {f"{group}.{name}": value for name, value in member.items() if name != "name"}
         return keys | {"paths": self.paths, "replicates": self.replicates} | self.settings | self.swept
 
@@ -123,7 +135,12 @@ class Grid:
         ]
 
     def _references(self) -> Iterator[tuple[str, Any]]:
-        for member in (*self.option.values(), *self.model.values(), self.settings):
+        for member in (
+            *self.option.values(),
+            *self.model.values(),
+            *self.own_estimator.values(),
+            self.settings,
+        ):
             yield from ((name, value) for name, value in member.items() if reference(value))
 
     @functools.cached_property
@@ -155,11 +172,15 @@ class Grid:
         )
         return math.prod(map(len, lengths)) * self.replicates
 
-    def _specifications(self, option: str, model: str, rows: tuple[tuple[Any, ...], ...]) -> list[Any]:
+    def _specifications(
+        self, option: str, model: str, own: str | None, rows: tuple[tuple[Any, ...], ...]
+    ) -> list[Any]:
+        """The option, the model, the settings, and any own estimator that the label `own` has."""
         cell = {
             "option": dict(self.option[option]),
             "model": dict(self.model[model]),
             "settings": dict(self.settings),
+            "estimator": dict(self.own_estimator.get(own or "", {})),
         }
         for axis, row in zip(self.axes, rows, strict=True):
             for key, value in zip(axis.keys, row, strict=True):
@@ -167,7 +188,7 @@ class Grid:
         if self._has_references:
             for group, keys in cell.items():
                 keys.update({name: _follow(cell, f"{group}.{name}", value) for name, value in keys.items()})
-        return [_specification(group, tuple(keys.items())) for group, keys in cell.items()]
+        return [_specification(group, tuple(keys.items())) if keys else None for group, keys in cell.items()]
 
     def job_at(self, labels: Mapping[str, Any]) -> Job:
         """The job of the cell with these labels. A dimension left out takes its first label."""
@@ -178,8 +199,10 @@ class Grid:
             axis.rows[axis.labels().index(labels[axis.names[0]]) if axis.names[0] in labels else 0]
             for axis in self.axes
         )
-        contract, market, settings = self._specifications(option, model, rows)
-        return Job(contract, market, self.estimator[estimator], settings, int(labels.get("replicate", 0)))
+        contract, market, settings, own = self._specifications(option, model, estimator, rows)
+        return Job(
+            contract, market, self.estimator[estimator], settings, int(labels.get("replicate", 0)), own
+        )
 
     @functools.cached_property
     def jobs(self) -> list[Job]:
@@ -191,15 +214,18 @@ class Grid:
             )
         jobs = []
         for option in self.option:
-            contracts = [
-                self._specifications(option, model, rows)
-                for model in self.model
-                for rows in itertools.product(*(axis.rows for axis in self.axes))
-            ]
+            contracts = {
+                own: [
+                    self._specifications(option, model, own, rows)
+                    for model in self.model
+                    for rows in itertools.product(*(axis.rows for axis in self.axes))
+                ]
+                for own in (None, *self.own_estimator)
+            }
             jobs += [
-                Job(contract, market, estimator, settings, replicate)
-                for estimator in self.estimator.values()
-                for contract, market, settings in contracts
+                Job(contract, market, estimator, settings, replicate, own)
+                for label, estimator in self.estimator.items()
+                for contract, market, settings, own in contracts.get(label, contracts[None])
                 for replicate in range(self.replicates)
             ]
         return jobs

@@ -7,6 +7,7 @@ from typing import Any
 from pricecube.grid.assignments import Assignment, flatten
 from pricecube_pricing import checks
 from pricecube_pricing.errors import InputError, choices_hint
+from pricecube_pricing.estimators.custom import CustomEstimator
 from pricecube_pricing.exercise.settings import ExerciseSettings
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.base import Option
@@ -16,8 +17,10 @@ from pricecube_pricing.specification import Specification, class_named
 Members = dict[str, dict[str, Any]]  # label -> keys, with "name"
 
 BASES: dict[str, Any] = {"option": Option, "model": Model}
+KEYED = (*BASES, "estimator")  # the groups whose members have keys; of estimators, only the user's own
 QUOTE = "quote"
-UNSWEPT = ("greeks", "option.file", "option.sha256")
+FILES = tuple(f"{group}.file" for group in KEYED)
+UNSWEPT = ("greeks", *FILES, *(f"{group}.sha256" for group in KEYED))
 _SECTIONS: dict[str, type[Specification]] = {"control": ControlSettings, "exercise": ExerciseSettings}
 OTHER_KEYS = (
     "experiment",
@@ -43,7 +46,7 @@ def split(key: str) -> tuple[str, str, int | None]:
     stem, _, last = key.rpartition(".")
     stem, index = (stem, int(last)) if stem and re.fullmatch(r"[0-9]{1,6}", last) else (key, None)
     group, _, name = stem.partition(".")
-    return (group, name, index) if group in BASES else ("settings", stem, index)
+    return (group, name, index) if group in KEYED else ("settings", stem, index)
 
 
 def reference(value: Any) -> str | None:
@@ -53,7 +56,7 @@ def reference(value: Any) -> str | None:
 
 
 def kind_of(group: str, member: Mapping[str, Any]) -> type[Specification]:
-    return class_named(BASES[group], member["name"])
+    return class_named(BASES[group], member["name"]) if group in BASES else CustomEstimator
 
 
 def complete(group: str, member: dict[str, Any]) -> dict[str, Any]:
@@ -68,7 +71,7 @@ def assign(keys: dict[str, Any], key: str, value: Any) -> None:
     if name not in keys:
         return
     if index is not None:
-        items = (kind_of(group, keys) if group in BASES else Settings).elements(keys, name)
+        items = (kind_of(group, keys) if group in KEYED else Settings).elements(keys, name)
         if index > len(items):
             raise InputError(f"{key}: {key.rpartition('.')[0]} has {len(items)} elements, counted from 0")
         value = (*items[:index], value, *items[index + 1 :])
@@ -76,10 +79,11 @@ def assign(keys: dict[str, Any], key: str, value: Any) -> None:
 
 
 class Keys:
-    """The keys of some options and models, and the top-level ones."""
+    """The keys of some options, models and own estimators, and the top-level ones."""
 
-    def __init__(self, option: Members | None = None, model: Members | None = None) -> None:
-        self.members = {"option": option or {}, "model": model or {}, "settings": {"": default_settings()}}
+    def __init__(self, **members: Members) -> None:
+        self.members = {group: members.get(group, {}) for group in KEYED}
+        self.members["settings"] = {"": default_settings()}
 
     def owners(self, key: str) -> list[dict[str, Any]]:
         group, name, _ = split(key)
@@ -87,12 +91,14 @@ class Keys:
 
     def unknown(self, key: str) -> InputError:
         group, name, _ = split(key)
-        if group in BASES:
+        if group == "estimator" and not self.members[group]:
+            return InputError(f"{checks.shown(key)}: only your own estimator has keys, and none is chosen")
+        if group in KEYED:
             known = {name for member in self.members[group].values() for name in member} - {"name"}
             labels = ", ".join(self.members[group])
             hint = f"choose it with {group}=NAME" if name == "name" else choices_hint(name, known)
             return InputError(f"{checks.shown(key)}: unknown key for {group}={labels}; {hint}")
-        for group in BASES:
+        for group in KEYED:
             if self.owners(f"{group}.{key.rpartition('.')[2]}"):
                 return InputError(
                     f"{checks.shown(key)}: unknown key; did you mean {group}.{key.rpartition('.')[2]}?"
@@ -118,7 +124,7 @@ class Keys:
             raise checks.refuse(key, value, "quote is one number, not a list")
         if key == QUOTE:
             return checks.optional(checks.non_negative)(key, value)
-        if group in BASES:
+        if group in KEYED:
             kind = kind_of(group, self.owners(key)[0])
         else:
             section, _, name = name.rpartition(".")

@@ -5,7 +5,6 @@ from typing import Any
 import yaml
 
 from pricecube.grid.grid import Grid
-from pricecube.grid.keys import BASES
 from pricecube_pricing.checks import shown
 
 
@@ -22,18 +21,18 @@ for _kind in (list, tuple):
 
 def as_yaml(grid: Grid, cluster: str) -> str:
     """The cluster's keys are left out: they may hold secrets."""
-    chosen: dict[str, list[Any]] = {group: list(getattr(grid, group)) for group in BASES}
-    chosen |= {"estimator": list(grid.estimator), "paths": grid.paths}
+    keyed = {group: members for group, members in grid.members.items() if members}
+    chosen: dict[str, list[Any]] = {group: list(getattr(grid, group)) for group in grid.members}
+    chosen["paths"] = grid.paths
     swept = {
         key: values
         for key, values in chosen.items()
         if len(values) > 1 or (key == "model" and grid.model_is_swept)
     }
-    fixed = {f"{key}.name" if key in BASES else key: chosen[key][0] for key in chosen if key not in swept}
+    fixed = {f"{key}.name" if key in keyed else key: chosen[key][0] for key in chosen if key not in swept}
     swept |= grid.swept
     comments = []
-    for group in BASES:
-        members = getattr(grid, group)
+    for group, members in keyed.items():
         for name in dict.fromkeys(name for member in members.values() for name in member if name != "name"):
             key = f"{group}.{name}"
             values = {label: member[name] for label, member in members.items() if name in member}
@@ -46,7 +45,7 @@ def as_yaml(grid: Grid, cluster: str) -> str:
     fixed |= {"replicates": grid.replicates, **grid.settings, "cluster": cluster}
 
     content: dict[str, Any] = {"description": grid.description} if grid.description else {}
-    content |= {group: {} for group in BASES}
+    content |= {group: {} for group in keyed}
     for key in (key for key in fixed if key not in swept):
         section, dot, name = key.partition(".")
         (content.setdefault(section, {}) if dot else content)[name or key] = fixed[key]

@@ -71,6 +71,8 @@ def _requested(grid: Grid, table: Cells) -> Variables:
         *(["upper_bound"] * any(s.exercise.upper_bound for s in settings)),
     ]
     assets = max(len(job.model.asset_spots) for job in jobs) if estimates else 1
+    # Only its results tell how many assets a user's model has.
+    assets = max([assets, *(1 + int(name.rpartition("/")[2]) for name in table if "/" in name)])
     for estimate in estimates:
         for name in (estimate, f"{estimate}_stderr", *[f"{estimate}_reliable"] * (estimate in GREEKS)):
             missing = blank(name, shape)

@@ -125,8 +125,8 @@ class Journal:
         """[job, count of paths]: the cells that retired work answers for."""
         if (ledger := retired.ledger) is None:
             return np.zeros((len(retired.keys), len(paths)), dtype=bool)
-        # A user's payoff may have failed for a passing reason.
-        is_ours = np.array([self._jobs[key].option.name != "custom" for key in retired.keys])
+        # A user's code may have failed for a passing reason.
+        is_ours = np.array([not self._jobs[key].runs_user_code for key in retired.keys])
         failed = (ledger.ends[:, None] <= paths) & (ledger.failed & is_ours)[:, None]
         return np.asarray((ledger.finished(paths) | failed) & np.isin(paths, retired.retired_at))
 

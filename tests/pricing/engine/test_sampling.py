@@ -1,4 +1,6 @@
+import dataclasses
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -6,6 +8,8 @@ import pytest
 import pricecube
 from pricecube_pricing.engine.sampling import Settlement, sample_paths
 from tests.runner.analysis.cubes import grid_of
+
+EXAMPLES = Path(__file__).parents[3] / "examples"
 
 
 def job_of(overrides):
@@ -34,6 +38,7 @@ def test_the_bridge_between_dates_has_the_models_volatility():
         "option=lookback option.monitoring=continuous",
         "option=reset model=cir",
         "option=digital model=heston",
+        "option=asian option.start=0.5 option.steps=2",
         "option=asian model=multi_gbm option.underlying=min",
         "option=american option.kind=put option.steps=4 exercise.training_paths=2048",
     ],
@@ -69,3 +74,32 @@ def test_a_scenario_knocks_out_only_if_it_reaches_the_barrier(monitoring):
     job = job_of(f"option=barrier option.kind=put option.monitoring={monitoring}")
     outcomes = Settlement(job).on_scenarios(np.array([85.0, 91.0, 105.0]), gradual=True)
     assert outcomes.payoff == pytest.approx([0, 9, 0])
+
+
+def test_a_scenario_moves_the_underlying_of_several_assets():
+    job = job_of("model=multi_gbm model.spots=[80,120] option.underlying=max")
+    outcomes = Settlement(job).on_scenarios(np.array([50.0, 150.0]), gradual=False)
+    assert outcomes.payoff == pytest.approx([0, 80])
+
+
+def normal_job(overrides):
+    """Bachelier's model from zero, with a volatility of 20."""
+    job = grid_of(f"model=bachelier model.spot=0 option.strike=0 {overrides}", EXAMPLES).job_at({})
+    return dataclasses.replace(job, model=job.model.ready())
+
+
+def test_paths_that_hold_prices_are_drawn_and_settled():
+    job = normal_job("option=asian option.steps=4 option.kind=put")
+    times, prices, simulated = sample_paths(job, 128)
+    payoffs = np.maximum(-prices[0, simulated[1:]].mean(axis=0), 0)
+    assert math.exp(-0.05) * payoffs.mean() == pytest.approx(
+        pricecube.price(job.option, job.model, paths=128).price
+    )
+    steps = np.diff(prices[0], axis=0) / np.sqrt(np.diff(times))[:, None]
+    assert steps.std() == pytest.approx(20, rel=0.15)  # its size comes from a pilot of 512 paths
+    settlement = Settlement(job)
+    assert settlement.on_random_paths(128).payoff == pytest.approx(payoffs)
+    outcomes = settlement.on_scenarios(np.array([-8.0, 8.0]), gradual=True)
+    assert (*outcomes.average_price, *outcomes.payoff) == pytest.approx([-5, 5, 5, 0])
+    with pytest.raises(pricecube.InputError, match="growth is not known"):
+        settlement.on_random_paths(128, drift=0.1)

@@ -86,6 +86,21 @@ class Contracts:
         )
         return cast("Job", _Unknown(reason))
 
+    def specification(self, group: str, cell: Mapping[str, Any]) -> Any:
+        """A cell's option, model or own estimator. None for an estimator that is ours, or not recorded."""
+        if group != "estimator":
+            return getattr(self.job_at(cell), group)
+        if self._grid is None or (self._first | dict(cell)).get(group) not in self._grid.own_estimator:
+            return None
+        return None if isinstance(job := self.job_at(cell), _Unknown) else job.own
+
+    @property
+    def has_own_model(self) -> bool:
+        """Whether to draw some cell's paths would run a user's code."""
+        models = self._grid.model if self._grid else {}
+        chosen = self._cube["model"].values.ravel().tolist() if "model" in self._cube.coords else models
+        return any(models[label]["name"] == "custom" for label in chosen if label in models)
+
     def _is_recorded(self, grid: "Grid", labels: dict[str, Any]) -> bool:
         """Cells that differ only in their sampling share a contract, so one of those is enough."""
         known = grid.coordinates
@@ -147,6 +162,8 @@ def _suggested(grid: "Grid", labels: dict[str, Any], cube: xr.Dataset) -> "Job":
 
 def _has_exact(job: "Job", cells: xr.Dataset) -> bool | None:
     """None if the cells have no closed form."""
+    if job.model.name == "custom":
+        return None
     stored = cells["exact"].values[np.isfinite(cells["exact"].values)] if "exact" in cells else np.empty(0)
     return bool(np.isclose(stored, job.option.exact(job.model), 1e-6, 0).all()) if stored.size else None
 
@@ -156,8 +173,10 @@ def _has_price(job: "Job", cells: xr.Dataset) -> bool:
     from pricecube_pricing.engine.estimate import estimate
     from pricecube_pricing.estimators.method import AUTO
 
-    counts = cells["paths"].where((cells["status"] == DONE) & (cells["price"] != 0), math.inf)
-    if job.option.name == "custom" or float(counts.min()) * job.draws > _MOST_DRAWS:
+    is_ours = ~cells["method"].astype(str).str.startswith("custom")
+    counts = cells["paths"].where((cells["status"] == DONE) & (cells["price"] != 0) & is_ours, math.inf)
+    job = dataclasses.replace(job, own=None)
+    if job.runs_user_code or float(counts.min()) * job.draws > _MOST_DRAWS:
         return False
     cell = cells.isel(
         dict(zip(counts.dims, np.unravel_index(counts.values.argmin(), counts.shape), strict=True))

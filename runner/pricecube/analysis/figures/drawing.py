@@ -20,7 +20,7 @@ from pricecube.analysis.figures.sweeps import draw_bounds, draw_greeks, draw_sen
 from pricecube.analysis.figures.waiting import draw_waiting
 from pricecube.analysis.names import FIGURE_KINDS
 from pricecube.analysis.wording import one_line
-from pricecube_pricing.errors import InputError, choices_hint
+from pricecube_pricing.errors import InputError, UserCodeError, choices_hint
 
 _WITH_FIXED_X = {
     "convergence": draw_convergence,
@@ -76,7 +76,10 @@ def draw(cube: xr.Dataset, kind: str | None = None, x: str | None = None) -> Fig
             return Sheet([""]).finish("Nothing is priced", progress_text(cube), [])
         if not can_draw(cube, kind):
             raise InputError(f"--kind {kind}: these cells have {_NEEDS[kind][1]}")
-        return _WITH_FIXED_X[kind](cube) if kind in _WITH_FIXED_X else _WITH_CHOSEN_X[kind](cube, x)
+        try:
+            return _WITH_FIXED_X[kind](cube) if kind in _WITH_FIXED_X else _WITH_CHOSEN_X[kind](cube, x)
+        except UserCodeError as error:
+            raise InputError(f"your model failed:\n{error}") from error
 
 
 def _horizontal_dimension(cube: xr.Dataset, given: str) -> str:

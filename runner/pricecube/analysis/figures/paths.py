@@ -1,5 +1,7 @@
 """The first few of a cube's own paths, with the contract's levels."""
 
+from dataclasses import replace
+
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -35,6 +37,7 @@ def draw_paths(cube: xr.Dataset) -> Figure:
     sheet = Sheet([title for title, _ in panels])
     for axes, (_, panel) in zip(sheet.panels, panels, strict=True):
         job = contracts.job_at(panel)
+        job = replace(job, model=job.model.ready())
         several = len(job.model.asset_spots) > 1
         times, prices, simulated = sample_paths(job, _PATHS_OF_SEVERAL_ASSETS if several else _PATHS)
         axes.set(xlabel="time (years)", ylabel="asset price")

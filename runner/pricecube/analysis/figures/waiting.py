@@ -1,5 +1,7 @@
 """An American's fitted value of waiting against its exercise value, on one date."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -36,7 +38,7 @@ def draw_waiting(cube: xr.Dataset) -> Figure:
         if date is None:
             sheet.note(f"Not drawn: {series.label or 'this contract'}, which has no boundary on these dates.")
             continue
-        decision = decision_on(job, date)
+        decision = decision_on(replace(job, model=job.model.ready()), date)
         advantages = decision.waiting - decision.exercise
         (line,) = values.plot(decision.levels, decision.waiting, color=series.colour)
         sheet.name(series, line)

@@ -20,7 +20,9 @@ from pricecube.analysis.cube.contracts import Contracts
 from pricecube.analysis.measures.reference import best_estimates
 from pricecube_pricing.engine.sampling import Outcomes, Settlement
 from pricecube_pricing.errors import InputError, InputWarning, UserCodeError
+from pricecube_pricing.estimators.bumps import spot_sizes
 from pricecube_pricing.job import Job
+from pricecube_pricing.models.custom import Custom
 from pricecube_pricing.simd.arrays import Array
 
 PATHS = 100_000
@@ -54,10 +56,14 @@ class Hedge:
         if self.drift is not None and abs(self.drift) > _LIKELY_PERCENTAGE:
             message = f"drift={self.drift:g} is {100 * self.drift:g}% a year; write 0.08 for 8%"
             warnings.warn(message, InputWarning, stacklevel=2)
-        if self.prices is not None and not (len(self.prices) and all(0 < p < math.inf for p in self.prices)):
-            raise InputError(
-                f"prices={','.join(f'{price:g}' for price in self.prices)}: each must be above 0"
-            )
+
+    def _final_prices(self, job: Job) -> Array:
+        if self.prices is None:
+            return _round_prices(job)
+        lowest, rule = (0, "above 0") if job.model.is_logarithmic else (-math.inf, "a finite number")
+        if not (len(self.prices) and all(lowest < price < math.inf for price in self.prices)):
+            raise InputError(f"prices={','.join(f'{price:g}' for price in self.prices)}: each must be {rule}")
+        return np.array(self.prices, dtype=float)
 
     def rows(self, cube: xr.Dataset) -> pd.DataFrame:
         frames = [
@@ -75,19 +81,19 @@ class Hedge:
         contract_axes = [name for name in dimensions(cube) if name not in sampling_dimensions(cube)]
         for cell in cells:
             job = contracts.job_at({name: cell[name] for name in contract_axes})
+            job = Job(job.option.ready(), job.model.ready(), "plain", job.settings, job.replicate)
             point = {name: cell[name] for name in with_paired(cube, contract_axes)}
             try:
                 yield Holding(point, cell, job, *self._revenues(job, cell["price"]))
             except UserCodeError as error:
-                raise InputError(f"your payoff failed:\n{error}") from error
+                raise InputError(f"your code failed:\n{error}") from error
 
     def _revenues(self, job: Job, premium: float) -> tuple[pd.DataFrame, pd.DataFrame]:
         if job.option.life == 0:
             raise InputError("option.maturity=0: the option is settled at once, so there is nothing to hedge")
         if abs(self.drift or 0) * job.option.life > _MOST_LOG_GROWTH:
             raise InputError(f"drift={self.drift:g}: times the maturity, must be at most {_MOST_LOG_GROWTH}")
-        settlement = Settlement(job)
-        prices = _round_prices(job) if self.prices is None else np.array(self.prices, dtype=float)
+        prices, settlement = self._final_prices(job), Settlement(job)
         sudden, gradual = (
             self._amounts(settlement.on_scenarios(prices, slow), premium) for slow in (False, True)
         )
@@ -137,8 +143,12 @@ def _round_prices(job: Job) -> Array:
     spot = float(np.mean(job.model.asset_spots))
     deviation = max(job.model.typical_volatilities(job.option.life)) * math.sqrt(job.option.life)
     reach = math.exp(min(max(2 * deviation, 0.05), 1))
-    low, high = spot / reach, spot * reach
+    low, high, first = spot / reach, spot * reach, 1.0
+    if isinstance(job.model, Custom) and (spot <= 0 or job.model.is_ever_negative(job.option.life)):
+        width = max(2 * deviation, 0.05) * max(spot_sizes(job.model, job.option.life))
+        low, high, first = spot - width, spot + width, -math.inf
     decade = 10.0 ** math.floor(math.log10((high - low) / 8))
     step = decade * next(size for size in (1, 2, 5, 10) if 8 * size * decade >= high - low)
-    multiples = np.arange(max(math.floor(low / step), 1), math.ceil(high / step) + 1)
-    return np.round(step * multiples, max(0, -math.floor(math.log10(step))))
+    multiples = np.arange(max(math.floor(low / step), first), math.ceil(high / step) + 1)
+    prices: Array = np.round(step * multiples, max(0, -math.floor(math.log10(step)))).astype(float)
+    return prices

@@ -11,21 +11,23 @@ from pricecube.analysis.tables.table import Table, text_column
 
 
 def contract_tables(cube: xr.Dataset) -> Iterator[Table]:
-    """The terms of each option and each model. A swept term lists its values."""
+    """The terms of each option, model and own estimator. A swept term lists its values."""
     contracts = Contracts(cube)
     sweeps = [name for name in swept_axes(cube) if name not in ("option", "model")]
     steps = [{}, *({name: label} for name in sweeps for label in cube[name].values.tolist())]
     models = cube["model"].values.tolist() if "model" in cube.dims else [None]
     assets = max(len(contracts.job_at({"model": name} if name else {}).model.asset_spots) for name in models)
     silent = ("name",) if assets > 1 else ("name", "underlying")
-    for group in ("option", "model"):
+    for group in ("option", "model", "estimator"):
         for label in cube[group].values.tolist() if group in cube.dims else [None]:
             base = {} if label is None else {group: label}
-            specifications = [getattr(contracts.job_at(base | step), group) for step in steps]
+            specifications = [contracts.specification(group, base | step) for step in steps]
+            if specifications[0] is None:
+                continue
             terms: dict[str, dict[str, None]] = {}
             for specification in specifications:
                 for term, value in specification.to_mapping().items():
-                    if term not in silent and value is not None:
+                    if term not in silent and value not in (None, ""):
                         terms.setdefault(term, {})[_term_text(value)] = None
             name = specifications[0].name
             title = name if label in (None, name) else f"{label_text(group, label)} ({name})"

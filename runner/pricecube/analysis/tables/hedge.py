@@ -13,6 +13,7 @@ from pricecube.analysis.cube.cells import records
 from pricecube.analysis.measures.hedge import PATHS, Hedge, Holding, priced_contracts
 from pricecube.analysis.tables.table import Column, Footnotes, Table, column, text_column, titled
 from pricecube.analysis.wording import counted, fixed
+from pricecube_pricing.estimators.bumps import spot_sizes
 from pricecube_pricing.options.american import American
 
 _DIGITS = 5
@@ -38,7 +39,7 @@ def hedge_tables(hedge: Hedge, cube: xr.Dataset, most_contracts: int | None = No
 
 
 def _holding_tables(hedge: Hedge, held: Holding) -> Iterator[Table]:
-    spot = max(held.job.model.asset_spots)
+    spot = max(spot_sizes(held.job.model, held.job.option.life))
     price_decimals, money_decimals = (
         max(0, _DIGITS - 1 - math.floor(math.log10(size))) for size in (spot, hedge.quantity * spot)
     )
@@ -66,7 +67,8 @@ def _holding_tables(hedge: Hedge, held: Holding) -> Iterator[Table]:
     title = titled(f"Revenue on a quantity of {hedge.quantity:,.10g}, by price scenario", contract)
     yield Table(title, [*keys, final], amounts, list(_scenario_notes(held, premium, bool(keys))))
 
-    drift = "the risk-neutral drift" if hedge.drift is None else f"a drift of {hedge.drift:g} a year"
+    drift = "your model's drift" if held.job.model.name == "custom" else "the risk-neutral drift"
+    drift = drift if hedge.drift is None else f"a drift of {hedge.drift:g} a year"
     yield Table(
         titled(f"Revenue under {drift}", contract),
         [text_column("", held.distribution["outcome"])],

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from pricecube.analysis.cube.axes import is_numeric, sharing_notes, swept_axes
 from pricecube.analysis.cube.cells import has_estimate, progress_text
+from pricecube.analysis.cube.contracts import Contracts
 from pricecube.analysis.figures.drawing import can_draw, default_kind, draw, image_bytes
 from pricecube.analysis.figures.sheet import narrow_sheets
 from pricecube.analysis.tables.catalogue import Catalogue
@@ -133,6 +134,9 @@ def _telling_figures(cube: xr.Dataset) -> list[tuple[str, str | None]]:
 
 def _figure(cube: xr.Dataset, kind: str, x: str | None) -> str:
     """Drawn twice: shrunk to a phone's width, panels side by side could not be read."""
+    if kind in ("paths", "waiting") and Contracts(cube).has_own_model:
+        reason = f"it would run your model's code, which a report never does. Use plot --kind {kind}"
+        return _element("p", f"No {kind} figure: {reason}", "note")
     try:
         figure = draw(cube, kind, x)
     except InputError as error:
