@@ -30,8 +30,9 @@ def test_every_key_is_defined_with_its_default(page, specification):
         assert meaning, key
 
 
-def test_every_key_of_an_own_payoff_is_defined():
-    rows = [row for _, rows in pages.sections(pages.read("docs/own-payoff.md")) for row in rows]
+@pytest.mark.parametrize(("page", "base"), [("docs/own-payoff.md", Option), ("docs/own-model.md", Model)])
+def test_every_key_of_own_code_is_defined(page, base):
+    rows = [row for _, rows in pages.sections(pages.read(page)) for row in rows]
     defined = {key for row in rows for key in row[0].split(", ")}
     filled_in_by_pricecube = {"sha256"}
-    assert set(class_named(Option, "custom").defaults()) - defined == filled_in_by_pricecube
+    assert set(class_named(base, "custom").defaults()) - defined == filled_in_by_pricecube
