@@ -81,7 +81,7 @@ class Settlement:
     def on_random_paths(self, count: int, drift: float | None = None) -> Outcomes:
         """With a drift, each asset's expected price is spot x exp(drift x time), whatever the rate."""
         if drift is not None and not self._job.model.is_martingale:
-            fix = "the price's growth is not known under your own model, or with cash dividends; leave it out"
+            fix = "the price's growth is not known under this model, so it cannot be set; leave it out"
             raise InputError(f"drift={drift:g}: {fix}")
         lanes = block_lanes(self._job.draws)
         blocks = []
