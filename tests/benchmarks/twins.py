@@ -115,9 +115,7 @@ def main():
         hand, traced = median_seconds(runs).values()
         gap = abs(runs["traced"]().price / runs["hand"]().price - 1)
         cost = hand / paths / STEPS * 1e9
-        print(
-            f"{label:22}{cost:6.1f} ns a path step by hand, traced {traced / hand:5.2f}x; prices {gap:.0e} apart"
-        )
+        print(f"{label:22}{cost:6.1f} ns a step, traced {traced / hand:5.2f}x; prices {gap:.0e} apart")
 
 
 if __name__ == "__main__":

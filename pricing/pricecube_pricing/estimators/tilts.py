@@ -127,7 +127,7 @@ def _numeraires(option: Option, model: Model) -> list[Tilt]:
         nearest = dates[np.abs(variance_shares(model, widest, end, dates)[:, None] - wanted).argmin(axis=0)]
         tilts += [Tilt(1.0, time, pool) for time in sorted(set(nearest.tolist()) - {end})]
         if isinstance(option, Lookback) and not option.is_discrete:
-            peaks = _peaks(option, diffusion_of(model), pool, widest)
+            peaks = _peaks(option, model, pool, widest)
             tilts += peaks[:: max(math.ceil(len(peaks) / (2 * most)), 1)]
     return tilts
 
@@ -135,8 +135,9 @@ def _numeraires(option: Option, model: Model) -> list[Tilt]:
 def _peaks(option: Lookback, model: Model, pool: tuple[int, ...], widest: int) -> list[Tilt]:
     """A long step has no dates to stop at. Its bridge's extreme reaches the same heights along an arc."""
     times, life, tilts = option.timeline(model).seen_times()[bool(option.start) :], option.life, []
-    shares = np.diff(variance_shares(model, widest, life, times))
-    deviations = model.typical_volatilities(life)[widest] * np.sqrt(life * shares.clip(0))
+    diffusion = diffusion_of(model)  # a bridge has no jumps
+    shares = np.diff(variance_shares(diffusion, widest, life, times))
+    deviations = diffusion.typical_volatilities(life)[widest] * np.sqrt(life * shares.clip(0))
     for bridge, deviation in enumerate(deviations.tolist()):
         start, end = times[bridge : bridge + 2].tolist()
         for part in range(1, parts := math.ceil(deviation)):
