@@ -1,5 +1,6 @@
-"""Cost per path step on one core, beside QuantLib and NumPy: python -m tests.benchmarks.kernels"""
+"""Cost per path step on one core, beside its rivals: python -m tests.benchmarks.kernels"""
 
+import random
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -9,12 +10,24 @@ from pricecube import price
 from pricecube_pricing.engine.tasks import Chunk, run_chunk, set_up
 from pricecube_pricing.job import Job
 from pricecube_pricing.settings import Settings
+from tests.benchmarks.peers import drjit_asian, jax_asian
 from tests.benchmarks.rivals import numpy_price, quantlib_heston, quantlib_price
-from tests.benchmarks.timing import describe_machine, median_seconds
+from tests.benchmarks.timing import cpu_seconds, describe_machine, median_seconds
 
 MODEL = pricecube.GBM().to_mapping()
 ASIAN, BARRIER = pricecube.Asian(steps=252).to_mapping(), pricecube.Barrier().to_mapping()
 PATHS = 2**18
+CURVE = {0.25: 0.053, 0.5: 0.05, 2: 0.041}
+MILSTEIN = """
+import numpy as np
+
+def start(spot):
+    return {"price": spot}
+
+def step(price, z, dt, rate, volatility):
+    dw = np.sqrt(dt) * z[0]
+    return {"price": price * (1 + rate * dt + volatility * dw + volatility**2 / 2 * (dw**2 - dt))}
+"""
 
 
 def against_rivals(label, steps, runs):
@@ -51,6 +64,9 @@ def main():
     for label, option in (("Asian, 252 dates", ASIAN), ("barrier, 252 dates", BARRIER)):
         rivals = {"NumPy": (partial(numpy_price, option, MODEL), 2**15)}
         rivals["QuantLib"] = (partial(quantlib_price, option, MODEL), 2**13)
+        if option is ASIAN:
+            peers = {"Dr.Jit": (drjit_asian(option, MODEL), 2**17), "JAX": (jax_asian(option, MODEL), 2**15)}
+            rivals |= {name: peer for name, peer in peers.items() if peer[0]}
         against_rivals(label, 252, {"pricecube": (ours(option, MODEL), PATHS), **rivals})
     for label, keys in (
         ("Heston, 64 steps", {}),
@@ -78,13 +94,32 @@ def main():
             option if isinstance(option, str) else option["name"],
         )
         print_ratio(f"price and five Greeks over the price, {name}, {model}", partial(run, greeks=True), run)
+    built_in = partial(price, ASIAN, MODEL, paths=PATHS)
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "asian.py")
         file.write_text(
             "def payoff(prices, strike):\n    return (prices[1:].mean(axis=0) - strike).clip(0)\n"
         )
         own = partial(price, {"name": "custom", "file": str(file), "steps": 252}, MODEL, paths=PATHS)
-        print_ratio("a user's Asian over the built-in one", own, partial(price, ASIAN, MODEL, paths=PATHS))
+        print_ratio("a user's Asian over the built-in one", own, built_in)
+        file = Path(folder, "milstein.py")
+        file.write_text(MILSTEIN)
+        keys = {"name": "custom", "file": str(file), "spot": 100, "rate": 0.05, "volatility": 0.2}
+        print_ratio("a user's Milstein step over gbm", partial(price, ASIAN, keys, paths=PATHS), built_in)
+        # A new expression, so that no cache has it.
+        file.write_text(
+            MILSTEIN.replace("(1 + ", "(1 + " + "0 * " + "".join(random.choices("+-", k=24)) + "dw + ")
+        )
+        seconds, _ = cpu_seconds(partial(price, ASIAN, keys, paths=128))
+        print(f"{'to trace and compile a new step':58}{seconds:5.2f} s")
+    for label, keys in (
+        (
+            "curves over a flat market",
+            {"rate": CURVE, "dividend": CURVE, "volatility": {0.25: 0.3, 0.5: 0.25, 2: 0.2}},
+        ),
+        ("four cash dividends over none", {"cash_dividends": dict.fromkeys((0.1, 0.35, 0.6, 0.85), 1)}),
+    ):
+        print_ratio(f"{label}, Asian", partial(price, ASIAN, MODEL | keys, paths=PATHS), built_in)
 
 
 if __name__ == "__main__":

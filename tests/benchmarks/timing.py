@@ -18,9 +18,9 @@ def describe_machine():
 
 def cpu_seconds(action):
     with threadpool_limits(1):
-        started = time.thread_time()
+        started = time.process_time()
         result = action()
-        return time.thread_time() - started, result
+        return time.process_time() - started, result
 
 
 def median_seconds(actions, rounds=5):

@@ -52,6 +52,11 @@ class Normals:
             direction_numbers()  # read now, so that no cell is charged for it
         self._bridge = Bridge(np.array(source.step_lengths)) if source.sobol_steps else None
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether a block is just the stream's own normals."""
+        return type(self) is Normals and not self.source.sobol_steps
+
     def block(self, first_path: int, lanes: int, scratch: Scratch) -> Array:
         stream, factors, steps, sobol_steps, block_bits, _ = self.source
         draws = scratch.get("draws", factors, steps, lanes)

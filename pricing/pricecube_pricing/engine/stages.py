@@ -14,6 +14,8 @@ from pricecube_pricing.estimators.legs import Leg
 from pricecube_pricing.estimators.mixture import laws_of
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.paths import Paths, Timeline
+from pricecube_pricing.models.traced import TracedDynamics
+from pricecube_pricing.payoffs.own import OwnSummary
 from pricecube_pricing.payoffs.payoff import Summary
 from pricecube_pricing.simd.arrays import Array, Scratch, aligned
 from pricecube_pricing.simd.clocks import wall_clock
@@ -118,8 +120,19 @@ class SourceStage(Stage):
                 yield simulated
                 yield from simulated.summaries.values()
 
+    def _sole_user(self) -> TracedDynamics | None:
+        """Dynamics that may draw the normals themselves, since nothing else reads them."""
+        if not self._normals.is_plain or list(self._transforms) != [Transform()]:
+            return None
+        simulated, *others = self._transforms[Transform()].paths.values()
+        dynamics = simulated.dynamics
+        if others or not (isinstance(dynamics, TracedDynamics) and dynamics.lone_kernel):
+            return None
+        is_read = any(isinstance(own, OwnSummary) and own.reads_draws for own in simulated.summaries)
+        return None if is_read or dynamics.lone_kernel.factors < self._normals.source.factors else dynamics
+
     def run(self, first_path: int, lanes: int, scratch: Scratch) -> None:
-        clock = wall_clock()
+        clock, sole_user, stream = wall_clock(), self._sole_user(), self._normals.source.stream
 
         def charge(stage: Stage) -> None:
             nonlocal clock
@@ -128,16 +141,22 @@ class SourceStage(Stage):
 
         for start in range(0, lanes if self._transforms else 0, self._block):
             stop = min(start + self._block, lanes)
-            normals = self._normals.block(first_path + start, stop - start, scratch)
-            charge(self)
+            if not sole_user:
+                normals = self._normals.block(first_path + start, stop - start, scratch)
+                charge(self)
             for moved in self._transforms.values():
                 draws = None
                 for simulated in moved.paths.values():
                     try:
-                        if draws is None:
-                            draws = moved.run(normals, start, stop, scratch)
-                            charge(moved)
-                        paths = simulated.dynamics.simulate(draws, scratch)
+                        if sole_user:
+                            paths = sole_user.simulate_drawing(
+                                stream, first_path + start, stop - start, scratch
+                            )
+                        else:
+                            if draws is None:
+                                draws = moved.run(normals, start, stop, scratch)
+                                charge(moved)
+                            paths = simulated.dynamics.simulate(draws, scratch)
                     except UserCodeError as error:
                         for summary in simulated.summaries.values():
                             summary.fail(error, start, stop)

@@ -1,6 +1,7 @@
 """A model on one timeline: the part that turns normals into paths."""
 
 import abc
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -47,21 +48,26 @@ class Dynamics(abc.ABC):
 
     def move(self, state: Array, draws: Array, first_date: int) -> None:
         """`advance`, with the cash dividends paid on the way."""
-        row, last = 0, state.shape[1] - 1
+        if not self._drops:
+            return self.advance(state, draws, first_date)
+        for first, rows in self._between_drops(state, first_date):
+            self.advance(
+                rows,
+                draws[:, first * self.substeps : (first + rows.shape[1] - 1) * self.substeps],
+                first_date + first,
+            )
+
+    def _between_drops(self, state: Array, first_date: int) -> Iterator[tuple[int, Array]]:
+        """Each stretch of the state to fill, after its first row. The drop that follows it is then paid."""
+        row, end = 0, state.shape[1]
         for date, amounts in self._drops.items():
-            if row < (after := date - first_date) <= last:
-                self._advance_rows(state, draws, first_date, row, after - 1)
+            if row < (after := date - first_date) < end:
+                if after - row > 1:
+                    yield row, state[:, row:after]
                 _drop(state, after, amounts, self.has_logs)
                 row = after
-        if row:
-            self._advance_rows(state, draws, first_date, row, last)
-        else:
-            self.advance(state, draws, first_date)
-
-    def _advance_rows(self, state: Array, draws: Array, first_date: int, first: int, last: int) -> None:
-        if last > first:
-            steps = slice(first * self.substeps, last * self.substeps)
-            self.advance(state[:, first : last + 1], draws[:, steps], first_date + first)
+        if end - row > 1:
+            yield row, state[:, row:]
 
     def positions(self, state: Array, scratch: Scratch) -> Array:
         """[date, path]: of the underlying."""
@@ -82,10 +88,14 @@ class Dynamics(abc.ABC):
         return variances
 
     def simulate(self, draws: Array, scratch: Scratch) -> Paths:
-        state = scratch.get("state", len(self.start), len(self.times), draws.shape[2])
-        state[:, 0] = self.start
+        state = self._started(draws.shape[2], scratch)
         self.move(state, draws, 0)
         return Paths(self, draws, state, scratch)
+
+    def _started(self, lanes: int, scratch: Scratch) -> Array:
+        state = scratch.get("state", len(self.start), len(self.times), lanes)
+        state[:, 0] = self.start
+        return state
 
     def forward(self, curve: Curve) -> Array:
         """A curve's mean from each date to the next."""

@@ -1,5 +1,6 @@
 """Dynamics from a step that is written in NumPy."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -8,11 +9,15 @@ import numpy as np
 from pricecube_pricing.curves.by_time import ByTime
 from pricecube_pricing.curves.curve import Curve
 from pricecube_pricing.models.base import Model
+from pricecube_pricing.models.drawing import advance_drawing
 from pricecube_pricing.models.dynamics import Dynamics, known_variances
-from pricecube_pricing.models.paths import Timeline, shared
+from pricecube_pricing.models.paths import Paths, Timeline, shared
 from pricecube_pricing.own.steps import OwnStep
+from pricecube_pricing.random.philox import Stream
 from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.tracing.steps import CompiledStep, Step
+
+_NO_DRAWS = np.empty((0, 0, 0))
 
 State = Mapping[str, float | tuple[float, ...]]
 
@@ -58,6 +63,23 @@ class TracedDynamics(Dynamics):
 
     def advance(self, state: Array, draws: Array, first_date: int) -> None:
         self.step.advance(state, draws, self.substeps, first_date)
+
+    @functools.cached_property
+    def lone_kernel(self) -> CompiledStep | None:
+        """The step, if its kernel is all that `advance` runs."""
+        if type(self).advance is not TracedDynamics.advance:
+            return None
+        return self.step if isinstance(self.step, CompiledStep) else self.step.compiled
+
+    def simulate_drawing(self, stream: Stream, first_path: int, lanes: int, scratch: Scratch) -> Paths:
+        """`simulate` on the stream's own normals, which are not kept. It needs a `lone_kernel`."""
+        assert self.lone_kernel
+        state = self._started(lanes, scratch)
+        for first, rows in self._between_drops(state, 0):
+            advance_drawing(self.lone_kernel, rows, first, self.substeps, stream, first_path, scratch)
+        if isinstance(self.step, OwnStep):
+            self.step.check_finite(state)
+        return Paths(self, _NO_DRAWS, state, scratch)
 
     def discounts(self, state: Array, scratch: Scratch) -> Array:
         return self._discounts if self._discount is None else state[self._discount]

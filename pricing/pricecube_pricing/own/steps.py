@@ -23,15 +23,15 @@ class OwnStep:
             parameters,
             list(zip(t.tolist(), dt.tolist(), strict=True)),
         )
-        self._compiled: CompiledStep | None = None
+        self.compiled: CompiledStep | None = None
         self._obstacle, self._start = "", start
         try:
             compiled = CompiledStep(step, parameters, t, dt)
             self._check(compiled)
-            self._compiled = compiled
+            self.compiled = compiled
         except (UntraceableError, UserCodeError) as error:
             self._obstacle = str(error)
-        self.may_jump = self._compiled is None or self._compiled.may_jump
+        self.may_jump = self.compiled is None or self.compiled.may_jump
 
     def _check(self, compiled: CompiledStep) -> None:
         steps = min(len(self._times), 2)
@@ -46,7 +46,7 @@ class OwnStep:
 
     def warnings(self) -> list[str]:
         """Raises if it mixes paths."""
-        if self._compiled:
+        if self.compiled:
             return []
         z = slips.invented_normals(self._step.factors + len(self._start))
         arrays = {"state": self._start * np.exp(0.1 * z[self._step.factors :]), "z": z[: self._step.factors]}
@@ -69,13 +69,16 @@ class OwnStep:
         return after
 
     def advance(self, state: Array, draws: Array, substeps: int, first_date: int) -> None:
-        if self._compiled:
-            self._compiled.advance(state, draws, substeps, first_date)
+        if self.compiled:
+            self.compiled.advance(state, draws, substeps, first_date)
         else:
             now, factors = state[:, 0], self._step.factors
             for step in range((state.shape[1] - 1) * substeps):
                 now = self._once(now, draws[:factors, step], first_date * substeps + step)
                 state[:, step // substeps + 1] = now
+        self.check_finite(state)
+
+    def check_finite(self, state: Array) -> None:
         if not np.isfinite(state[:, -1]).all():
             raise UserCodeError(
                 f"{user_code.place_of(self._step.function)}: gave NaN or infinity. If the state can go "
@@ -83,8 +86,8 @@ class OwnStep:
             )
 
     def first_steps(self, out: Array, state: Array, draws: Array, substeps: int, first_date: int = 0) -> None:
-        if self._compiled:
-            return self._compiled.first_steps(out, state, draws, substeps, first_date)
+        if self.compiled:
+            return self.compiled.first_steps(out, state, draws, substeps, first_date)
         for date in range(state.shape[1] - 1):
             index, before = (first_date + date) * substeps, state[:, date]
             out[:, date + 1] = self._once(before, draws[:, date], index) if self._times[index][1] else before

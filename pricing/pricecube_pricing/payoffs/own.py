@@ -68,6 +68,10 @@ class OwnSummary:
     def rows(self) -> int:
         return 1 if self.call.is_payoff else self.prepared.rows
 
+    @property
+    def reads_draws(self) -> bool:
+        return self.call.asks_for("z") and not self.call.is_payoff
+
     def fill(self, paths: Paths, out: Array) -> None:
         model, call, is_log = self.model, self.call, self.model.is_logarithmic
         arrays = {"prices": paths.scratch.get("prices", *paths.positions.shape)}
@@ -78,7 +82,7 @@ class OwnSummary:
             )
             for asset, spot in enumerate(model.asset_spots):
                 _levels(arrays["assets"][asset], paths.state[asset], spot if is_log else 1.0, is_log)
-        if call.asks_for("z") and not call.is_payoff:
+        if self.reads_draws:
             arrays["z"] = paths.draws[: model.factors].copy()
         values = self.prepared(arrays, paths.scratch)
         if call.is_payoff:

@@ -31,7 +31,7 @@ def whole_tiles(paths: int) -> int:
 
 def fill_normals(draws: Array, stream: Stream, first_path: int, first_step: int = 0, skip: int = 0) -> None:
     """Fill draws[factor, skip:, path]. `first_path` and the number of paths are multiples of TILE."""
-    _fill_normals(draws, stream.address, first_path, first_step, skip)
+    fill_normals_at(draws, stream.address, first_path, first_step, skip, draws.shape[1])
 
 
 @inline
@@ -51,10 +51,10 @@ def _box_muller(radial: Vector, angular: Vector) -> tuple[Vector, Vector]:
 
 
 @kernel
-def _fill_normals(
-    draws: Array, address: tuple[int, int, int], first_path: int, first_step: int, skip: int
+def fill_normals_at(
+    draws: Array, address: tuple[int, int, int], first_path: int, first_step: int, skip: int, steps: int
 ) -> None:
-    factors, steps, lanes = draws.shape
+    factors, _, lanes = draws.shape
     for factor in range(factors):
         for step in range(skip, steps):
             # The words wait in the row itself. One long loop overfills the CPU's queues and is slower.

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pricecube_pricing.simd.arrays import Array
+from pricecube_pricing.simd.addresses import address_of
+from pricecube_pricing.simd.arrays import Array, Integers
 from pricecube_pricing.simd.compiler import generated_kernel
 from pricecube_pricing.tracing.calls import asked_for, call, is_number, refuse_side_effects, with_symbols
 from pricecube_pricing.tracing.graph import Graph, Node, UntraceableError
@@ -74,11 +75,11 @@ class _Trace:
             writer.lines.append(f"store(out, ({component}, row + 1, lane), {name})")
         lines = [
             "def traced(out, state, draws, numbers, table, sizes, substeps, first_date):",
-            "    for row in range(state.shape[1] - 1):",
+            "    for row in range(out.shape[1] - 1):",
             "        for substep in range(substeps):",
             "            step, source = row * substeps + substep, row + min(substep, 1)",
             *indented(writer.heading("numbers[first_date * substeps + step, {slot}]"), 3),
-            "            for lane in range(0, state.shape[2], WIDTH):",
+            "            for lane in range(0, out.shape[2], WIDTH):",
             *indented(writer.lines, 4),
         ]
         self.source, self.fixed = "\n".join([IMPORTS, *lines, ""]), (writer.table(), writer.sizes())
@@ -122,6 +123,16 @@ class CompiledStep:
             trace.fixed,
             trace.graph.may_jump,
         )
+        self.factors = step.factors
+
+    @property
+    def inputs(self) -> tuple[Array, Array, Integers]:
+        """The kernel's arguments between the draws and the substeps."""
+        return self._numbers, *self._fixed
+
+    @property
+    def address(self) -> int:
+        return _address(self._kernel)
 
     def advance(self, state: Array, draws: Array, substeps: int, first_date: int) -> None:
         self._kernel(state, state, draws, self._numbers, *self._fixed, substeps, first_date)
@@ -130,6 +141,12 @@ class CompiledStep:
         """Fill out[:, date + 1] with where one step takes state[:, date], for each date."""
         numbers = self._numbers[first_date * substeps :: substeps][: state.shape[1]]
         self._kernel(out, state, draws, numbers.copy(), *self._fixed, 1, 0)
+
+
+@functools.cache
+def _address(kernel: Callable[..., None]) -> int:
+    block = np.empty((0, 0, 0))
+    return address_of(kernel, block, block, block, np.empty((0, 0)), np.empty(0), np.empty(0, np.int64), 0, 0)
 
 
 def _step_by_step(
