@@ -10,6 +10,7 @@ from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.heston import Heston
 from pricecube_pricing.models.hull_white import HullWhite
 from pricecube_pricing.models.jumps import JumpingModel
+from pricecube_pricing.models.rough_bergomi import RoughBergomi
 from pricecube_pricing.models.sabr import SABR
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.asian import Asian
@@ -40,7 +41,7 @@ def has_finite_variance(model: Model, life: float) -> bool:
         return _far_variance(model, life) <= min(usual + _MOST_FATTENING, WIDEST_TAME_VARIANCE)
     if isinstance(model, Heston):
         return life < heston_moment_explosion_time(2, kappa=model.kappa, xi=model.xi, rho=model.rho)
-    return True
+    return not isinstance(model, RoughBergomi) or model.wild_variance(life) <= WIDEST_TAME_VARIANCE
 
 
 def has_tame_tails(model: Model, life: float) -> bool:
