@@ -109,6 +109,18 @@ def test_a_module_of_the_users_counts_by_what_is_used_of_it(monkeypatch):
     assert tags[0] == tags[1] != tags[2]
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_helper_in_the_users_module_is_traced_unless_it_prints(monkeypatch):
+    module = type(sys)("helpers")
+    monkeypatch.setitem(sys.modules, "helpers", module)
+    exec("def paid(x): return x\ndef loud(x): return print() or x", vars(module))
+    names = defined("import helpers\nfrom helpers import loud")
+    price(eval("lambda prices: helpers.paid(prices[-1])", names), "gbm", paths=10)
+    for call in ("helpers.loud", "loud"):
+        with pytest.warns(UserWarning, match="it uses `print`"):
+            price(eval(f"lambda prices: {call}(prices[-1])", names), "gbm", paths=10)
+
+
 def call(prices, strike):
     return np.maximum(prices[-1] - strike, 0)
 

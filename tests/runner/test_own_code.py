@@ -12,6 +12,7 @@ import pytest
 import pricecube
 from pricecube import Custom, InputError
 from pricecube.cli.main import main
+from pricecube.dispatch.plan import new_bundles
 from pricecube.grid.catalogue import Catalogue
 from pricecube.grid.compose import compose, compose_onto
 from pricecube.grid.grid import Grid
@@ -83,6 +84,20 @@ def test_a_job_is_named_by_its_code_and_not_by_its_neighbours():
         after = grid_of(f"{group}={label}")
         assert before.fingerprint != after.fingerprint
         assert before.distinct_jobs.keys().isdisjoint(after.distinct_jobs)
+
+
+def test_a_quoted_number_is_a_number():
+    quoted = grid_of("model=cev model.spot='100' model.beta='0.5'")
+    assert quoted.distinct_jobs.keys() == grid_of("model=cev").distinct_jobs.keys()
+
+
+def test_work_is_planned_without_the_users_code():
+    """As `status` does for an unfinished cube."""
+    grid = grid_of("option=glob(*,exclude=cliquet) model=cev estimator=auto,importance,forward greeks=true")
+    shutil.rmtree("conf")
+    jobs = grid.distinct_jobs
+    assert sum(len(bundle.keys) for bundle in new_bundles(jobs, [], 1000)) == len(jobs)
+    assert {job.numerics for job in jobs.values()} == {2}
 
 
 def test_one_of_several_files_may_move():

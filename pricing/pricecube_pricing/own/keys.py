@@ -15,13 +15,14 @@ from pricecube_pricing.specification import Specification, key
 
 
 def parameter(name: str, value: Any) -> Any:
+    """Text that spells a number is that number. For a payoff only a fraction is, as its cubes rely on."""
     if checks.is_list(value):
         return checks.list_of(parameter, checks.MAX_DATES, 0)(name, value)
     if isinstance(value, datetime.date):
         return value.isoformat()
     if isinstance(value, str):
         try:
-            return checks.number()(name, value) if "/" in value else value
+            return checks.number()(name, value) if "/" in value or not name.startswith("option.") else value
         except ValueError:
             return value
     return value if value is None or isinstance(value, int) else checks.number()(name, value)

@@ -21,7 +21,8 @@ from typing import Any
 import cloudpickle
 
 from pricecube_pricing.errors import InputError, UserCodeError
-from pricecube_pricing.own.fingerprint import CachedFunction, Fingerprint, is_library, library_name
+from pricecube_pricing.own.fingerprint import CachedFunction, Fingerprint, library_name
+from pricecube_pricing.tracing.libraries import is_library
 
 _HASH_DIGITS = 16
 _TAG = re.compile(rf"\w+@[0-9a-f]{{{_HASH_DIGITS}}}")

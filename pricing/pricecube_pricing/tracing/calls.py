@@ -12,9 +12,19 @@ import numpy as np
 
 from pricecube_pricing.tracing.functions import Normal
 from pricecube_pricing.tracing.graph import Graph, UntraceableError
+from pricecube_pricing.tracing.libraries import is_library
 from pricecube_pricing.tracing.symbols import Symbol
 
-_PURE_PACKAGES = ("numpy", "scipy", "math", "itertools", "functools", "operator", "pricecube_pricing")
+_PURE_PACKAGES = (
+    "builtins",
+    "numpy",
+    "scipy",
+    "math",
+    "itertools",
+    "functools",
+    "operator",
+    "pricecube_pricing",
+)
 _DRAWING_NAMES = ("random", "default_rng", "rvs")
 _IMPURE_NAMES = ("print", "open", "input", "breakpoint", *_DRAWING_NAMES)
 
@@ -78,12 +88,14 @@ def refuse_side_effects(function: Any, seen: frozenset[Any] = frozenset()) -> No
             used = function.__globals__.get(name)
             home = used.__name__ if isinstance(used, types.ModuleType) else getattr(used, "__module__", None)
             home = home or type(used).__module__
-            is_own = home in ("builtins", function.__module__) or home.partition(".")[0] in _PURE_PACKAGES
-            if name in _IMPURE_NAMES or not is_own:
+            is_own = home == function.__module__ or not is_library(home)
+            if name in _IMPURE_NAMES or not (is_own or home.partition(".")[0] in _PURE_PACKAGES):
                 place = f'"{code.co_filename}", line {code.co_firstlineno}: {code.co_name}'
                 raise UntraceableError(f"{place}\nit uses `{name}`, which a kernel cannot; keep to NumPy")
-            if home == function.__module__:
-                refuse_side_effects(used, seen | {function})
+            if is_own:
+                is_module = isinstance(used, types.ModuleType)
+                for helper in map(vars(used).get, code.co_names) if is_module else [used]:
+                    refuse_side_effects(helper, seen | {function})
 
 
 def _with_stand_ins(function: Any) -> Any:
