@@ -86,10 +86,14 @@ def test_it_resumes_and_extends(name, path, tmp_path):
     assert_finished_cells_kept(extended, before)
     assert_finished_cells_kept(pricecube.open(path), before)
 
-    # The cells that were added are those of a new cube.
-    pricecube.run(sample.overrides, tmp_path / "new.zarr", config_dir=EXAMPLES)
-    fresh = pricecube.resume(tmp_path / "new.zarr", sample.extension)
-    is_new = ~extended.paths.isin(before.paths)
-    xarray.testing.assert_allclose(extended.price.where(is_new), fresh.price.where(is_new), rtol=1e-9)
+    # The counts that were added have the cells of a new cube.
+    counts = extended.paths.values[~extended.paths.isin(before.paths)]
+    first, more = (
+        [word for word in words if not word.startswith("paths=")]
+        for words in (sample.overrides, sample.extension)
+    )
+    pricecube.run([*first, f"paths={','.join(map(str, counts))}"], tmp_path / "new.zarr", config_dir=EXAMPLES)
+    fresh, added = pricecube.resume(tmp_path / "new.zarr", more), extended.sel(paths=counts)
+    xarray.testing.assert_allclose(added.price, fresh.price, rtol=1e-9)
     for judged in ("stderr", "interval_reliable"):
-        xarray.testing.assert_allclose(extended[judged].where(is_new), fresh[judged].where(is_new), rtol=1e-6)
+        xarray.testing.assert_allclose(added[judged], fresh[judged], rtol=1e-6)

@@ -12,6 +12,19 @@ import pytest
 import pricecube
 
 ROOT = Path(__file__).parents[2]
+# No public signature names these, and reading them is most of mypy's time.
+UNREAD = (
+    "dask",
+    "distributed",
+    "hydra",
+    "numba",
+    "omegaconf",
+    "rich",
+    "zarr",
+    "_pytest",
+    "pytest",
+    "hypothesis",
+)
 RIGHT = """
 from pathlib import Path
 from typing import assert_type
@@ -66,7 +79,11 @@ def mypy(folder, scripts, *flags):
     """Each message, as (script, line, text)."""
     for name, script in scripts.items():
         (folder / f"{name}.py").write_text(script, "utf-8")
-    command = [sys.executable, "-m", "mypy", "--config-file=", *flags, *(f"{name}.py" for name in scripts)]
+    sections = ",".join(f"{library}.*" for library in UNREAD)
+    (folder / "mypy.ini").write_text(
+        f"[mypy]\n[mypy-{sections}]\nfollow_imports=skip\nfollow_imports_for_stubs=true\n"
+    )
+    command = [sys.executable, "-m", "mypy", *flags, *(f"{name}.py" for name in scripts)]
     output = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert "source file" in output.stdout, output.stdout + output.stderr
     return re.findall(r"^(\w+)\.py:(\d+): (.*)", output.stdout, re.MULTILINE)
@@ -78,30 +95,19 @@ def faults(messages):
     ]
 
 
-@pytest.fixture(scope="module")
-def messages(tmp_path_factory):
+def test_mistakes_are_faulted_and_documented_calls_accepted(tmp_path):
+    """One test, as each process of a parallel run would pay for mypy again."""
+    names = (f"reveal_type(pricecube.{name})" for name in pricecube.__all__)
     scripts = {
         "right": RIGHT,
         "wrong": "\n".join(["import pricecube", *WRONG]),
-        "names": "\n".join(
-            ["import pricecube", *(f"reveal_type(pricecube.{name})" for name in pricecube.__all__)]
-        ),
+        "names": "\n".join(["import pricecube", *names]),
         **dict(documented_scripts()),
     }
-    return mypy(tmp_path_factory.mktemp("types"), scripts, f"--cache-dir={ROOT / '.mypy_cache/users'}")
-
-
-def test_mistakes_are_faulted(messages):
-    expected = [("wrong", line, code) for line, code in enumerate(WRONG.values(), 2)]
-    assert [fault for fault in faults(messages) if fault[0] == "wrong"] == expected
-
-
-def test_the_documented_calls_are_accepted(messages):
-    assert {"page_README", "page_python"} <= dict(documented_scripts()).keys()
+    assert {"page_README", "page_python"} <= scripts.keys()
+    messages = mypy(tmp_path, scripts, f"--cache-dir={ROOT / '.mypy_cache/users'}")
+    assert faults(messages) == [("wrong", line, code) for line, code in enumerate(WRONG.values(), 2)]
     assert [message for message in messages if message[0] not in ("wrong", "names")] == []
-
-
-def test_every_public_name_has_its_signature(messages):
     revealed = [text for name, _, text in messages if name == "names"]
     assert len(revealed) == len(pricecube.__all__)
     assert all(text.startswith('note: Revealed type is "def (') for text in revealed)

@@ -1,5 +1,6 @@
 """What a store is: its versions and its configuration. The cube's attributes hold a second copy."""
 
+import functools
 import importlib.metadata
 import json
 import platform
@@ -54,6 +55,7 @@ class Manifest(NamedTuple):
         return {name: value for name, value in self._asdict().items() if value != defaults.get(name)}
 
 
+@functools.cache
 def library_versions() -> str:
     versions = {"python": platform.python_version()}
     return json.dumps(versions | {name: importlib.metadata.version(name) for name in _LIBRARIES})

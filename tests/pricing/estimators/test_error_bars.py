@@ -6,7 +6,7 @@ from pricecube_pricing.errors import NotApplicableError
 from tests.pricing.support import ESTIMATORS, assert_agree, assert_price
 from tests.reference import case
 
-REPLICATES = 2000
+REPLICATES, FEW_REPLICATES = 2000, 250
 RARE_CALL = {"name": "european", "strike": 200}
 
 
@@ -24,21 +24,32 @@ def assert_coverage(name, estimator, paths=4096, **settings):
     return estimates
 
 
-@pytest.mark.parametrize("estimator", ESTIMATORS[:8])
-def test_intervals_cover_the_truth(estimator):
-    assert_coverage("reset-put", estimator)
+def test_intervals_from_scrambles_cover_the_truth():
+    assert_coverage("reset-put", "sobol")
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize(
-    "name", ["haug-european-01", "barrier-9375-9000", "haug-barrier-01", "reset-call", "asian-put"]
+    "name",
+    ["haug-european-01", "barrier-9375-9000", "haug-barrier-01", "reset-call", "reset-put", "asian-put"],
 )
 def test_intervals_cover_the_truth_for_each_contract(name, estimator):
     try:
         assert_coverage(name, estimator)
     except NotApplicableError:
         pytest.skip("the estimator does not apply")
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS[:8])
+def test_the_error_is_the_scatter_over_seeds(estimator):
+    known = case("reset-put")
+    estimates = [
+        price(known["option"], known["model"], estimator, 4096, seed) for seed in range(FEW_REPLICATES)
+    ]
+    misses = np.array([estimate.price - known["value"] for estimate in estimates])
+    errors = np.array([estimate.stderr for estimate in estimates])
+    assert abs(np.log(np.mean(misses**2) / np.mean(errors**2))) < 4 * np.sqrt(2 / FEW_REPLICATES)
 
 
 def test_intervals_cover_the_truth_with_a_pilot():

@@ -17,10 +17,10 @@ SLOW = pytest.mark.slow
     ("processes", "number", "status"),
     [
         pytest.param(False, signal.SIGINT, 130, marks=SLOW),
-        (True, signal.SIGTERM, 130),
-        pytest.param(True, signal.SIGKILL, -9, marks=SLOW),
+        pytest.param(True, signal.SIGTERM, 130, marks=SLOW),
+        (True, signal.SIGKILL, -9),
         pytest.param(True, signal.SIGINT, 130, marks=SLOW),
-        pytest.param(False, signal.SIGTERM, 130, marks=SLOW),
+        (False, signal.SIGTERM, 130),
     ],
 )
 def test_a_signal_ends_a_run_whose_task_never_would(tmp_path, processes, number, status):
@@ -80,6 +80,7 @@ def test_it_runs_inside_an_event_loop_as_in_a_notebook(tmp_path):
     assert_same_bits(asyncio.run(cell()), undisturbed(*SWEEP))
 
 
+@pytest.mark.slow
 def test_chaos():
     tally, read_errors = chaos.wreak(rounds=3, seed=0, paths=70_000, contracts=["option=barrier"])
     assert tally.total() == 3
