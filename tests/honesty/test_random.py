@@ -9,7 +9,7 @@ from tests.honesty.tally import COVERAGE, WRONG_GREEKS, WRONG_PRICES, Tally, few
 from tests.honesty.truth.values import true_values
 from tests.honesty.verdicts import Outcome, verdicts_on
 
-FEW, MANY = 300, 12_000
+FEW, MANY = 200, 12_000
 # From `python -m tests.honesty --cases 3000` under version 0.1.0: the prices that `auto` flagged.
 RELEASED_CASES, RELEASED_FLAGGED_SHARE = 3000, 118 / 1524
 

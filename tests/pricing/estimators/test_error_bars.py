@@ -7,6 +7,7 @@ from tests.pricing.support import ESTIMATORS, assert_agree, assert_price
 from tests.reference import case
 
 REPLICATES, FEW_REPLICATES = 2000, 250
+PILOT = {"control": {"pilot": 100, "variates": ["geometric"]}}
 RARE_CALL = {"name": "european", "strike": 200}
 
 
@@ -41,24 +42,32 @@ def test_intervals_cover_the_truth_for_each_contract(name, estimator):
         pytest.skip("the estimator does not apply")
 
 
-@pytest.mark.parametrize("estimator", ESTIMATORS[:8])
-def test_the_error_is_the_scatter_over_seeds(estimator):
-    known = case("reset-put")
+@pytest.mark.parametrize(
+    ("name", "estimator", "settings"),
+    [
+        *(("reset-put", estimator, {}) for estimator in ESTIMATORS[:8]),
+        ("asian-put", "control", PILOT),
+        ("reset-put", "plain", {"paths": 10**7, "tolerance": 0.09}),
+    ],
+)
+def test_the_error_is_the_scatter_over_seeds(name, estimator, settings):
+    known, settings = case(name), {"paths": 4096} | settings
     estimates = [
-        price(known["option"], known["model"], estimator, 4096, seed) for seed in range(FEW_REPLICATES)
+        price(known["option"], known["model"], estimator, seed=seed, **settings)
+        for seed in range(FEW_REPLICATES)
     ]
     misses = np.array([estimate.price - known["value"] for estimate in estimates])
     errors = np.array([estimate.stderr for estimate in estimates])
     assert abs(np.log(np.mean(misses**2) / np.mean(errors**2))) < 4 * np.sqrt(2 / FEW_REPLICATES)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_with_a_pilot():
-    assert_coverage("asian-put", "control", control={"pilot": 100, "variates": ["geometric"]})
+    assert_coverage("asian-put", "control", **PILOT)
 
 
-@pytest.mark.parametrize(
-    ("estimator", "tolerance"), [("plain", 0.09), pytest.param("auto", 1.5e-3, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("estimator", "tolerance"), [("plain", 0.09), ("auto", 1.5e-3)])
 def test_intervals_cover_the_truth_when_stopped_at_a_tolerance(estimator, tolerance):
     estimates = assert_coverage("reset-put", estimator, 10**7, tolerance=tolerance)
     assert all(

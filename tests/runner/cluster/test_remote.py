@@ -120,22 +120,29 @@ def key_files(folder):
     return {"ca_file": folder / "cert", "cert": folder / "cert", "key": folder / "key"}
 
 
+def tls_keys(files):
+    return [f"cluster.tls_{name}='{file}'" for name, file in files.items()]
+
+
+def test_tls_keys_that_cannot_work_are_refused_before_any_write(tmp_path):
+    mixed = key_files(tmp_path / "ours") | {"key": key_files(tmp_path / "other")["key"]}
+    for files, message in ({}, r"needs cluster\.tls_ca_file"), (mixed, "belong together"):
+        with pytest.raises(ValueError, match=message):
+            pricecube.run(at(f"tls://127.0.0.1:{harness.free_port()}", *tls_keys(files)), tmp_path / "cube")
+    assert not (tmp_path / "cube").exists()
+
+
+@pytest.mark.slow
 def test_tls(tmp_path):
     ours, strangers, port = key_files(tmp_path / "ours"), key_files(tmp_path / "other"), harness.free_port()
     flags = [f"--tls-{name.replace('_', '-')}={file}" for name, file in ours.items()]
     address = f"tls://127.0.0.1:{port}"
 
     def run(files, *keys):
-        tls = [f"cluster.tls_{name}='{file}'" for name, file in files.items()]
-        return pricecube.run([*SWEEP, *at(address, *tls, *keys)], tmp_path / "cube")
+        return pricecube.run([*SWEEP, *at(address, *tls_keys(files), *keys)], tmp_path / "cube")
 
     with dask_scheduler(port, *flags), dask_worker(address, *flags):
         harness.until(lambda: harness.is_listening(port))
-        with pytest.raises(ValueError, match=r"needs cluster\.tls_ca_file"):
-            run({})
-        with pytest.raises(ValueError, match="belong together"):
-            run(ours | {"key": strangers["key"]})
-        assert not (tmp_path / "cube").exists()
         with pytest.raises(ConnectionError, match="cannot connect"):
             run(strangers, "cluster.wait=1")
         assert_same_bits(run(ours), undisturbed(*SWEEP))

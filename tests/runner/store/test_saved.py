@@ -66,7 +66,14 @@ FORMATS = {
     "netcdf 4": lambda cube, path: cube.drop_encoding().to_netcdf(path, engine="h5netcdf"),
     "netcdf 3": lambda cube, path: cube.drop_encoding().to_netcdf(path, engine="scipy"),
 }
-_QUICK = {("concat", form) for form in FORMATS} | {(maker, "netcdf 4") for maker in MAKERS}
+_MENDED = (
+    "slice",
+    "dropped labels",
+    "prices alone",
+    "no attributes",
+    "gaps",
+)  # each in its own way, on opening
+_QUICK = {("concat", form) for form in FORMATS} | {(maker, "netcdf 4") for maker in _MENDED}
 
 
 def saved(cube, folder, form="netcdf 4"):
