@@ -2,6 +2,7 @@
 
 import os
 import re
+import stat
 from typing import Any
 
 from pricecube.store.location import redacted
@@ -35,9 +36,14 @@ def _file(name: str, value: Any) -> str:
     path = os.path.expanduser(checks.text(name, value))
     if "\n" in path or "-----" in path:
         raise InputError(f"{name}: must name a file, not hold its contents")
-    if not os.path.isfile(path):
-        raise checks.refuse(name, value, "no such file")
-    return path
+    try:
+        if stat.S_ISREG(os.stat(path).st_mode):
+            return path
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        pass
+    except OSError as error:
+        raise checks.refuse(name, value, f"cannot be read ({error.strerror})") from None
+    raise checks.refuse(name, value, "no such file")
 
 
 class ClusterSettings(Specification):

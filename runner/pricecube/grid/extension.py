@@ -11,6 +11,7 @@ from pricecube.grid.check import FIELDS, path_counts, replicate_count, settled
 from pricecube.grid.grid import Grid
 from pricecube.grid.keys import FILES, KEYED, Keys, Members, split
 from pricecube.grid.members import load_members, parts_of, techniques_of
+from pricecube.shell import shell_word
 from pricecube_pricing import user_code
 from pricecube_pricing.checks import shown
 from pricecube_pricing.errors import InputError
@@ -28,8 +29,8 @@ def _changed(key: str, stored: list[Any], asked: list[Any], can_sweep: bool = Tr
             f"{key}={_listed(asked)}: the cube was priced with {_listed(stored)}. A function's hash changes "
             "with its code and with the values that it uses. Restore it, or start a new cube."
         )
-    both = _listed(list(dict.fromkeys([*stored, *asked])))
-    keep = f"To keep both, sweep it: {key}={both}. Or start" if can_sweep else "Start"
+    both = shell_word(f"{key}={_listed(list(dict.fromkeys([*stored, *asked])))}")
+    keep = f"To keep both, sweep it: {both}. Or start" if can_sweep else "Start"
     return InputError(
         f"{key} would change what the stored work means.\n"
         f"  stored: {key}={_listed(stored)}\n  asked:  {key}={_listed(asked)}\n"

@@ -15,7 +15,8 @@ def printable(text: str) -> str:
 
 def quoted(text: str) -> str:
     text = text.strip()
-    return f"'{printable(text[:LONGEST_QUOTE])}{'...' if len(text) > LONGEST_QUOTE else ''}'"
+    mark = '"' if "'" in text else "'"
+    return f"{mark}{printable(text[:LONGEST_QUOTE])}{'...' if len(text) > LONGEST_QUOTE else ''}{mark}"
 
 
 def and_more(count: int) -> str:

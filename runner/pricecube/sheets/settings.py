@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from pricecube.sheets.messages import printable
+from pricecube.shell import shell_word
 
 Spelling = Literal["command", "python", "history"]
 
@@ -22,7 +23,7 @@ class SheetSettings:
     def flag(self, key: str, value: object) -> str:
         """A setting as this user would type it. N and NAME stand for a value of their choosing."""
         if self.spelling == "command":
-            return printable(f"--{key.replace('_', '-')} {value}")
+            return printable(f"--{key.replace('_', '-')} {shell_word(str(value))}")
         if self.spelling == "python":
             return f"{PYTHON_NAMES.get(key, key)}={value if value in ('N', 'NAME') else repr(value)}"
-        return printable(f"history.{key}={value}")
+        return printable(shell_word(f"history.{key}={value}"))

@@ -2,9 +2,9 @@
 
 import os
 import re
-import shlex
-from pathlib import PurePath, PureWindowsPath
+from pathlib import PurePath
 
+from pricecube.shell import shell_word
 from pricecube.store.files import S3_SCHEMES, Files
 from pricecube.store.folder import Folder
 from pricecube_pricing.errors import InputError
@@ -31,13 +31,7 @@ def folder_and_name(location: str) -> tuple[str, str]:
 
 
 def resume_command(location: str) -> str:
-    """As this system's prompt takes it. Neither cmd.exe nor PowerShell minds double quotes."""
-    if not isinstance(PurePath(), PureWindowsPath):
-        return f"pricecube resume {shlex.quote(location)}"
-    if re.fullmatch(r"[\w.:/\\~-]+", location):
-        return f"pricecube resume {location}"
-    unslashed = location.rstrip("\\")  # a last backslash would escape the quote
-    return f'pricecube resume "{unslashed}"'
+    return f"pricecube resume {shell_word(location)}"
 
 
 def _local_path(text: str) -> str:

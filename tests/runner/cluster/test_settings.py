@@ -1,3 +1,5 @@
+import errno
+import os
 import sys
 
 import pytest
@@ -59,3 +61,14 @@ def test_a_queue_without_the_extra_or_its_command_is_refused_before_any_write(tm
     with pytest.raises(pricecube.InputError, match=r"install pricecube\[jobqueue\]"):
         pricecube.run(["cluster=slurm"], tmp_path / "cube")
     assert not (tmp_path / "cube").exists()
+
+
+def test_a_key_file_that_cannot_be_read_is_not_called_missing(tmp_path, monkeypatch):
+    def failing(path, *rest, real=os.stat, **options):
+        if str(path) == "key.pem":
+            raise OSError(errno.EIO, os.strerror(errno.EIO))
+        return real(path, *rest, **options)
+
+    monkeypatch.setattr(os, "stat", failing)
+    with pytest.raises(pricecube.InputError, match=r"cannot be read \(Input/output error"):
+        prepare_run([*REMOTE, "cluster.tls_key=key.pem"], tmp_path / "cube", None)

@@ -105,5 +105,6 @@ def test_a_stored_name_cannot_lead_to_another_drive(monkeypatch):
 )
 def test_a_windows_path_is_split_and_quoted_as_there(monkeypatch, given, folder, name, typed):
     monkeypatch.setattr(location, "PurePath", pathlib.PureWindowsPath)
+    monkeypatch.setattr("pricecube.shell.PurePath", pathlib.PureWindowsPath)
     assert location.folder_and_name(given) == (folder, name)
     assert location.resume_command(given) == f"pricecube resume {typed}"
