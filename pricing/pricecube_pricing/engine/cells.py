@@ -1,15 +1,18 @@
 """The values of a bundle's cells, under the names they have in the cube."""
 
 import enum
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pricecube_pricing.engine.estimates import estimating
 from pricecube_pricing.engine.layout import DUAL_GAP
 from pricecube_pricing.engine.ledger import Ledger
 from pricecube_pricing.estimators.custom import CHECK, failure
+from pricecube_pricing.estimators.intervals import Intervals
+from pricecube_pricing.simd.arrays import Array
 
 Cells = dict[str, NDArray[Any]]
 
@@ -60,9 +63,11 @@ def cell_values(ledger: Ledger, paths: Sequence[int]) -> Cells:
     )
     for job, error in ledger.errors.items():
         cells["reason"][job, failed[job]] = error
+    names = dict.fromkeys(["price", *ledger.layout.names])
+    estimates = {name: estimating(ledger.layout, setups, name) for name in names}
     for end in set(reached.ravel().tolist()) - {0}:
         where = reached == end
-        for name, by_job in _values_at(ledger, end).items():
+        for name, by_job in _values_at(ledger, ledger.totals[end], estimates).items():
             if name not in cells:
                 cells[name] = blank(name, where.shape)
             np.copyto(cells[name], by_job[:, None], where=where)
@@ -82,10 +87,10 @@ def _fail_wrong_estimators(cells: Cells, paths: NDArray[np.int64]) -> None:
                 cells["status"][cell], cells["reason"][cell] = Status.FAILED, reason
 
 
-def _values_at(ledger: Ledger, end: int) -> Cells:
-    layout, prices = ledger.layout, ledger.prices(end)
+def _values_at(ledger: Ledger, total: Array, estimates: Mapping[str, Callable[[Array], Intervals]]) -> Cells:
+    prices = estimates["price"](total)
     before = np.array([setup.seconds for setup in ledger.setups])
-    shared, alone = layout.seconds(ledger.totals[end])
+    shared, alone = ledger.layout.seconds(total)
     has_tolerance = np.array([setup.tolerance + setup.relative_tolerance > 0 for setup in ledger.setups])
     values: Cells = {
         "price": prices.mean,
@@ -97,8 +102,8 @@ def _values_at(ledger: Ledger, end: int) -> Cells:
         "cpu_seconds": before + shared,
         "solo_seconds": before + alone,
     }
-    for name in dict.fromkeys(name for name in layout.names if name != "price"):
-        mean, error, _, reliable = ledger.estimates(end, name)
+    for name in (name for name in estimates if name != "price"):
+        mean, error, _, reliable = estimates[name](total)
         quantity, slash, asset = name.partition("/")
         if name == DUAL_GAP:
             quantity, mean, error = "upper_bound", prices.mean + mean, np.hypot(prices.standard_error, error)

@@ -1,6 +1,6 @@
 """One quantity of each job in a bundle, judged by its moments and by what its set-up knows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -12,6 +12,11 @@ from pricecube_pricing.simd.arrays import Array
 
 
 def estimates(moments: Array, layout: Layout, setups: Sequence[Setup], name: str) -> Intervals:
+    return estimating(layout, setups, name)(moments)
+
+
+def estimating(layout: Layout, setups: Sequence[Setup], name: str) -> Callable[[Array], Intervals]:
+    """`estimates` for many totals of one bundle."""
     rows = [row for row, other in enumerate(layout.names) if other == name]
     owners, doubts = layout.owners[rows], {}
     quantities = rows - np.searchsorted(layout.owners, owners)
@@ -23,14 +28,16 @@ def estimates(moments: Array, layout: Layout, setups: Sequence[Setup], name: str
                 tuple(hazard for hazard in hazards if hazard.quantity == quantity),
                 tuple(bias for bias in biases if bias.quantity == quantity),
             )
-    (mean, error, half_width), reliable = np.full((3, len(setups)), np.nan), np.zeros(len(setups), dtype=bool)
-    mean[owners], error[owners], half_width[owners], reliable[owners] = intervals(
-        moments, layout.table[rows], doubts
-    )
-    certain = np.array([setup.is_certain for setup in setups])
-    if name == "price":
-        error[certain] = half_width[certain] = 0.0
-    else:
-        certain &= error == 0  # a bump can stir a still market
+    table, jobs = layout.table[rows], len(setups)
+    is_certain = np.array([setup.is_certain for setup in setups])
     finite = np.array([setup.has_finite_variance for setup in setups])
-    return Intervals(mean, error, half_width, (reliable & finite) | certain)
+
+    def estimate(moments: Array) -> Intervals:
+        (mean, error, half_width), reliable = np.full((3, jobs), np.nan), np.zeros(jobs, dtype=bool)
+        mean[owners], error[owners], half_width[owners], reliable[owners] = intervals(moments, table, doubts)
+        if name == "price":
+            error[is_certain] = half_width[is_certain] = 0.0
+        certain = is_certain & (error == 0)  # a bump can stir a still market
+        return Intervals(mean, error, half_width, (reliable & finite) | certain)
+
+    return estimate

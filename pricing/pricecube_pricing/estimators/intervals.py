@@ -35,46 +35,59 @@ def intervals(moments: Array, layout: Integers, doubts: Mapping[int, Doubts] | N
 
     results, weights = np.empty((4, len(layout))), np.zeros((len(layout), layout[:, 1].max(initial=1)))
     _estimate(results, weights, moments, layout)
-    for row in np.flatnonzero(layout[:, 2]).tolist():
-        results[:, row] = _estimate_scrambled(moments[layout[row, 0] :], int(layout[row, 1]), weights[row])
     (mean, standard_error, freedom, verdict), counts = results, moments[layout[:, 0] + COUNT]
+    if layout[:, 2].any():
+        _estimate_scrambled(results, weights, moments, layout)
     enough = (counts >= FEWEST_PATHS) & (moments[layout[:, 0] + PAID] >= FEWEST_PAID)
     for row, (fewest, hazards, biases) in (doubts or {}).items():
-        seen = standard_error[row]
+        # Python's own floats are several times quicker than numpy's, one at a time.
+        seen, count, own_weights = standard_error.item(row), counts.item(row), weights[row].tolist()
         for hazard in hazards:
-            if (floor := hazard.error(counts[row], weights[row])) > seen:
+            if (floor := hazard.error(count, own_weights)) > seen:
                 standard_error[row] = max(standard_error[row], floor)
                 if hazard.is_in_one_stratum and verdict[row] == _IRREGULAR:
                     verdict[row] = _REGULAR
         for bias in biases:
             standard_error[row] = np.hypot(standard_error[row], bias.share * (mean[row] - bias.centre))
-        enough[row] &= counts[row] >= fewest
+        if count < fewest:
+            enough[row] = False
     half_width = standard_error * stdtrit(freedom, 0.975)
     return Intervals(mean, standard_error, half_width, enough & (verdict == _REGULAR))
 
 
-def _estimate_scrambled(moments: Array, width: int, weights: Array) -> Array:
+def _estimate_scrambled(results: Array, weights: Array, moments: Array, layout: Integers) -> None:
     """The scrambles' means are the independent samples."""
-    across, count = np.zeros(moments_size(width, False)), min(int(moments[COUNT]), SCRAMBLES)
-    means = moments[MEANS : MEANS + width * SCRAMBLES].reshape(width, SCRAMBLES)
-    if count:
-        describe(across, means, count, np.zeros(width))
-    result = np.array(_estimate_one(across, width, weights, _SCRAMBLED_LIMITS))
-    if width > 1 and result[1] > 0 and np.isfinite(across).all():
-        result[1] = max(result[1], _jackknife_error(across, means[:, :count], weights[:width]))
-    return result
+    across = np.zeros((len(layout), moments_size(weights.shape[1], False)))
+    _estimate_across(results, weights, across, moments, layout)
+    alike: dict[tuple[int, int, int], list[int]] = {}
+    for row in np.flatnonzero(layout[:, 2] & (layout[:, 1] > 1)).tolist():
+        if results[1, row] > 0 and np.isfinite(across[row]).all():
+            start, width, _ = layout[row].tolist()
+            shape = (width, min(int(moments[start + COUNT]), SCRAMBLES), int(np.count_nonzero(weights[row])))
+            alike.setdefault(shape, []).append(row)
+    for (width, count, _), rows in alike.items():
+        samples = moments[layout[rows, :1] + MEANS + np.arange(width * SCRAMBLES)].reshape(
+            -1, width, SCRAMBLES
+        )
+        errors = _jackknife_errors(
+            across[rows, MEANS : MEANS + width], samples[..., :count], weights[rows, :width]
+        )
+        results[1, rows] = np.fmax(results[1, rows], errors)
 
 
-def _jackknife_error(across: Array, samples: Array, weights: Array) -> float:
-    """A few scrambles often carry the regression, and then its usual error is too small."""
-    width, count = samples.shape
-    means = across[MEANS : MEANS + width]
-    centred, used = samples - means[:, None], np.flatnonzero(weights[1:]) + 1
-    basis, triangle = np.linalg.qr(centred[used].T)
-    influence = 1 / count - basis @ np.linalg.solve(triangle.T, means[used])
-    remainder = np.maximum(1 - 1 / count - (basis**2).sum(axis=1), 1 / count)
-    changes = influence * (weights @ centred) / remainder
-    return float(np.sqrt((count - 1) * changes.var()))
+def _jackknife_errors(means: Array, samples: Array, weights: Array) -> Array:
+    """A few scrambles often carry the regression, and then its usual error is too small.
+
+    The samples are [quantity, column, scramble], and each quantity uses as many controls.
+    """
+    quantities, _, count = samples.shape
+    centred = samples - means[..., None]
+    used = np.arange(quantities)[:, None], np.nonzero(weights[:, 1:])[1].reshape(quantities, -1) + 1
+    basis, triangle = np.linalg.qr(centred[used].swapaxes(1, 2))
+    influence = 1 / count - (basis @ np.linalg.solve(triangle.swapaxes(1, 2), means[used][..., None]))[..., 0]
+    remainder = np.maximum(1 - 1 / count - (basis**2).sum(axis=2), 1 / count)
+    changes = influence * (weights[:, None] @ centred)[:, 0] / remainder
+    return np.asarray(np.sqrt((count - 1) * changes.var(axis=1)))
 
 
 @kernel
@@ -107,4 +120,18 @@ def _estimate(results: Array, weights: Array, moments: Array, layout: Integers) 
             estimate = _estimate_one(
                 moments[layout[row, 0] :], layout[row, 1], weights[row], _INDEPENDENT_LIMITS
             )
+            results[0, row], results[1, row], results[2, row], results[3, row] = estimate
+
+
+@kernel
+def _estimate_across(results: Array, weights: Array, across: Array, moments: Array, layout: Integers) -> None:
+    """Also fills `across` with the moments of each row's scrambles."""
+    for row in range(len(layout)):
+        if layout[row, 2]:
+            start, width = layout[row, 0], layout[row, 1]
+            means = moments[start + MEANS : start + MEANS + width * SCRAMBLES].reshape(width, SCRAMBLES)
+            count = min(int(moments[start + COUNT]), SCRAMBLES)
+            if count > 0:
+                describe(across[row], means, count, np.zeros(width))
+            estimate = _estimate_one(across[row], width, weights[row], _SCRAMBLED_LIMITS)
             results[0, row], results[1, row], results[2, row], results[3, row] = estimate
