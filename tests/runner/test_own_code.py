@@ -18,7 +18,7 @@ from pricecube.grid.compose import compose, compose_onto
 from pricecube.grid.grid import Grid
 from pricecube.grid.listing import as_yaml
 from pricecube.grid.mappings import as_words
-from pricecube_pricing.simd.compiler import generated_kernel
+from pricecube_pricing.simd import compiler
 from tests.blank_images import blank_images
 from tests.runner import harness
 from tests.runner.harness import DONE, FAILED
@@ -218,11 +218,11 @@ def test_resume_asks_for_a_function_again():
 
 
 def test_a_step_is_compiled_once_for_a_sweep():
-    generated_kernel.cache_clear()
+    compiler._generated.cache_clear()
     sweep = {"model": "cev", "model.beta": [0.5, 0.6, 1], "model.steps_per_year": [2, 3], **QUICKLY}
     cube = pricecube.run(sweep | {"option.maturity": [1, 2]}, "cube", config_dir="conf")
     assert (cube.status == DONE).all()
-    assert generated_kernel.cache_info().misses == 1
+    assert compiler._generated.cache_info().misses == 1
 
 
 def test_a_warning_comes_once_a_run():

@@ -8,6 +8,7 @@ import pickle
 import re
 import sys
 import tempfile
+import threading
 import types
 from collections.abc import Callable
 from pathlib import Path
@@ -23,6 +24,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE_FOLDER = Path(__file__).parents[1]
 _OWN_IMPORT = re.compile(rb"^from pricecube_pricing\.([\w.]+) import", re.MULTILINE)
+_generating = threading.Lock()
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -62,8 +64,13 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-@functools.cache
 def generated_kernel(source: str) -> Callable[..., None]:
+    with _generating:  # or else two threads would each compile their own
+        return _generated(source)
+
+
+@functools.cache
+def _generated(source: str) -> Callable[..., None]:
     """The function `traced` in this source. Numba caches only what has a file, so the source is given one."""
     module = types.ModuleType(f"pricecube_traced_{hashlib.sha256(source.encode()).hexdigest()[:20]}")
     file = module.__name__

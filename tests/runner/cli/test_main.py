@@ -90,7 +90,7 @@ def completions(line):
 
 def test_keys_and_names_are_completed():
     assert completions("run model.vol") == ["model.volatilities=", "model.volatility="]
-    assert completions("run model=heston model.v") == ["model.v0="]
+    assert completions("run model=heston model.v") == ["model.v0=", "model.variance_scheme="]
     assert completions("resume cube exercise.up") == ["exercise.upper_bound="]
     assert completions("run option=european,as") == ["option=european,asian"]
     assert completions("run estimator=sobol+cont") == ["estimator=sobol+control"]
