@@ -5,6 +5,7 @@ from typing import Any
 
 from pricecube_pricing.curves.by_time import ByTime
 from pricecube_pricing.models.base import Model
+from pricecube_pricing.models.cir import CIR
 from pricecube_pricing.models.custom import Custom
 from pricecube_pricing.models.gbm import GBM
 from pricecube_pricing.models.heston import Heston
@@ -61,8 +62,8 @@ def is_smooth(model: Model, timeline: Timeline) -> bool:
     """Whether paths are known to move continuously with the parameters, so that tiny bumps give Greeks."""
     if isinstance(model, GBM | MultiGBM):
         return True
-    if isinstance(model, Heston):
-        return False  # the root of a variance near zero has no bounded slope
+    if isinstance(model, Heston | CIR):
+        return False  # the root of a variance or rate near zero has no bounded slope
     dynamics = model.dynamics(timeline)
     return isinstance(dynamics, TracedDynamics) and not dynamics.step.may_jump
 

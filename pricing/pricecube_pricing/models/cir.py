@@ -18,14 +18,12 @@ from pricecube_pricing.key_types import Curved, Number
 from pricecube_pricing.models.base import OneAssetModel, SteppedModel, volatility_key
 from pricecube_pricing.models.dynamics import Dynamics, known_variances
 from pricecube_pricing.models.paths import Timeline
-from pricecube_pricing.models.square_root import (
-    qe_step,
-    step_coefficients,
-)
+from pricecube_pricing.models.square_root import qe_step, step_coefficients
+from pricecube_pricing.models.traced import TracedDynamics
 from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.functions import bounded_exp
-from pricecube_pricing.simd.vector import WIDTH, load, maximum, sqrt, store
+from pricecube_pricing.simd.vector import WIDTH, load, store
 from pricecube_pricing.specification import key
 
 LOG_RETURN, RATE, INTEGRATED_RATE = range(3)
@@ -81,7 +79,40 @@ class CIR(SteppedModel, OneAssetModel):
         return state[RATE, None]
 
     def dynamics(self, timeline: Timeline) -> Dynamics:
-        return _Dynamics(self, timeline)
+        if self.scheme == "qe":
+            return _Dynamics(self, timeline)
+        start = {"log_return": 0.0, "short_rate": self.r0, "integral": 0.0}
+        return _EulerDynamics(self, timeline, euler_step, start, self.variances[0])
+
+
+def euler_step(
+    log_return: Array,
+    short_rate: Array,
+    integral: Array,
+    z: Array,
+    dt: float,
+    dividend: float,
+    volatility: float,
+    kappa: float,
+    theta: float,
+    rate_volatility: float,
+    rho: float,
+    future: bool,
+) -> dict[str, Array]:
+    interest, deviation = short_rate * dt, volatility * np.sqrt(dt)
+    carry = 0.0 if future else interest - dividend * dt
+    move = carry - deviation**2 / 2 + deviation * np.sqrt(1 - rho**2) * z[0] + deviation * rho * z[1]
+    change = kappa * dt * (theta - short_rate) + rate_volatility * np.sqrt(interest) * z[1]
+    return {
+        "log_return": log_return + move,
+        "short_rate": np.maximum(short_rate + change, 0),
+        "integral": integral + interest,
+    }
+
+
+class _EulerDynamics(TracedDynamics):
+    def discounts(self, state: Array, scratch: Scratch) -> Array:
+        return _discounts(state, scratch)
 
 
 class _Dynamics(Dynamics):
@@ -94,26 +125,14 @@ class _Dynamics(Dynamics):
             [self.forward(model.yields[0]), self.forward(model.variances[0]) ** 0.5]
         )
         self._asset = (model.rho, float(not model.future))
-        self._euler = (model.scheme == "euler", model.kappa, model.theta, model.rate_volatility)
         self._variances = known_variances(model.variances[0], self.times)
 
     def advance(self, state: Array, draws: Array, first_date: int) -> None:
         coefficients, lengths = self._coefficients[first_date:], self.step_lengths[first_date:]
-        _advance(
-            state,
-            draws,
-            coefficients,
-            lengths,
-            self._forwards[first_date:],
-            self.substeps,
-            self._asset,
-            self._euler,
-        )
+        _advance(state, draws, coefficients, lengths, self._forwards[first_date:], self.substeps, self._asset)
 
     def discounts(self, state: Array, scratch: Scratch) -> Array:
-        out = scratch.get("discounts", *state.shape[1:])
-        _discounts(out, state)
-        return out
+        return _discounts(state, scratch)
 
     def step_variances(self, state: Array, scratch: Scratch) -> Array:
         return self._variances
@@ -128,10 +147,8 @@ def _advance(
     forwards: Array,
     substeps: int,
     asset: tuple[float, float],
-    euler: tuple[bool, float, float, float],
 ) -> None:
     rho, carry = asset  # a futures price does not carry the rate
-    use_euler, kappa, theta, rate_volatility = euler
     for date in range(state.shape[1] - 1):
         length, dividend, volatility = step_lengths[date], forwards[date, 0], forwards[date, 1]
         drift, deviation = -(dividend + volatility**2 / 2) * length, volatility * math.sqrt(length)
@@ -140,12 +157,7 @@ def _advance(
             step, source = date * substeps + substep, date + min(substep, 1)
             for lane in range(0, state.shape[2], WIDTH):
                 rate, draw = load(state, (RATE, source, lane)), load(draws, (1, step, lane))
-                if use_euler:
-                    integral = rate * length
-                    shock = rate_volatility * sqrt(integral) * draw
-                    rate = maximum(rate + kappa * length * (theta - rate) + shock, 0.0)
-                else:
-                    rate, integral = qe_step(coefficients, date, rate, draw)
+                rate, integral = qe_step(coefficients, date, rate, draw)
                 move = carry * integral + drift + own * load(draws, (0, step, lane)) + common * draw
                 store(state, (RATE, date + 1, lane), rate)
                 store(state, (LOG_RETURN, date + 1, lane), load(state, (LOG_RETURN, source, lane)) + move)
@@ -153,8 +165,14 @@ def _advance(
                 store(state, (INTEGRATED_RATE, date + 1, lane), integral)
 
 
+def _discounts(state: Array, scratch: Scratch) -> Array:
+    out = scratch.get("discounts", *state.shape[1:])
+    _fill_discounts(out, state)
+    return out
+
+
 @kernel
-def _discounts(out: Array, state: Array) -> None:
+def _fill_discounts(out: Array, state: Array) -> None:
     for date in range(out.shape[0]):
         for lane in range(0, out.shape[1], WIDTH):
             store(out, (date, lane), bounded_exp(-load(state, (INTEGRATED_RATE, date, lane))))
