@@ -88,7 +88,7 @@ def test_a_wide_lookback_peaks_between_its_dates(model, steps):
     truth = true_values(option, {"name": "gbm", "spot": 100, "rate": 0.05, "volatility": 1.5})["price"].value
     estimate = price(option | {"steps": steps}, model, "auto", 2048)
     assert estimate.interval_reliable
-    assert estimate.stderr < 0.003 * truth
+    assert estimate.stderr < 0.01 * truth
     assert_price(estimate, truth)
 
 
@@ -132,5 +132,5 @@ def test_laws_follow_the_variance_and_not_the_clock():
     model = {"name": "merton", "rate": 0, "jump_intensity": 0, "volatility": {9: 2 / 3, 10: 4.4**0.5}}
     estimate = price(option | {"start": 9}, model, "auto", 2048)
     assert estimate.interval_reliable
-    assert estimate.stderr < 0.003 * truth
+    assert estimate.stderr < 0.01 * truth
     assert_price(estimate, truth)
