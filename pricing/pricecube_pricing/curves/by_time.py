@@ -9,7 +9,7 @@ from pricecube_pricing import checks
 from pricecube_pricing.curves import times
 from pricecube_pricing.curves.clock import Clock
 
-_MOST_TIMES = 2_000
+MOST_TIMES = 2_000
 
 
 class ByTime(dict[Any, float]):
@@ -31,8 +31,8 @@ def by_time(check: checks.Check) -> checks.Check:
     def check_each(key: str, value: Any) -> ByTime:
         if not hasattr(value, "items"):
             raise checks.refuse(key, value, "must map each time to a value, as in {3M: 1.5, 9M: 1.5}")
-        if len(value) > _MOST_TIMES:
-            raise checks.refuse(key, value, f"must have at most {_MOST_TIMES:,} times")
+        if len(value) > MOST_TIMES:
+            raise checks.refuse(key, value, f"must have at most {MOST_TIMES:,} times")
         checked = ByTime({times.time(key, time): check(key, own) for time, own in value.items()})
         if len(checked) < len(value):
             raise checks.refuse(key, value, "gives one time twice")

@@ -36,7 +36,7 @@ def _business_days(name: str | None, first_year: int, last_year: int) -> np.busd
     return np.busdaycalendar([day not in closed.weekend for day in range(7)], list(closed))
 
 
-def _later(day: datetime.date, by_months: float, by_days: float) -> datetime.date:
+def later(day: datetime.date, by_months: float, by_days: float) -> datetime.date:
     """A month after 31 January is the end of February."""
     whole = int(by_months)
     year, month = divmod(day.year * 12 + day.month - 1 + whole, 12)
@@ -69,7 +69,7 @@ class Clock(NamedTuple):
             if isinstance(time, str):
                 is_date = times.is_date(time)
                 return (
-                    datetime.date.fromisoformat(time) if is_date else _later(today, *times.tenor_parts(time))
+                    datetime.date.fromisoformat(time) if is_date else later(today, *times.tenor_parts(time))
                 )
             days = round(time * DAYS_A_YEAR[self.day_count])
             if self.day_count != "bus/252" or days <= 0:
@@ -89,7 +89,7 @@ class Clock(NamedTuple):
         by_months, by_days = FREQUENCIES[frequency]
         if (last - first).days > checks.MAX_DATES * (by_days + by_months * 31) * 1.5:
             raise checks.refuse(key, frequency, f"gives over {checks.MAX_DATES:,} dates")
-        earlier = (_later(last, -count * by_months, -count * by_days) for count in itertools.count(1))
+        earlier = (later(last, -count * by_months, -count * by_days) for count in itertools.count(1))
         unrolled = np.array(list(itertools.takewhile(lambda day: day > first, earlier)), "datetime64[D]")
         rolled = np.busday_offset(unrolled, 0, "modifiedfollowing", busdaycal=self._open_days(first, last))
         days = [day for day in np.unique(rolled).tolist() if first < day < last]

@@ -87,6 +87,10 @@ def _print_fitted(values: dict[str, object]) -> None:
 def finish(launch: "Launch", arguments: argparse.Namespace) -> int:
     if launch.grid.history:
         _print_fitted(launch.grid.history["values"])
+    if launch.grid.curve:
+        from pricecube.market.curves.reader import described
+
+        print(described(launch.grid.curve), file=sys.stderr)
     if arguments.cfg:
         from pricecube.grid.listing import as_yaml
 

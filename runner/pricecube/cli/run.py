@@ -14,6 +14,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="fit the spot and volatility to a price file; repeat it for several assets",
     )
+    parser.add_argument(
+        "--curve",
+        metavar="FILE",
+        help="take model.rate from a file of zero rates, discount factors or par yields",
+    )
 
 
 @exit_on_interrupt()
@@ -24,4 +29,6 @@ def execute(arguments: argparse.Namespace) -> int:
     overrides = list(arguments.overrides)
     if arguments.history:
         overrides.append(f"history.files={literal(arguments.history)}")
+    if arguments.curve is not None:
+        overrides.append(f"curve.file={literal(arguments.curve)}")
     return finish(prepare_run(overrides, arguments.out, arguments.config_dir), arguments)

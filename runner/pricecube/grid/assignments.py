@@ -25,6 +25,13 @@ Assignments = dict[str, Assignment]
 Names = Mapping[str, list[str]]  # the members of each group
 
 
+class Fitted(NamedTuple):
+    """The model's keys that a market file gives, and the cube's record of that file."""
+
+    assignments: Assignments
+    record: dict[str, Any] | None
+
+
 def plain_key(key: str) -> str:
     """`model.spots[0]` is `model.spots.0`. Hydra's + adds nothing here, as every key is declared."""
     return re.sub(r"\[(\d+)\]", r".\1", key.strip().lstrip("+"))
@@ -47,6 +54,11 @@ def section(assignments: Assignments, name: str) -> dict[str, Any]:
     """The values of the keys `name.*`, which cannot be swept."""
     keys = [key for key in assignments if key.startswith(f"{name}.")]
     return {key.partition(".")[2]: single(assignments, key) for key in keys}
+
+
+def file_section(assignments: Assignments, name: str, file_key: str) -> dict[str, Any]:
+    """A section in which `name=FILE` is short for `name.file_key=FILE`."""
+    return section(assignments, name) | ({file_key: single(assignments, name)} if name in assignments else {})
 
 
 def without(assignments: Assignments, *keys: str, sections: Iterable[str] = ()) -> Assignments:

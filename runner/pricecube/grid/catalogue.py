@@ -30,7 +30,7 @@ from pricecube_pricing.own.packed import Packed
 from pricecube_pricing.own.spellings import CUSTOM
 
 ROOT = "pricecube"
-_PATH_KEYS = (*FILES, "history.files", "history.rates")
+_PATH_KEYS = (*FILES, "history.files", "history.rates", "curve", "curve.file")
 
 
 def _beside(folder: Path, value: Any) -> Any:

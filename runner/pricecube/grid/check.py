@@ -5,6 +5,7 @@ from typing import Any
 
 from pricecube.grid.assignments import Assignment, refuse_repeats, single, without
 from pricecube.grid.axes import build_axes
+from pricecube.grid.curve import check_models
 from pricecube.grid.grid import MAX_CELLS, Grid
 from pricecube.grid.keys import KEYED, Keys, Members, assign, default_settings, split
 from pricecube.grid.load import Loaded
@@ -95,7 +96,10 @@ def check(loaded: Loaded, merged: Merged) -> Grid:
         assigned=assigned,
         history=loaded.history.record,
         own_estimator=estimators,
+        curve=loaded.curve.record,
     )
+    if grid.curve:
+        check_models(keys)
     if grid.history:
         _check_history(grid, loaded)
     return grid

@@ -8,6 +8,7 @@ from pricecube.grid.assignments import Assignment, Assignments, refuse_repeats, 
 from pricecube.grid.axes import Axis, build_axes, pairings
 from pricecube.grid.catalogue import Catalogue
 from pricecube.grid.check import FIELDS, path_counts, replicate_count, settled
+from pricecube.grid.curve import refuse_other_clocks
 from pricecube.grid.grid import Grid
 from pricecube.grid.keys import FILES, KEYED, Keys, Members, split
 from pricecube.grid.members import load_members, parts_of, techniques_of
@@ -117,6 +118,8 @@ def _stored_values(grid: Grid, key: str) -> list[Any]:
 
 
 def extend(grid: Grid, given: Assignments, catalogue: Catalogue) -> Grid:
+    if grid.curve and grid.curve["used"]:
+        refuse_other_clocks(given)
     for key in ("experiment", "description"):
         if key in given and (asked := given[key].values) != [getattr(grid, key)]:
             raise _changed(key, [getattr(grid, key)], asked, can_sweep=False)

@@ -65,6 +65,7 @@ class Grid:
     assigned: dict[str, Any]  # the members' keys that were set, for members added later
     history: dict[str, Any] | None = None
     own_estimator: Members = dataclasses.field(default_factory=dict)  # of the labels that have one
+    curve: dict[str, Any] | None = None
 
     @property
     def members(self) -> dict[str, Members]:
@@ -76,8 +77,9 @@ class Grid:
 
     def to_json(self) -> str:
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        if not self.own_estimator:  # earlier releases can then read it
-            del fields["own_estimator"]
+        for name in ("own_estimator", "curve"):
+            if not fields[name]:  # earlier releases can then read it
+                del fields[name]
         return json.dumps(fields | {"axes": [axis._asdict() for axis in self.axes]})
 
     @classmethod

@@ -1,23 +1,14 @@
 """The `history.*` keys, which fit the model to price and rate files."""
 
-from typing import Any, NamedTuple
-
-from pricecube.grid.assignments import Assignment, Assignments, section, single
+from pricecube.grid.assignments import Assignment, Assignments, Fitted, file_section, section
 
 
-class History(NamedTuple):
-    assignments: Assignments
-    record: dict[str, Any] | None
-
-
-def load_history(experiment: Assignments, given: Assignments) -> History:
+def load_history(experiment: Assignments, given: Assignments) -> Fitted:
     """The model's keys, fitted to the files that `history` names."""
-    from_command = section(given, "history")
-    if "history" in given:
-        from_command["files"] = single(given, "history")
+    from_command = file_section(given, "history", "files")
     settings = section(experiment, "history") | from_command
     if not settings:
-        return History({}, None)
+        return Fitted({}, None)
     from pricecube.market.history import fit_history
 
     if isinstance(settings.get("files"), str):
@@ -28,4 +19,4 @@ def load_history(experiment: Assignments, given: Assignments) -> History:
         values["model"] = fitted.model
     if not from_command.keys() & {"files", "rates"}:  # what an experiment sets beside its own history stands
         values = {key: value for key, value in values.items() if key == "model" or key not in experiment}
-    return History({key: Assignment([value]) for key, value in values.items()}, fitted.record)
+    return Fitted({key: Assignment([value]) for key, value in values.items()}, fitted.record)

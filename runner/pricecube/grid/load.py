@@ -2,10 +2,11 @@
 
 from typing import Any, NamedTuple
 
-from pricecube.grid.assignments import Assignments, section, single
+from pricecube.grid.assignments import Assignments, Fitted, section, single
 from pricecube.grid.catalogue import Catalogue
+from pricecube.grid.curve import load_curve
 from pricecube.grid.experiments import Experiment, load_experiment
-from pricecube.grid.history import History, load_history
+from pricecube.grid.history import load_history
 from pricecube.grid.keys import KEYED, Keys
 from pricecube.grid.members import load_members, techniques_of
 from pricecube_pricing.own.spellings import CUSTOM
@@ -13,7 +14,8 @@ from pricecube_pricing.own.spellings import CUSTOM
 
 class Loaded(NamedTuple):
     experiment: Experiment
-    history: History
+    history: Fitted
+    curve: Fitted
     keys: Keys  # of the members that are chosen
     own_keys: Keys  # of those that the experiment was written for
     estimators: dict[str, str]
@@ -32,6 +34,7 @@ def load_cluster(experiment: Assignments, given: Assignments, catalogue: Catalog
 def load(given: Assignments, catalogue: Catalogue) -> Loaded:
     experiment = load_experiment(single(given, "experiment"), catalogue)
     history = load_history(experiment.assignments, given)
+    curve = load_curve(experiment.assignments, given)
     chosen = experiment.assignments | history.assignments | given
     members, own_members = {}, {}
     for group in KEYED:
@@ -42,6 +45,7 @@ def load(given: Assignments, catalogue: Catalogue) -> Loaded:
     return Loaded(
         experiment,
         history,
+        curve,
         keys=Keys(**members),
         own_keys=Keys(**own_members),
         estimators=techniques_of(chosen["estimator"].values, catalogue, {}),

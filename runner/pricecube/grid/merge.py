@@ -1,6 +1,6 @@
 """The third stage: one assignment for each key.
 
-Later beats earlier: a group's file, the experiment, a fitted history, the command line.
+Later beats earlier: a group's file, the experiment, a fitted history or curve, the command line.
 """
 
 from typing import NamedTuple
@@ -35,7 +35,7 @@ def _narrow_pairs(pairs: list[list[str]], stored: Assignments, given: Assignment
 
 
 def merge(loaded: Loaded, given: Assignments) -> Merged:
-    stored, fitted = loaded.experiment.assignments, loaded.history.assignments
+    stored, fitted = loaded.experiment.assignments, loaded.history.assignments | loaded.curve.assignments
     merged = stored | fitted | without(given, "experiment", "history")
     pairs = pairings(single(merged, "pair"))
     merged |= _narrow_pairs(pairs, stored, given, loaded.keys)
@@ -48,4 +48,6 @@ def merge(loaded: Loaded, given: Assignments) -> Merged:
     if "pair" not in given:
         unpaired = lapsed | {key for key in stored if stored[key].is_sweep and not merged[key].is_sweep}
         pairs = [kept for group in pairs if (kept := [key for key in group if key not in unpaired])]
-    return Merged(without(merged, *lapsed, "pair", "cluster", sections=("cluster", "history")), pairs)
+    return Merged(
+        without(merged, *lapsed, "pair", "cluster", "curve", sections=("cluster", "history", "curve")), pairs
+    )

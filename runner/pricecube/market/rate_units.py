@@ -15,6 +15,7 @@ from pricecube.sheets.headings import column_name
 from pricecube.sheets.messages import Origin, quoted
 from pricecube.sheets.number_shapes import is_number, plain_number
 from pricecube.sheets.numbers import Numbers
+from pricecube.sheets.settings import SheetSettings
 from pricecube.sheets.table import Table
 from pricecube.sheets.vocabulary import folded
 
@@ -66,7 +67,7 @@ def rate_quoting(
         units = "percent"
     if not units and vocabulary.is_factor_rate(table, column) and not _has_places(sizes, 4):
         units = "percent"
-    units = units or _units_by_size(sizes, periods, aside, origin, settings)
+    units = units or units_by_size(sizes, periods, aside, origin, settings)
     if span and not re.search(rf"\d|{vocabulary.YEARLY.pattern}", _labels(table, column)):
         _warn_if_small(sizes if units == "percent" else 100 * sizes, span, origin, settings)
     return Quoting(units, per, periods)
@@ -123,8 +124,8 @@ def _has_places(sizes: NDArray[np.float64], places: int) -> bool:
     return bool(np.abs(sizes - sizes.round(places - 1)).max() > 1e-7)
 
 
-def _units_by_size(
-    sizes: NDArray[np.float64], periods: float, aside: str, origin: Origin, settings: Settings
+def units_by_size(
+    sizes: NDArray[np.float64], periods: float, aside: str, origin: Origin, settings: SheetSettings
 ) -> str:
     largest = float(sizes.max())
     percent, decimal = (settings.flag("rate_units", units) for units in ("percent", "decimal"))

@@ -5,7 +5,7 @@ import datetime
 import math
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -111,11 +111,11 @@ def _encoding(value: object) -> str:
     return str(value)
 
 
-def _choice(key: str) -> Callable[[object], str]:
+def one_of(choices: Collection[str]) -> Callable[[object], str]:
     def convert(value: object) -> str:
         choice = {".": "point", ",": "comma"}.get(str(value), str(value).lower())
-        if choice not in CHOICES[key]:
-            raise ValueError(choices_hint(value, CHOICES[key]))
+        if choice not in choices:
+            raise ValueError(choices_hint(value, choices))
         return choice
 
     return convert
@@ -129,6 +129,6 @@ CONVERTERS: dict[str, Callable[[object], object]] = {
     "date_column": checked_name,
     "encoding": _encoding,
     "sheet": checked_name,
-    **{key: _choice(key) for key in CHOICES},
+    **{key: one_of(choices) for key, choices in CHOICES.items()},
 }
 SETTING_KEYS = tuple(CONVERTERS)

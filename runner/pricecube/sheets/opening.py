@@ -12,11 +12,20 @@ from pricecube_pricing.errors import choices_hint
 FEWEST_ROWS = 3
 
 
-def table_in(content: bytes, origin: Origin, settings: SheetSettings) -> Table:
+def sheets_in(content: bytes, origin: Origin, settings: SheetSettings) -> dict[str, list[str]]:
+    """The lines of each sheet that may be meant. A text file is one sheet."""
     if is_workbook(content):
-        sheets = _chosen_sheets(sheet_lines(content, origin), origin, settings)
-    else:
-        sheets = {"": decoded_lines(content, origin, settings)}
+        return _chosen_sheets(sheet_lines(content, origin), origin, settings)
+    return {"": decoded_lines(content, origin, settings)}
+
+
+def beginning(sheets: dict[str, list[str]]) -> str:
+    opening = [line for lines in sheets.values() for line in lines[:50] if re.search(r"\w", line)][:2]
+    return " then ".join(map(quoted, opening)) or "with no text"
+
+
+def table_in(content: bytes, origin: Origin, settings: SheetSettings) -> Table:
+    sheets = sheets_in(content, origin, settings)
     found = {name: find_table(lines, settings.date_column is not None) for name, lines in sheets.items()}
     tables = {name: table for name, table in found.items() if table}
     # A sheet of notes may hold a date and a number too.
@@ -27,10 +36,9 @@ def table_in(content: bytes, origin: Origin, settings: SheetSettings) -> Table:
             f"several sheets hold dated rows; give {settings.flag('sheet', 'NAME')}, one of: {names}"
         )
     if not tables:
-        opening = [line for lines in sheets.values() for line in lines[:50] if re.search(r"\w", line)][:2]
         raise origin.error(
             "no rows with a date and a number, such as 2024-01-31,101.5, were found. It begins "
-            f"{' then '.join(map(quoted, opening)) or 'with no text'}. If its dates are plain numbers, give "
+            f"{beginning(sheets)}. If its dates are plain numbers, give "
             f"{settings.flag('date_column', 'NAME')};"
             f" if the text looks garbled, {settings.flag('encoding', 'NAME')}"
         )

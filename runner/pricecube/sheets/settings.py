@@ -6,7 +6,7 @@ from typing import Literal
 from pricecube.sheets.messages import printable
 from pricecube.shell import shell_word
 
-Spelling = Literal["command", "python", "history"]
+Spelling = Literal["command", "python", "history", "curve"]
 
 PYTHON_NAMES = {"from": "start", "to": "end"}
 
@@ -26,4 +26,4 @@ class SheetSettings:
             return printable(f"--{key.replace('_', '-')} {shell_word(str(value))}")
         if self.spelling == "python":
             return f"{PYTHON_NAMES.get(key, key)}={value if value in ('N', 'NAME') else repr(value)}"
-        return printable(shell_word(f"history.{key}={value}"))
+        return printable(shell_word(f"{self.spelling}.{key}={value}"))

@@ -1,0 +1,1 @@
+"""Reads a file of zero rates, discount factors or par yields into `model.rate`."""
