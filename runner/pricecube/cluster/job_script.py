@@ -22,7 +22,7 @@ _MIB_A_CORE = 2048
 # The batch system limits memory. Dask would pause a worker near the limit, for ever and in silence.
 _WORKER_FLAGS = ("--memory-limit", "0", "--no-dashboard", "--dashboard-address", DASHBOARD_ADDRESS)
 # A directive that matches the pattern replaces our line that holds the text, since both would be refused.
-_RIVALS = {"slurm": (r"(^|\s)--mem(-per-[cg]pu)?[=\s]", "--mem="), "pbs": (r"\bselect=", "-l select=")}
+_RIVALS = {"slurm": (r"(^|\s)--mem(-per-[cg]pu)?[=\s]", "--mem="), "pbs": (r"(\b|-l)select=", "-l select=")}
 _importing = threading.Lock()
 
 
@@ -69,7 +69,9 @@ def _mebibytes(settings: Queued) -> int:
 
 
 def _directives(settings: Queued) -> list[str]:
-    return list(settings.directives or configured(settings, "job-extra-directives") or [])
+    """A line pasted from a site's example has its prefix already."""
+    lines = settings.directives or configured(settings, "job-extra-directives") or []
+    return [re.sub(r"^\s*#(SBATCH|PBS)\s+", "", line) for line in lines]
 
 
 def _has_rival(settings: Queued) -> bool:

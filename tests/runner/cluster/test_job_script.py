@@ -55,8 +55,13 @@ def test_other_directives_leave_memory_alone():
     assert "#SBATCH --mem=2G" in script("slurm", directives=["--mem-bind=local"])
 
 
-def test_pbs_gets_one_selection():
-    own = "-l select=1:ncpus=1:mem=5gb"
+@pytest.mark.parametrize("line", ["#SBATCH --qos=low", "#PBS -m abe"])
+def test_a_directive_may_be_pasted_with_its_prefix(line):
+    assert line in script("pbs" if "PBS" in line else "slurm", directives=[line])
+
+
+@pytest.mark.parametrize("own", ["-l select=1:ncpus=1:mem=5gb", "-lselect=1:ncpus=1:mem=5gb"])
+def test_pbs_gets_one_selection(own):
     assert [line for line in script("pbs", directives=[own]) if "select" in line] == [f"#PBS {own}"]
     assert "#PBS -l select=1:mem=8GB:ib=1" in script(
         "pbs", {"resource-spec": "select=1:mem=1gb:ib=1"}, memory="8G"
