@@ -1,4 +1,6 @@
-"""The bias of the stepped models at their default steps: python -m tests.benchmarks.bias"""
+"""The bias of the stepped models at their default steps: python -m tests.benchmarks.bias [MODEL...]"""
+
+import sys
 
 from pricecube import price
 from tests.reference import cases, model_cases
@@ -7,14 +9,22 @@ from tests.reference import cases, model_cases
 EULER = {"feller-violated": {"scheme": "euler"}, "fo08-01": {"variance_scheme": "euler"}}
 
 
-def main():
-    bates = [known for known in model_cases() if known["model"]["name"] == "bates"]
-    for known in [*cases("heston", "cir"), *bates]:
-        for scheme in [{}, EULER[known["id"]]] if known["id"] in EULER else [{}]:
-            estimate = price(known["option"], known["model"] | scheme, "auto", 2**20)
-            bias, error = estimate.price / known["value"] - 1, estimate.stderr / known["value"]
-            print(f"{known['id']:22}{''.join(scheme.values()):6}{bias:+9.4%} ± {error:.4%}")
+def report(known, paths, scheme):
+    estimate = price(known["option"], known["model"] | scheme, "auto", paths, **known.get("settings", {}))
+    value = known["value"]
+    bias, error, unsure = estimate.price / value - 1, estimate.stderr / value, known["tolerance"] / value
+    name = f"{known['id']:24}{''.join(scheme.values()):6}"
+    print(f"{name}{bias:+9.4%} ± {error:.4%}, against a value known to {unsure:.4%}", flush=True)
+
+
+def main(models):
+    for known in [*cases("heston", "cir"), *model_cases()]:
+        if (name := known["model"]["name"]) in models or not models:
+            paths = 2**20 if name in ("heston", "bates", "cir") else 2**19
+            report(known, paths, {})
+            if known["id"] in EULER:
+                report(known, paths, EULER[known["id"]])
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

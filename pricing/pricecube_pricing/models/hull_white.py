@@ -64,21 +64,24 @@ class HullWhite(OneAssetModel):
         responses = -np.diff((maturity - times) * mean_response(self.kappa, maturity - times))
         return float(self.rho * self.rate_volatility * np.sum(volatilities * responses) / maturity)
 
-    def typical_volatilities(self, maturity: float) -> tuple[float, ...]:
-        """That of the forward price, exactly."""
+    def _forward_volatility(self, maturity: float) -> float:
         variance = self.variances[0].mean(maturity)
         if not self.future:
             variance += 2 * self._mean_covariance(maturity) + self.discount_variance(maturity) / (
                 maturity or 1
             )
-        return (math.sqrt(max(variance, 0.0)),)
+        return math.sqrt(max(variance, 0.0))
+
+    def typical_volatilities(self, maturity: float) -> tuple[float, ...]:
+        """Not zero for a futures price that stands still, if its discount is random."""
+        return (self._forward_volatility(maturity) or 1e-9 * self.rate_volatility,)
 
     def dividend_yields(self, maturity: float) -> tuple[float, ...]:
         """A futures price that rises with the rate lies above its forward."""
         return (super().dividend_yields(maturity)[0] + self.future * self._mean_covariance(maturity),)
 
     def law(self, maturity: float, underlying: str) -> Law:
-        bond, variance = self.bond(maturity), self.typical_volatilities(maturity)[0] ** 2 * maturity
+        bond, variance = self.bond(maturity), self._forward_volatility(maturity) ** 2 * maturity
         forward = self.spot * math.exp(-self.dividend_yields(maturity)[0] * maturity) / bond
         return ForwardLaw(bond, forward, Lognormal(variance))
 

@@ -21,7 +21,7 @@ from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.functions import TINY
 from pricecube_pricing.specification import key
 
-_SMALLEST_SKEW, _SMALLEST_DEVIATION = 1e-5, 1e-75  # the step divides by them
+_SMALLEST_SKEW, _SMALLEST_SPREAD, _MOST_DEVIATIONS = 1e-5, 1e-250, 1e75  # the step divides by them
 _NEARLY_ZERO = 1e-6
 
 
@@ -72,7 +72,7 @@ class SABR(SteppedModel, OneAssetModel):
 
     @property
     def usual_steps_per_year(self) -> float:
-        return min(max(64, 64 * self.nu**2), 512)
+        return 64 * max(self.nu**2, 1)
 
     @property
     def is_martingale(self) -> bool:
@@ -108,11 +108,12 @@ def step(
     shared = rho * nu * np.sqrt(dt) * np.exp(-(1 - rho**2) * nu**2 * dt / 8)
     own = np.sqrt(np.maximum(nu**2 * dt - shared**2, 0))
     root = np.exp(own / 2 * z[1])
-    relative = (a * root * np.sqrt(dt) + _SMALLEST_DEVIATION) / (price ** (1 - beta) + _SMALLEST_DEVIATION)
-    room = np.sqrt(1 / relative**2 + beta * (1 - beta) / 2)
+    spread = a * root * np.sqrt(dt) + _SMALLEST_SPREAD
+    deviations = np.clip(price ** (1 - beta) / spread, 1 / _MOST_DEVIATIONS, _MOST_DEVIATIONS)
+    room = np.sqrt(deviations**2 + beta * (1 - beta) / 2)
     room *= np.exp(-beta * shared / 2 * room / (1 + room**2))
     # Near zero an option bends as X^(3 - 2 beta) does. The shift is fitted to give that its known mean.
-    reach = (1 - beta) * relative
+    reach = (1 - beta) / deviations
     shift = np.maximum(2.5 * reach - 1, 0) / (reach + 6)
     factor = _absorbed_factor(z[0], room - shift, beta / room + shared / (1 + reach**2))
     growth = (rate - dividend) * dt

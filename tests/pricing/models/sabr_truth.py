@@ -26,7 +26,7 @@ def _derivatives(nodes):
     return matrix(-above / below / span, below / above / span), matrix(2 / below / span, 2 / above / span)
 
 
-def _put_on_grid(strike, maturity, alpha, beta, nu, rho, size):
+def _put_on_grid(strike, maturity, alpha, beta, nu, rho, size, strikes):
     # Nodes crowd at zero and at the forward. The payoff is averaged around the node nearest the strike.
     width = min(alpha * math.sqrt(maturity), 1.0) / 2
     below = 1 - width * np.sinh(np.linspace(math.asinh(1 / width), 0, 3 * size + 1))
@@ -49,13 +49,21 @@ def _put_on_grid(strike, maturity, alpha, beta, nu, rho, size):
         abs(strike - prices) < half, (strike - prices + half) ** 2 / (4 * half), strike - prices
     )
     values, steps = np.repeat(np.maximum(payoff, 0), len(logs)), 4 * size
+    exercises = {steps - steps * date // (len(strikes) + 1): own for date, own in enumerate(strikes, 1)}
     solve = splu((sparse.eye(len(values)) - maturity / steps / 2 * generator).tocsc()).solve
     for step in range(steps):  # Crank and Nicolson's, after implicit steps that damp the corner
         values = solve(solve(values)) if step < 2 else 2 * solve(values) - values
+        if step + 1 in exercises:
+            values = np.maximum(values, np.repeat(exercises[step + 1] - prices, len(logs)))
     return values.reshape(len(prices), -1)[3 * size, 2 * size]
 
 
-def put_by_differences(strike, maturity, alpha, beta, nu, rho, size=12):
-    """The extrapolated value, and the size of the extrapolation, which bounds its error."""
-    coarse, fine = (_put_on_grid(strike, maturity, alpha, beta, nu, rho, own) for own in (size, 2 * size))
+def put_by_differences(strike, maturity, alpha, beta, nu, rho, size=12, strikes=()):
+    """The extrapolated value, and the size of the extrapolation, which bounds its error.
+
+    With `strikes`, it may also be exercised at each of those, on equally spaced dates before maturity.
+    """
+    coarse, fine = (
+        _put_on_grid(strike, maturity, alpha, beta, nu, rho, own, strikes) for own in (size, 2 * size)
+    )
     return fine + (fine - coarse) / 3, abs(fine - coarse) / 3

@@ -95,6 +95,7 @@ def test_a_put_under_a_wide_discount_is_not_trusted_on_plain_paths():
     assert not price(put, HullWhite(kappa=0, rate_volatility=0.035), paths=2**13).interval_reliable
 
 
+@pytest.mark.slow
 def test_greeks_match_the_integral():
     keys = KEYS | {"rho": -0.4}
 
@@ -108,6 +109,7 @@ def test_greeks_match_the_integral():
         assert_within_error(getattr(estimate, name), getattr(estimate, f"{name}_stderr"), truth)
 
 
+@pytest.mark.slow
 def test_continuous_monitoring_reduces_to_black_scholes():
     option = {"name": "barrier", "monitoring": "continuous", "steps": 4}
     assert_price(
@@ -132,6 +134,23 @@ def test_curves_and_futures_are_exact(future):
     assert_price(estimate, truth)
 
 
+def test_a_still_futures_price_has_a_random_discount():
+    model = HullWhite(volatility=0, future=True)
+    estimate = price({"name": "european", "strike": 50, "maturity": 5}, model, paths=1024)
+    assert_price(estimate, 50 * math.exp(-0.25))
+
+
+@pytest.mark.slow
+def test_rates_below_zero_make_a_call_worth_exercising():
+    model = HullWhite(rate=0, volatility=0.1, rate_volatility=0.03, rho=-0.5)
+    call = {"name": "american", "strike": 80, "maturity": 5, "steps": 10}
+    estimate = price(call, model, "auto", 2**15, exercise={"upper_bound": True})
+    assert estimate.price > model.law(5, "max").european(1, 80) + 10 * estimate.stderr
+    assert math.isnan(estimate.exact)
+    assert_price(estimate, estimate.upper_bound, 0.005 * estimate.price + 4 * estimate.upper_bound_stderr)
+
+
+@pytest.mark.slow
 def test_a_cash_dividend_is_discounted_by_the_bond():
     model = HullWhite(**KEYS | {"dividend": 0}, rho=0.7, cash_dividends={2: 10})
     estimate = price({"name": "european", "strike": 0, "maturity": 5}, model, "sobol", 2**13)

@@ -25,6 +25,7 @@ def test_without_nu_the_formula_is_cev(beta, deviation):
         assert law.digital(-1, strike) == pytest.approx(1 - digital, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("beta", [0.4, 1])
 def test_the_formula_without_correlation_solves_the_pricing_equation(beta):
     law = SABR(**UNIT, alpha=0.4, beta=beta, nu=0.7, rho=0).law(2, "max")
@@ -61,6 +62,7 @@ def test_long_steps_keep_the_forward_and_zero_absorbs(keys):
     assert not prices[-1, prices[-2] == 0].any()
 
 
+@pytest.mark.slow
 def test_the_chance_of_absorption_is_that_of_a_brownian_motion():
     estimate = price({"name": "digital", "strike": 0}, SABR(**UNIT, alpha=1, beta=0, nu=0), "sobol", 2**13)
     assert_price(estimate, 1 - 2 * norm.cdf(-1), 0.005)
@@ -90,6 +92,7 @@ def test_greeks_match_cev_under_a_drift():
         assert_within_error(getattr(estimate, name), getattr(estimate, f"{name}_stderr"), truth)
 
 
+@pytest.mark.slow
 def test_curves_move_only_the_forward_and_the_discount():
     model = SABR(
         rate={1: 0.02, 3: 0.2}, dividend={2: 0.05, 3: 0.02}, alpha=15, beta=0.25, nu=0, steps_per_year=16
@@ -101,11 +104,31 @@ def test_curves_move_only_the_forward_and_the_discount():
     assert_price(estimate, estimate.exact)
 
 
+@pytest.mark.slow
 def test_a_lookback_stops_at_zero():
     """A Brownian motion from 1 falls by more than x with chance 2 Phi(-x), and here by no more than 1."""
     option = {"name": "lookback", "kind": "put", "strike": 1, "monitoring": "continuous", "steps": 64}
     truth = 2 * (norm.cdf(-1) + norm.pdf(0) - norm.pdf(1))
     assert_price(price(option, SABR(**UNIT, alpha=1, beta=0, nu=0), "sobol", 2**13), truth, 2e-3 * truth)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("spot", [1e-90, 1e40])
+def test_the_units_of_the_price_do_not_matter(spot):
+    tiny, unit = (
+        price(PUT | {"strike": own}, SABR(spot=own, alpha=own, beta=0), paths=256) for own in (spot, 1)
+    )
+    assert tiny.price / spot == pytest.approx(unit.price)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("alpha", "beta", "nu", "rho"), [(0.25, 0.7, 0.8, -0.5), (0.7, 0.2, 0.5, 0.3)])
+def test_an_american_solves_the_pricing_equation(alpha, beta, nu, rho):
+    *strikes, last = np.exp(-0.08 * np.linspace(0.25, 2, 8))  # as X sees them
+    value, error = put_by_differences(last, 2, alpha, beta, nu, rho, strikes=strikes)
+    model = SABR(spot=1, rate=0.08, alpha=alpha, beta=beta, nu=nu, rho=rho)
+    estimate = price(PUT | {"name": "american", "strike": 1, "maturity": 2, "steps": 8}, model, "auto", 2**16)
+    assert_price(estimate, value, error + 2e-3 * value)
 
 
 def test_a_wild_tail_is_priced_through_the_put_or_marked():
