@@ -6,6 +6,7 @@ import yaml
 
 from pricecube.grid.grid import Grid
 from pricecube_pricing.checks import shown
+from pricecube_pricing.curves.by_time import ByTime
 
 
 class _Dumper(yaml.SafeDumper):
@@ -17,6 +18,7 @@ for _kind in (list, tuple):
     _Dumper.add_representer(
         _kind, lambda dumper, items: dumper.represent_sequence("tag:yaml.org,2002:seq", items, True)
     )
+_Dumper.add_representer(ByTime, _Dumper.represent_dict)
 
 
 def as_yaml(grid: Grid, cluster: str) -> str:

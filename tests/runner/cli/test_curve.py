@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 import pytest
+import yaml
 
 import pricecube
 from pricecube.cli.main import main
@@ -38,6 +39,11 @@ def test_a_run_says_records_and_keeps_its_curve(capsys):
     assert record["sha256"] == hashlib.sha256(Path("a.csv").read_bytes()).hexdigest()
     with pytest.raises(InputError, match=r"day_count=.*cannot be swept"):
         prepare_resume("c", ["day_count=act/365,act/360"], None)
+
+
+def test_every_pillar_can_be_printed(capsys):
+    assert main(["run", "--curve", "a.csv", "--cfg", "job"]) == 0
+    assert yaml.safe_load(capsys.readouterr().out)["model"]["rate"] == RATES
 
 
 def test_from_python_with_a_history():

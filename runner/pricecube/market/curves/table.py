@@ -4,12 +4,12 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 
 from pricecube.market.curves import vocabulary
-from pricecube.market.curves.settings import CurveSettings
+from pricecube.market.curves.settings import TENOR_UNITS, CurveSettings
 from pricecube.market.curves.tenors import tenor_in
 from pricecube.sheets.cells import shape_of
 from pricecube.sheets.date_shapes import date_shape
 from pricecube.sheets.messages import Origin, quoted
-from pricecube.sheets.number_shapes import is_number, plain_number
+from pricecube.sheets.number_shapes import is_missing, is_number, plain_number
 from pricecube.sheets.opening import beginning, sheets_in
 from pricecube.sheets.table import DIALECTS, SAMPLE_LINES, Dialect, Row, Table, cell_at, find_table
 
@@ -36,13 +36,20 @@ def tenor_headings(table: Table) -> dict[int, str]:
         texts = [table.heading(column), *table.labels(column)]
         if text := next(filter(tenor_in, texts), texts[0] if plain_number(texts[0]) is not None else ""):
             found[column] = text
-    is_alone = len(table.number_columns) == 1 and table.date_columns and not columns_of(table, tenor_in)
+    # In "Tenor, 3M Euribor, 6M Euribor" the headings name curves.
+    if any(len(set(table.sampled(column))) > 1 for column in columns_of(table, tenor_in)):
+        return {}
+    timed = {n for n in range(table.width) if vocabulary.MATURITY.search(vocabulary.spaced(table.heading(n)))}
+    counted = {n for n in table.number_columns if table.heading(n).lower() in TENOR_UNITS}
+    if (timed | counted) & {*table.number_columns} - {*found, *table.date_columns}:
+        return {}
+    is_alone = len(table.number_columns) == 1 and table.date_columns and not timed - {*found}
     return found if len(found) > 1 or (is_alone and all(map(tenor_in, found.values()))) else {}
 
 
 def curve_table(content: bytes, origin: Origin, settings: CurveSettings) -> Table:
     sheets = sheets_in(content, origin, settings)
-    tables = {name: table for name, lines in sheets.items() if (table := _table(lines, settings))}
+    tables = {name: table for name, lines in sheets.items() if (table := _table(_rejoined(lines), settings))}
     # A sheet of notes may hold a pair of numbers too.
     tables = {
         name: own for name, own in tables.items() if len(own.sample) > 1 or tenor_headings(own)
@@ -58,6 +65,21 @@ def curve_table(content: bytes, origin: Origin, settings: CurveSettings) -> Tabl
             f"If the text looks garbled, give {settings.flag('encoding', 'NAME')}"
         )
     return next(iter(tables.values()))
+
+
+def _rejoined(lines: list[str]) -> list[str]:
+    """A quoted cell that runs over several lines goes on the first of them. Every line keeps its number."""
+    lines = list(lines)
+    unclosed = [index for index, line in enumerate(lines) if line.count('"') % 2]
+    for first, last in zip(unclosed[::2], unclosed[1::2], strict=False):
+        joined = " ".join(lines[first : last + 1])
+        # Two stray quotation marks must not swallow the rows between them.
+        cell = " ".join(
+            [lines[first].rpartition('"')[2], *lines[first + 1 : last], lines[last].partition('"')[0]]
+        )
+        if not re.search(r"[,;|\t]\s*-?\d", cell):
+            lines[first : last + 1] = [joined, *[""] * (last - first)]
+    return lines
 
 
 def _table(lines: list[str], settings: CurveSettings) -> Table | None:
@@ -128,7 +150,7 @@ def keyed_rows(
         row = table.dialect.split(text)
         cell = cell_at(row, key)
         has_value = any(is_value(cell_at(row, column)) for column in values)
-        if row == table.headings or text.lstrip().startswith("#") or not any(row):
+        if row == table.headings or not any(row) or (row[0].startswith("#") and not is_missing(row[0])):
             continue
         if is_key(cell) and len(row) > 1:
             if stray:
@@ -141,6 +163,8 @@ def keyed_rows(
                     f"separator {quoted(table.dialect.separator)}, put it in quotes or export with another",
                     line,
                 )
+            if has_value and len(row) < width and table.dialect.splits_headings:
+                raise origin.error("has fewer cells than the headings; write n/a for a missing value", line)
             has_begun = True
             yield line, row
         elif has_value and (has_begun or re.search(r"\d", cell)):
