@@ -82,7 +82,7 @@ class Claim:
         """What draws the paths of the fit and of the upper bound."""
         if not self.is_wide_call:
             return self.dynamics
-        return numeraire.under_asset(self.model, self.timeline, tuple(self.placement[OFFSET].tolist()))
+        return numeraire.under_asset(self.model, self.timeline)
 
     @functools.cached_property
     def times(self) -> Array:
@@ -163,12 +163,10 @@ class Claim:
     @functools.cached_property
     def is_wide_call(self) -> bool:
         """Whether its value lies in paths that the model's own law seldom draws."""
-        return (
-            self.sign > 0
-            and self.scale.is_log
-            and self.is_fair
-            and numeraire.is_needed(self.model, self.life)
-        )
+        model = self.model
+        if self.sign < 0 or self.timeline.underlying.is_signed or not numeraire.is_needed(model, self.life):
+            return False
+        return model.is_logarithmic or (isinstance(model, Custom) and not model.is_ever_negative(self.life))
 
     @functools.cached_property
     def is_regular(self) -> bool:

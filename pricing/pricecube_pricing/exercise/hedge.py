@@ -60,13 +60,15 @@ class MirroredHedge:
     def fill(self, out: Array, window: Window, stops: Array, scratch: Scratch) -> None:
         claim, dynamics, (_, rows, lanes) = self._claim, self._dynamics, window.state.shape
         factors, substeps = claim.model.factors, dynamics.substeps
+        out.fill(0.0)
+        if len(window.state) > len(dynamics.start):
+            return  # these paths have the asset as numeraire, which has taken out that noise
         shocks, moved = (
             scratch.get("shocks", factors, rows - 1, lanes),
             scratch.get("mirrored", *window.state.shape),
         )
         np.sum(window.draws[:factors].reshape(factors, rows - 1, substeps, lanes), axis=2, out=shocks)
         moved[:, 0] = window.state[:, 0]
-        out.fill(0.0)
         for factor, side in (substeps**-0.5, 1.0), (-1.0, -1.0):
             shocks *= factor
             dynamics.step.first_steps(moved, window.state, shocks, substeps, window.first_date)

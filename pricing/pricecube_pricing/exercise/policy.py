@@ -41,9 +41,12 @@ class Policy:
         family, degree = BASES[int(values[FAMILY])], int(values[DEGREE])
         basis = basis_for(claim, family, degree)
         if basis is None:
-            features = f" and {claim.feature_count} further numbers" * (claim.feature_count > 0)
+            features = f", with {claim.feature_count} further numbers in the state," * (
+                claim.feature_count > 0
+            )
+            assets = "one asset" if claim.assets == 1 else f"{claim.assets} assets"
             raise NotApplicableError(
-                f"exercise.degree={degree}: on {claim.assets} assets{features} the basis would have "
+                f"exercise.degree={degree}: on {assets}{features} the basis would have "
                 f"more than {MOST_TERMS} terms; lower the degree, or the size of the state"
             )
         self.values = np.array(values)  # writable and aligned, so that kernels see one kind of array

@@ -2,8 +2,8 @@
 
 Only the sign of the advantage A matters, so a path's weight is 1 / (1 + focus max(A, 0))^2, with A from the
 later fit. The fit then spends its terms near the boundary, where noise is also least. It solves for the
-change from the later coefficients, so that a ridge draws it towards them. For a wide call all amounts
-are taken as shares of the underlying, as its noise is.
+change from the later coefficients, so that a ridge draws it towards them. Where the exercise value may
+have a heavy tail, amounts are taken as shares of it, since their noise grows with it.
 """
 
 import math
@@ -24,9 +24,9 @@ from pricecube_pricing.exercise.claim import Claim, Window
 from pricecube_pricing.exercise.european import EuropeanValues
 from pricecube_pricing.exercise.features import ORIGIN, UNIT
 from pricecube_pricing.exercise.policy import COEFFICIENTS
+from pricecube_pricing.models.underlying import level_at
 from pricecube_pricing.simd.arrays import Array, Integers, Scratch, aligned
 from pricecube_pricing.simd.compiler import inline, kernel
-from pricecube_pricing.simd.functions import bounded_exp
 from pricecube_pricing.simd.vector import (
     WIDTH,
     Vector,
@@ -57,6 +57,7 @@ class Regression:
         self._terms.fill(0.0)
         self._claim, self._basis, self._table, self._europeans = claim, basis, table, europeans
         self._scratch = Scratch()
+        self._per_depth = (claim.is_wide_call or not claim.scale.is_log) / float(table[0, MONEY_UNIT])
 
     def begin(self, date: int, gate: Array, focused: bool) -> None:
         """Start a fit on the paths between two positions, weighted by the date's coefficients so far."""
@@ -102,7 +103,7 @@ class Regression:
         if self._europeans:
             europeans = self._scratch.get("europeans", values.size)[: -(-count // BLOCK) * BLOCK]
             self._europeans.fill(europeans, sample[1][0], np.array([float(self._date)]), self._scratch)
-        weighting, buffers = (self._focus, claim.is_wide_call), (self._terms, self._sums)
+        weighting, buffers = (self._focus, self._per_depth), (self._terms, self._sums)
         fit = (self._table, self._date, claim.terms, claim.placement, self._basis.design)
         _sweep(values, predict, weighting, buffers, sample, count, europeans, *fit)
 
@@ -170,7 +171,7 @@ def _add_products(sums: Array, terms: Array) -> None:
 def _sweep(
     values: Array,
     predict: bool,
-    weighting: tuple[float, bool],
+    weighting: tuple[float, float],
     buffers: tuple[Array, Array],
     sample: Sample,
     count: int,
@@ -182,8 +183,8 @@ def _sweep(
     design: Design,
 ) -> None:
     """Add `values` to the normal equations, or else fill them with the fitted advantages."""
-    (terms, sums), (focus, is_relative), size = buffers, weighting, table.shape[1] - COEFFICIENTS
-    per_money = 1 / table[date, MONEY_UNIT]
+    (terms, sums), (focus, per_depth), size = buffers, weighting, table.shape[1] - COEFFICIENTS
+    per_money, (_, strike, unit, is_log) = 1 / table[date, MONEY_UNIT], claim
     target, row = terms[size], len(sample[1]) - 1  # a literal 0 would compile `fill_terms` again
     for first in range(0, count, BLOCK):
         fill_terms(terms, sample, row, first, europeans, claim, placement, table, date, design)
@@ -194,9 +195,9 @@ def _sweep(
             continue
         for lane in range(0, BLOCK, WIDTH):
             amount = floats(1.0)
-            if is_relative:
-                amount = maximum(
-                    claim[2] * per_money * bounded_exp(load(sample[1], (row, first + lane))), 1.0
+            if per_depth:
+                amount += per_depth * abs(
+                    unit * level_at(load(sample[1], (row, first + lane)), is_log) - strike
                 )
             root_weight = 1.0 / (
                 amount + focus * minimum(maximum(load(target, lane), 0.0), _FARTHEST * amount)

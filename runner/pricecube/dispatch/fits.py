@@ -24,11 +24,14 @@ def fit_bytes(job: Job) -> int:
     try:
         claim = option.claim(model)
         # A user's step must not run here, as their dynamics would have it.
-        start = list(model.start.values()) if isinstance(model, Custom) else claim.dynamics.start
-        components, fits = sum(map(np.size, start)) + claim.is_wide_call, len(fitting_dates(claim)) - 1
+        if isinstance(model, Custom):
+            components = sum(map(np.size, model.start.values())) + (claim.sign > 0)
+        else:
+            components = len(claim.dynamics.start) + claim.is_wide_call
+        fits = len(fitting_dates(claim)) - 1
+        states = _BRIDGED_STATES if is_bridged(claim) else _replayed_states(fits)
     except Exception:  # the fit will fail in the same way, and its cells say why
         return 0
-    states = _BRIDGED_STATES if is_bridged(claim) else _replayed_states(fits)
     floats = components * states + _OTHER_FLOATS + (components + _OTHER_FLOATS) * (not claim.is_regular)
     return job.settings.exercise.training_paths * _FLOAT_BYTES * floats
 

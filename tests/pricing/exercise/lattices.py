@@ -60,7 +60,12 @@ def two_asset_price(option, model, points=4):
     values = np.zeros_like(first)
     for date in range(steps, -1, -1):
         drifts = (model["rate"] - dividends - volatilities**2 / 2) * date * length
-        level = getattr(np, option["underlying"])(spots * np.exp(drifts + volatilities * motions), axis=0)
+        prices = (
+            np.reshape(option["weights"] or [1, 1], (2, 1, 1))
+            * spots
+            * np.exp(drifts + volatilities * motions)
+        )
+        level = getattr(np, option["underlying"])(prices, axis=0)
         waiting = correlate1d(correlate1d(values, step, 0, mode="nearest"), step, 1, mode="nearest")
         values = np.maximum(math.exp(-model["rate"] * length) * waiting, sign * (level - option["strike"]))
     return values[reach, reach]
