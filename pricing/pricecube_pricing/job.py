@@ -129,11 +129,17 @@ class Job:
     @functools.cached_property
     def policy_key(self) -> str | None:
         """Jobs with the same key share an exercise policy."""
-        if not isinstance(self.option, American):
-            return None
+        return self._policy_key(*[2] * self._has_new_policy) if isinstance(self.option, American) else None
+
+    @property
+    def first_policy_key(self) -> str:
+        """That of numerics 1. Cells that were finished then keep its boundary."""
+        return self._policy_key()
+
+    def _policy_key(self, *version: int) -> str:
         training = self.settings.exercise.replace(upper_bound=False).identity
         parts = (self.option.identity, self.model.identity, training, self.settings.seed, self.replicate)
-        return _hash(*parts, *[2] * self._has_new_policy)
+        return _hash(*parts, *version)
 
     @functools.cached_property
     def method(self) -> Method:

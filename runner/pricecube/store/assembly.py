@@ -121,7 +121,8 @@ def assemble(
         cells.fill(variables, grid, overrule=True)
     if "exercise_boundary" in variables:
         for row, job in enumerate(grid.distinct_jobs.values()):
-            if policy := journal.policies.get(job.policy_key or ""):
+            keys = (job.policy_key, job.first_policy_key) if job.policy_key else ()
+            if policy := next(filter(None, map(journal.policies.get, keys)), None):
                 variables["exercise_boundary"][1][row, :, : policy.boundary.size] = policy.boundary
     if salvage:
         salvage.fill(variables, grid)
