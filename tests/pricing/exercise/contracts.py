@@ -1,5 +1,6 @@
 """Contracts as mappings with every key, and the exercise package's view of them."""
 
+import pricecube
 from pricecube_pricing.exercise import training
 from pricecube_pricing.exercise.outcome import Outcome
 from pricecube_pricing.exercise.policy import Policy
@@ -44,3 +45,19 @@ ONE_PRICE = {
     "nearly perpetual": (american(maturity=20, steps=240), market(rate=0.08, volatility=0.15)),
     "jumps": (american(), market("merton")),
 }
+
+
+def assert_lower_bound(estimate, truth, shortfall, tolerance=0.0):
+    margin = tolerance + 4 * estimate.stderr
+    assert truth * (1 - shortfall) - margin <= estimate.price <= truth + margin, f"{estimate} against {truth}"
+
+
+def assert_bounds(option, model, truth, gap=2e-3, paths=2**15, tolerance=0.0):
+    """Both bounds hold, and lie within `gap` of each other. Without a truth, that is what shows the price."""
+    found = pricecube.price(option, model, "auto", paths, exercise={"upper_bound": True})
+    assert found.interval_reliable
+    assert found.price <= found.upper_bound < (1 + gap) * found.price
+    if truth is not None:
+        assert_lower_bound(found, truth, gap, tolerance)
+        assert found.upper_bound + 4 * found.upper_bound_stderr >= truth - tolerance
+    return found

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 import pricecube
 from pricecube import InputError, price
 from pricecube_pricing.errors import InputWarning
-from tests.pricing.exercise.contracts import american, market, trained
+from tests.pricing.exercise.contracts import american, assert_lower_bound, market, trained
 from tests.pricing.exercise.lattices import Lattice, two_asset_price
 from tests.pricing.support import assert_within_error
 from tests.reference import case, cases
@@ -17,11 +17,6 @@ CASES = [entry for entry in cases() if entry["option"]["name"] == "american"]
 QUICK = ("american-50", "ls01-08", "ab04-05", "ab04-07", "ikonen-toivanen-02", "surkov09-02")
 EDGES = ("few-paths-in-the-money", "no-early-exercise-at-zero-rate", "zero-volatility-american")
 FEW = {"training_paths": 20_000}
-
-
-def assert_lower_bound(estimate, truth, shortfall, tolerance=0.0):
-    margin = tolerance + 4 * estimate.stderr
-    assert truth * (1 - shortfall) - margin <= estimate.price <= truth + margin, f"{estimate} against {truth}"
 
 
 def check(entry, estimator, paths, **exercise):

@@ -1,4 +1,5 @@
 import contextlib
+import math
 import threading
 import tracemalloc
 from unittest import mock
@@ -12,7 +13,9 @@ from pricecube.dispatch.fits import fit_bytes
 from pricecube_pricing.engine import tasks
 from pricecube_pricing.exercise.settings import ExerciseSettings
 from pricecube_pricing.job import Job
+from pricecube_pricing.models.base import Model
 from pricecube_pricing.settings import Settings
+from pricecube_pricing.specification import build
 from tests.runner import harness
 
 SLOW = pytest.mark.slow
@@ -76,3 +79,19 @@ def test_fits_share_a_machines_memory(client, tmp_path, monkeypatch, fits_in_mem
     with mock.patch.object(tasks, "train", counted):
         harness.assert_same_bits(pricecube.run(overrides, tmp_path / "cube", client), expected)
     assert max(counts) == at_once
+
+
+@pytest.mark.parametrize("kind", ["put", "call"])
+def test_planning_never_calls_a_users_step(tmp_path, kind):
+    file, called = tmp_path / "mine.py", tmp_path / "called"
+    file.write_text(
+        "def start(spot):\n    return {'price': spot, 'other': [1.0, 2.0]}\n"
+        f"def step(price):\n    open({str(called)!r}, 'w').close()\n    return {{'price': price}}\n"
+    )
+    model = build(Model, {"name": "custom", "file": str(file), "spot": 100, "rate": 0.05}).ready()
+    settings = Settings(exercise=ExerciseSettings(upper_bound=True))
+    job = Job(pricecube.American(kind=kind), model, "auto", settings)
+    assert fit_bytes(job) > 3 * 8 * 100_000
+    assert (job.numerics, job.span > 0, bool(job.policy_key)) == (2, True, True)
+    assert math.isnan(job.option.exact(model))
+    assert not called.exists()
