@@ -16,7 +16,7 @@ from pricecube_pricing.exercise.policy import HIGH, LOW
 from tests.benchmarks.timing import cpu_seconds, describe_machine, median_seconds
 from tests.pricing.exercise.contracts import ONE_PRICE, trained
 from tests.pricing.exercise.lattices import Lattice
-from tests.reference import case, cases
+from tests.reference import case, cases, trade_cases
 
 AMERICANS = [entry for entry in cases() if entry["option"]["name"] == "american"]
 
@@ -80,13 +80,14 @@ def shortfall():
 
 def bounds():
     print("Both bounds: default policy, auto, 100,000 paths")
-    for entry in named("ls01-", "ab04-", "two-asset-115", "ikonen-toivanen-02", "surkov"):
+    trades = [entry for entry in trade_cases() if entry["option"]["name"] == "american"]
+    for entry in named("ls01-", "ab04-", "two-asset-115", "ikonen-toivanen-02", "surkov") + trades:
         run = partial(price, entry["option"], entry["model"], "auto", exercise={"upper_bound": True})
         seconds, found = cpu_seconds(run)
         lower = f"{found.price:9.4f} ± {found.stderr:.4f}"
         upper = f"{found.upper_bound:9.4f} ± {found.upper_bound_stderr:.4f}"
         gap = found.upper_bound / found.price - 1
-        print(f"{entry['id']:20}{lower}{upper}  true {entry['value']:7.4f}  gap {gap:.3%}{seconds:6.1f} s")
+        print(f"{entry['id']:24}{lower}{upper}  true {entry['value']:7.4f}  gap {gap:.3%}{seconds:6.1f} s")
 
 
 def main():

@@ -12,6 +12,7 @@ from pricecube_pricing.engine.draws import Normals, Transform, block_lanes
 from pricecube_pricing.errors import UserCodeError
 from pricecube_pricing.estimators.legs import Leg
 from pricecube_pricing.estimators.mixture import laws_of
+from pricecube_pricing.exercise.outcome import Outcome
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.paths import Paths, Timeline
 from pricecube_pricing.models.traced import TracedDynamics
@@ -128,7 +129,9 @@ class SourceStage(Stage):
         dynamics = simulated.dynamics
         if others or not (isinstance(dynamics, TracedDynamics) and dynamics.lone_kernel):
             return None
-        is_read = any(isinstance(own, OwnSummary) and own.reads_draws for own in simulated.summaries)
+        is_read = any(
+            isinstance(own, OwnSummary | Outcome) and own.reads_draws for own in simulated.summaries
+        )
         return None if is_read or dynamics.lone_kernel.factors < self._normals.source.factors else dynamics
 
     def run(self, first_path: int, lanes: int, scratch: Scratch) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricecube_pricing.exercise.claim import Claim, Window
+from pricecube_pricing.exercise.hedge import MirroredHedge
 from pricecube_pricing.exercise.policy import Policy, Rule
 from pricecube_pricing.exercise.settlement import FIRST_ASSET, Settlement
 from pricecube_pricing.models.paths import Paths
@@ -33,6 +34,10 @@ class Outcome:
     @functools.cached_property
     def settlement(self) -> Settlement:
         return Settlement(self.claim)
+
+    @property
+    def reads_draws(self) -> bool:
+        return isinstance(self.settlement.hedge, MirroredHedge)
 
     def fill(self, paths: Paths, out: Array) -> None:
         features = self.claim.features(paths.state)

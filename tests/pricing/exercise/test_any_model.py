@@ -22,7 +22,8 @@ import numpy as np
 def start(spot):
     return {"price": spot}
 def step(price, z, dt, rate, dividend, volatility):
-    return {"price": price * np.exp((rate - dividend - volatility**2 / 2) * dt + volatility * np.sqrt(dt) * z[0])}
+    move = (rate - dividend - volatility**2 / 2) * dt + volatility * np.sqrt(dt) * z[0]
+    return {"price": price * np.exp(move)}
 """
 HESTON = """
 import numpy as np
@@ -89,7 +90,7 @@ def test_bachelier_below_zero(kind):
     option, model = american(kind, strike=0, steps=6), example("bachelier", spot=-5, rate=0.1, volatility=20)
     truth = grid(option, np.linspace(-150, 150, 1201), lambda t, s: 0, lambda t, s: 20, rate=0.1)
     found = assert_bounds(option, model | {"steps_per_year": 1}, truth.price(-5), 1e-3, 2**13)
-    assert found.exercise_boundary[1:-1] == pytest.approx(list(truth.boundary.values())[-2:0:-1], abs=1)
+    assert found.exercise_boundary[1:-1] == pytest.approx(list(truth.boundary.values())[:0:-1], abs=1)
 
 
 @SLOW
@@ -108,6 +109,12 @@ def test_a_users_gbm_has_the_bounds_boundary_and_greeks_of_gbm(own_gbm):
     for name, value in truths.items():
         assert_within_error(getattr(estimate, name), getattr(estimate, f"{name}_stderr"), value)
         assert getattr(estimate, f"{name}_stderr") < 0.03 * abs(value)
+
+
+def test_plain_paths_keep_the_draws_that_the_hedge_reads():
+    model = example("bachelier", spot=100, rate=0.05, volatility=20, steps_per_year=1)
+    truth = grid(PUT, np.linspace(-50, 250, 601), lambda t, s: 0, lambda t, s: 20).price(100)
+    assert_lower_bound(price(PUT, model, "control", 2**13, exercise={"training_paths": 10_000}), truth, 2e-3)
 
 
 @SLOW
