@@ -6,6 +6,7 @@ from tests.honesty.markets import outline
 HESTON = 0.0004
 HESTON_FAR_OUT_OF_THE_MONEY = 0.0044
 CIR = 0.0001
+SABR = 0.0011
 # docs/american.md, "Accuracy" on one asset, and "Estimators and Greeks".
 EXERCISE_POLICY = 0.0003
 MOST_OF_A_GREEK = 0.01  # stated for vega and rho
@@ -17,10 +18,11 @@ def _share(case, price):
     if case.option["name"] == "american":
         return EXERCISE_POLICY
     if case.model["name"] in ("heston", "bates"):
-        spot, _, deviation = outline(case.model, case.option["maturity"])
+        spot, _, deviation = outline(case.model | {"rate": 0, "dividend": 0}, case.option["maturity"])
+        spot *= case.option.get("weights", [1])[0]
         is_far = price < FAR * case.option.get("cash", spot * min(deviation, 1))
         return HESTON_FAR_OUT_OF_THE_MONEY if is_far else HESTON
-    return CIR if case.model["name"] == "cir" else 0.0
+    return {"cir": CIR, "sabr": SABR}.get(case.model["name"], 0.0)
 
 
 def allowed_bias(case, quantity, truths):

@@ -1,12 +1,15 @@
 """The random cases. Each depends on its number alone."""
 
+import math
 from dataclasses import dataclass
 from random import Random
 
-from tests.honesty import contracts, markets
+from tests.honesty import contracts, markets, trades
 from tests.honesty.markets import between, rounded
+from tests.honesty.truth.terms import assets_of, schedule
 
 GREEKS = ("delta", "gamma", "vega", "rho", "theta")
+FIRST_TRADE = 1_000_000  # from this number on, cases have schedules, curves, cash dividends and weights
 MOST_STEPS = 6e6  # paths x steps x revaluations, which keeps a case to some tens of milliseconds
 
 _BY_INVERSION = {
@@ -63,24 +66,31 @@ class Case:
         return f"pricecube.price({arguments}{settings})"
 
 
+def _has_conditional_form(option, model):
+    if model["name"] != "gbm" or model.get("cash_dividends"):
+        return False
+    if option["name"] == "barrier" and option["monitoring"] == "continuous":
+        return option.get("start", 0) <= 0 and not assets_of(model)[0].pillars(math.inf)
+    if option["name"] == "reset":
+        return bool(schedule(option)[0])
+    return option["name"] == "barrier" or option.get("average") == "arithmetic"
+
+
 def _estimator(random, option, model):
     if random.random() < 0.5:
         return "auto"
-    conditions = option["name"] in ("barrier", "reset") or option.get("average") == "arithmetic"
-    return random.choice(_ESTIMATORS + _CONDITIONAL * 2 * (conditions and model["name"] == "gbm"))
+    return random.choice(_ESTIMATORS + _CONDITIONAL * 2 * _has_conditional_form(option, model))
 
 
 def _steps(option, model):
     """Roughly, in one path."""
-    steps = option.get("steps", 1) * len(model.get("spots", [0]))
+    steps = option.get("steps", len(option.get("observation_times", [0]))) * len(model.get("spots", [0]))
     if "xi" in model:
         return max(steps, 32, option["maturity"] * min(max(64, 2 * model["xi"] ** 2 / model["theta"]), 512))
-    return max(steps, 32, 64 * option["maturity"]) if model["name"] == "cir" else steps
+    return max(steps, 32, 64 * option["maturity"]) if model["name"] in ("cir", "sabr") else steps
 
 
-def draw(number, seed=0, model_name=None):
-    """Another `seed` prices the same contract on other random numbers."""
-    random = Random(f"case {number}")
+def _in_a_flat_market(random, model_name):
     (market,) = random.choices(list(MODELS), [weight for weight, _ in MODELS.values()])
     market = BY_NAME[model_name] if model_name else market
     offered = (MODELS | FURTHER_MODELS)[market][1]
@@ -91,7 +101,15 @@ def draw(number, seed=0, model_name=None):
     at = contracts.Setting(random, model["name"], sign, maturity, *markets.outline(model, maturity))
     terms = contract(at)
     option = {"name": terms["name"], "kind": "call" if sign > 0 else "put", "maturity": maturity} | terms
+    return option, model, at
 
+
+def draw(number, seed=0, model_name=None):
+    """Another `seed` prices the same contract on other random numbers."""
+    random = Random(f"case {number}")
+    option, model, at = (
+        trades.draw(random) if number >= FIRST_TRADE else _in_a_flat_market(random, model_name)
+    )
     settings = {"greeks": True} if random.random() < 0.4 else {}
     paths = 2 ** random.randint(8, 17) if random.random() < 0.5 else int(between(random, 200, 100_000))
     if random.random() < 0.12:

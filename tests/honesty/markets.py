@@ -98,6 +98,9 @@ def outline(model, maturity):
     """A typical spot, and roughly the mean and deviation of its log return, by which to place strikes."""
     if "spots" in model:
         spot, dividend, variance = model["spots"][0], model["dividends"][0], model["volatilities"][0] ** 2
+    elif "alpha" in model:
+        spot, dividend = model["spot"], model["dividend"]
+        variance = (model["alpha"] * spot ** (model["beta"] - 1)) ** 2
     else:
         spot, dividend = model["spot"], model["dividend"]
         variance = (model["v0"] + model["theta"]) / 2 if "v0" in model else model["volatility"] ** 2

@@ -1,14 +1,16 @@
 """True prices and Greeks, each with its own error. Nothing in this folder comes from the product."""
 
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from tests.honesty.truth import several_assets
+from tests.honesty.truth import several_assets, trades
 from tests.honesty.truth.one_asset import Valuation
 from tests.honesty.truth.processes import process_of
 from tests.honesty.truth.quadrature import COARSE, FINE, OutOfReachError
+from tests.honesty.truth.terms import USUAL_STEPS, assets_of, schedule
 
 ROUNDING = 1e-14  # of a price, as a share of the contract's size
 _BUMPS = np.array([-2, -1, 0, 1, 2])
@@ -26,19 +28,22 @@ def dates_of(option):
     maturity = option["maturity"]
     if option["name"] == "reset":
         return np.array([*(option.get("reset_times") or [maturity / 2]), maturity])
-    usual = {"american": 50, "asian": 12, "custom": 12, "european": 1, "digital": 1}.get(option["name"], 252)
+    usual = USUAL_STEPS.get(option["name"], 252)
     steps = 1 if option.get("monitoring") == "continuous" else option.get("steps", usual)
     return maturity * np.arange(1, steps + 1) / steps
 
 
 def size_of(option, model):
     """The amount of which a price's rounding errors are a share."""
-    if option["name"] == "digital" or option.get("function") == "corridor":
+    if option["name"] in ("digital", "touch") or option.get("function") == "corridor":
         return option.get("cash", 1)
-    return max(*model.get("spots", [model.get("spot")]), option.get("strike") or 0)
+    spot = max(model.get("spots", [model.get("spot")])) * max(option.get("weights", [1]))
+    return option.get("notional") or max(spot, abs(option.get("strike") or 0))
 
 
 def _price(option, model, resolution, elapsed=0.0):
+    if trades.is_trade(option, model):
+        return trades.price(option, model, resolution, elapsed)
     dates = dates_of(option) - elapsed
     if "spots" in model:
         return several_assets.price(option, model, dates[-1], resolution)
@@ -49,26 +54,47 @@ def _exercised(option, model, resolution, elapsed=0.0):
     return (model["spot"] - option["strike"]) * (1 if option["kind"] == "call" else -1)
 
 
+def _shifted(given, amount):
+    """A curve moves in parallel."""
+    return {time: own + amount for time, own in given.items()} if isinstance(given, dict) else given + amount
+
+
 def _bumped(model, name, asset, amount):
     if "spots" in model and name != "rate":
         key = {"spot": "spots", "volatility": "volatilities"}[name]
-        return model | {key: [value + amount * (index == asset) for index, value in enumerate(model[key])]}
+        moved = [_shifted(value, amount * (index == asset)) for index, value in enumerate(model[key])]
+        return model | {key: moved}
     if name == "volatility" and "v0" in model:
         return model | {"v0": (math.sqrt(model["v0"]) + amount) ** 2}
-    key = "r0" if name == "rate" and "r0" in model else name
-    return model | {key: model[key] + amount}
+    key = name if name in model else {"rate": "r0", "volatility": "alpha"}[name]
+    return model | {key: _shifted(model[key], amount)}
+
+
+def _volatility(keys):
+    """As a share of the price, and how far its key can move. A curve's forward values feel a shift more."""
+    if "alpha" in keys:
+        return keys["alpha"] * keys["spot"] ** (keys["beta"] - 1), keys["alpha"]
+    given = keys.get("volatility") or math.sqrt(keys["v0"])
+    if not isinstance(given, dict):
+        return given, given
+    rooms = [
+        (after**2 * end - before**2 * start) / (abs(after * end - before * start) + 1e-300)
+        for (start, before), (end, after) in itertools.pairwise([(0, 0), *sorted(given.items())])
+    ]
+    return min(given.values()), min(rooms)
 
 
 def _distances(option, model, asset):
     """Over which the price bends, in each input."""
-    if "spots" in model:
-        spot, volatility = model["spots"][asset], model["volatilities"][asset]
-    else:
-        spot, volatility = model["spot"], model.get("volatility") or math.sqrt(model["v0"])
-    first, maturity = dates_of(option)[0], option["maturity"]
+    assets, maturity = assets_of(model), option["maturity"]
+    spot, (volatility, room) = assets[asset].keys["spot"], _volatility(assets[asset].keys)
+    dates = schedule(option)[0] if trades.is_trade(option, model) else dates_of(option)
+    first = min(
+        [maturity, *dates, *(t for own in assets for t in (*own.pillars(maturity), *own.dividends(maturity)))]
+    )
     return {
         "spot": spot * min(volatility * math.sqrt(first), 0.5),
-        "volatility": volatility / 2,
+        "volatility": room / 2,
         "rate": min(volatility * math.sqrt(maturity), 1) / maturity,
         "time": min(first / 2, 5 * volatility * math.sqrt(first)),
     }
@@ -79,13 +105,14 @@ def _room(option, model, name):
     if name == "rate" and option["name"] == "american":
         # Early exercise starts to pay where the rate crosses zero.
         return abs(model["rate"] or model.get("dividend", 0))
-    if name != "spot":
+    if name != "spot" or "spots" in model or not schedule(option)[1]:
         return math.inf
-    keys = ["barrier", "lower", "upper"]
-    if option["name"] == "lookback" and option.get("strike_type") != "floating":
-        keys.append("strike")
+    keys = ["barrier", "lower", "upper", "call_level", "coupon_level"]
+    if option["name"] in ("lookback", "reset"):
+        keys += ["strike", "past_fixings"]
+    levels = np.hstack([option.get(key) or math.inf for key in keys]) / option.get("weights", 1)
     # The price is smooth right up to such a level, so the bumps may go most of the way.
-    return 25 * min((abs(option[key] - model["spot"]) for key in keys if key in option), default=math.inf)
+    return 25 * np.abs(levels - model["spot"]).min()
 
 
 def _values(option, model, greeks, asset, resolution):
