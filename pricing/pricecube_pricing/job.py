@@ -18,7 +18,7 @@ from pricecube_pricing.exercise.settings import ExerciseSettings
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.custom import Custom
 from pricecube_pricing.models.gbm import GBM
-from pricecube_pricing.models.markets import within
+from pricecube_pricing.models.markets import with_every_pillar, within
 from pricecube_pricing.models.merton import Merton
 from pricecube_pricing.models.multi_gbm import MultiGBM
 from pricecube_pricing.options.american import American
@@ -27,6 +27,7 @@ from pricecube_pricing.options.digital import Digital
 from pricecube_pricing.own.keys import OwnCode
 from pricecube_pricing.random.normals import TILE
 from pricecube_pricing.random.philox import Purpose, Stream
+from pricecube_pricing.sensitivities.parameters import Parameter, chosen
 from pricecube_pricing.settings import ControlSettings, Settings
 
 # Raise it whenever a change alters the samples that some job gives, and name those jobs in `Job.numerics`.
@@ -35,6 +36,7 @@ NUMERICS_VERSION = 2
 MAX_DRAWS = 100_000
 _SPAN_DRAWS = 2**24
 _LONGEST_SPAN = 2**22
+_DRAWS_A_SLOPE = 16  # each sensitivity has several rows in a batch
 _MOST_LOG_GROWTH = 100
 
 
@@ -62,12 +64,17 @@ class Job:
     settings: Settings
     replicate: int = 0
     own: CustomEstimator | None = None  # joined to the estimator
+    parameters: tuple[tuple[str, Parameter], ...] = ()  # of its sensitivities, by label; it fills them in
 
     def __post_init__(self) -> None:
+        if self.settings.sensitivities and not self.parameters:
+            self.__dict__["parameters"] = chosen(self.model, self.settings.clock, self.settings.sensitivities)
         if self.option.has_times:
             self.__dict__["option"] = self.option.on(self.settings.clock)
         if self.model.has_times:
             self.__dict__["model"] = within(self.model.on(self.settings.clock), self.option.maturity)
+            if self.parameters:
+                self.__dict__["model"] = with_every_pillar(self.model)
         controlled = self.estimator == AUTO or "control" in self.estimator or self.own is not None
         exercisable = isinstance(self.option, American)
         self.__dict__["settings"] = _relevant(self.settings, controlled, exercisable)
@@ -103,7 +110,8 @@ class Job:
     def key(self) -> str:
         """The name of this job's work in a store."""
         parts = (self.option.identity, self.model.identity, self.estimator, self.settings.identity)
-        return _hash(*parts, self.replicate, *([self.own.identity] if self.own else []))
+        timed = [label for label, parameter in self.parameters if parameter.time is not None]
+        return _hash(*parts, self.replicate, *([self.own.identity] if self.own else []), *timed)
 
     @property
     def numerics(self) -> int:
@@ -114,7 +122,7 @@ class Job:
         is_wide = self.estimator == AUTO and felt_variance(option, model, method.conditional) > WIDE_VARIANCE
         is_smoothed = method.conditional and isinstance(option, Digital)
         is_mixed = method.importance and is_tilted(option, model, method.conditional)
-        return 2 if is_wide or is_smoothed or is_mixed or self.settings.greeks else 1
+        return 2 if is_wide or is_smoothed or is_mixed or self.settings.greeks or self.parameters else 1
 
     @property
     def _has_new_policy(self) -> bool:
@@ -172,5 +180,7 @@ class Job:
     @property
     def span(self) -> int:
         """Moments merge span by span. Its length depends on the job alone, and so do the bits."""
-        paths = max(_SPAN_DRAWS / (self.draws + self.dual_draws), TILE)
+        paths = max(
+            _SPAN_DRAWS / (self.draws + self.dual_draws + _DRAWS_A_SLOPE * len(self.parameters)), TILE
+        )
         return min(1 << int(math.log2(paths)), _LONGEST_SPAN)

@@ -23,6 +23,14 @@ def _greeks(name: str, value: Any) -> tuple[str, ...]:
     return tuple(greek for greek in GREEKS if greek in chosen)
 
 
+def _sensitivities(name: str, value: Any) -> bool | tuple[str, ...]:
+    """All, or the model's keys or labels that are listed."""
+    if value is None or isinstance(value, bool):
+        return bool(value)
+    listed = checks.list_of(checks.text, 10_000, 0)(name, value)
+    return tuple(sorted({own.removeprefix("model.") for own in listed})) or False
+
+
 def _variates(name: str, value: Any) -> tuple[str, ...]:
     chosen = checks.list_of(checks.one_of(*CONTROLS), len(CONTROLS))(name, value)
     return tuple(control for control in CONTROLS if control in chosen)
@@ -53,6 +61,7 @@ class Settings(Specification):
     tolerance: float | None = key(None, checks.optional(checks.positive))
     relative_tolerance: float | None = key(None, checks.optional(checks.number(0, 1, above=True)))
     greeks: tuple[str, ...] = key((), _greeks)
+    sensitivities: bool | tuple[str, ...] = key(False, _sensitivities)
     today: str | None = key(None, checks.optional(times.date))
     day_count: str = key("act/365", checks.one_of(*DAYS_A_YEAR))
     calendar: str | None = key(None, checks.optional(exchange))

@@ -13,6 +13,7 @@ from pricecube_pricing.key_types import GivenNumber
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.own.spellings import CUSTOM, Custom, is_function, tags_in, with_tags
+from pricecube_pricing.sensitivities.parameters import refuse_unknown
 from pricecube_pricing.settings import Settings, path_count
 from pricecube_pricing.specification import build, warn
 
@@ -21,6 +22,7 @@ class _Settings(TypedDict, total=False):
     tolerance: GivenNumber | None
     relative_tolerance: GivenNumber | None
     greeks: bool | Iterable[str] | None
+    sensitivities: bool | Iterable[str] | None
     today: datetime.date | str | None
     day_count: str
     calendar: str | None
@@ -48,8 +50,8 @@ def price(
     """Price one option in the calling thread.
 
     `option` and `model` are specifications, or mappings with a `name`. `settings` are the other top-level
-    keys: `tolerance`, `relative_tolerance`, `greeks`, `today`, `day_count`, `calendar`, and the mappings
-    `control` and `exercise`.
+    keys: `tolerance`, `relative_tolerance`, `greeks`, `sensitivities`, `today`, `day_count`, `calendar`,
+    and the mappings `control` and `exercise`.
     Bad input, and an estimator that does not apply, raise a ValueError.
     """
     techniques, own = parse_estimator(_with_functions("estimator", estimator))
@@ -62,5 +64,6 @@ def price(
     )
     count = path_count("paths", paths)
     job.check_limits()
+    refuse_unknown(job.settings.sensitivities, [(job.model, job.parameters)])
     warn(job.model.percentage_warnings())
     return estimate(job, count)

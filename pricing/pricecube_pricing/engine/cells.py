@@ -34,7 +34,7 @@ _BLANKS: dict[str, Any] = {
 
 
 def blank(name: str, shape: tuple[int, ...]) -> NDArray[Any]:
-    value = _BLANKS.get(name, False if "_reliable" in name else np.nan)
+    value = _BLANKS.get(name, False if "_reliable" in name.partition("/")[0] else np.nan)
     return np.full(shape, value, dtype=object if isinstance(value, str) else None)
 
 

@@ -10,6 +10,7 @@ from pricecube_pricing.engine.result import Estimate
 from pricecube_pricing.engine.tasks import run_chunk, set_up, train
 from pricecube_pricing.errors import NotApplicableError
 from pricecube_pricing.job import Job
+from pricecube_pricing.sensitivities.greeks import SENSITIVITY
 from pricecube_pricing.specification import warn
 
 _SPANS_A_CHUNK = 64
@@ -26,6 +27,11 @@ def estimate(job: Job, paths: int) -> Estimate:
     values: dict[str, Any] = {name: cells.item() for name, cells in cell_values(ledger, [paths]).items()}
     if values["status"] != Status.DONE:
         raise (RuntimeError if values["status"] == Status.FAILED else NotApplicableError)(values["reason"])
+    labels = [label for label, _ in job.parameters]
+    for name in (SENSITIVITY, f"{SENSITIVITY}_stderr", f"{SENSITIVITY}_reliable") * bool(
+        job.settings.sensitivities
+    ):
+        values[name] = {label: values.pop(f"{name}/{label}", blank(name, ()).item()) for label in labels}
     assets = range(len(job.model.asset_spots))
     for name in {name.partition("/")[0] for name in values if "/" in name}:
         values[name] = np.array([values.pop(f"{name}/{asset}", blank(name, ())) for asset in assets])

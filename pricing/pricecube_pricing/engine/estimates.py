@@ -20,8 +20,10 @@ def estimating(layout: Layout, setups: Sequence[Setup], name: str) -> Callable[[
     rows = [row for row, other in enumerate(layout.names) if other == name]
     owners, doubts = layout.owners[rows], {}
     quantities = rows - np.searchsorted(layout.owners, owners)
+    is_certain = np.array([setup.is_certain for setup in setups])
     for place, (job, quantity) in enumerate(zip(owners.tolist(), quantities.tolist(), strict=True)):
-        fewest, hazards, biases = setups[job].doubts
+        fewest, hazards, biases, settled = setups[job].doubts
+        is_certain[job] |= quantity in settled
         if fewest > FEWEST_PATHS or hazards or biases:
             doubts[place] = Doubts(
                 fewest,
@@ -29,7 +31,6 @@ def estimating(layout: Layout, setups: Sequence[Setup], name: str) -> Callable[[
                 tuple(bias for bias in biases if bias.quantity == quantity),
             )
     table, jobs = layout.table[rows], len(setups)
-    is_certain = np.array([setup.is_certain for setup in setups])
     finite = np.array([setup.has_finite_variance for setup in setups])
 
     def estimate(moments: Array) -> Intervals:

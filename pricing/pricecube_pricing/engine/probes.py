@@ -20,6 +20,7 @@ from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.random.normals import TILE, fill_normals
 from pricecube_pricing.random.philox import Purpose
 from pricecube_pricing.random.sobol import SCRAMBLES
+from pricecube_pricing.sensitivities.greeks import IDLE
 from pricecube_pricing.simd.arrays import Array, Scratch, thread_scratch
 from pricecube_pricing.simd.functions import TINY
 
@@ -44,11 +45,17 @@ def doubts_of(recipe: Recipe) -> Doubts:
     job, method = recipe.job, recipe.method
     hazards = _jump_hazards(recipe) + _line_hazards(recipe)
     biases = [
-        Bias(quantity, recipe.biases[name], constant_of(columns[0]))
+        Bias(quantity, recipe.slopes[name].bias, constant_of(columns[0]))
         for quantity, (name, columns) in enumerate(recipe.columns.items())
-        if name in recipe.biases
+        if name in recipe.slopes
     ]
-    return Doubts(fewest_paths(job.option, job.model, method, recipe.widening), tuple(hazards), tuple(biases))
+    names = enumerate(recipe.columns)
+    idle = tuple(
+        quantity for quantity, name in names if name in recipe.slopes and recipe.slopes[name].method == IDLE
+    )
+    return Doubts(
+        fewest_paths(job.option, job.model, method, recipe.widening), tuple(hazards), tuple(biases), idle
+    )
 
 
 class _Chosen(Normals):
@@ -136,13 +143,13 @@ def _line_hazards(recipe: Recipe) -> list[Hazard]:
     """Independent paths show a price's own jump as plainly as its other variance, but scrambles do not."""
     is_scrambled = recipe.method.is_scrambled
     price_jumps = is_scrambled and not recipe.price_leg.payoff.is_continuous
-    if not (price_jumps or recipe.biases):
+    if not (price_jumps or recipe.slopes):
         return []
     # A Greek of a payoff that jumps is made of spikes that the line may step over, so one leg is probed too.
     legs = {
         f"leg {quantity}": [[max(column, key=lambda term: abs(term[0]))]]
         for quantity, (name, (column, *_)) in enumerate(recipe.columns.items())
-        if name in recipe.biases and not column[0][1].payoff.is_continuous
+        if name in recipe.slopes and not column[0][1].payoff.is_continuous
     }
     probed = recipe._replace(columns=recipe.columns | legs)
     is_exact = lognormal(recipe.job.model) is not None  # elsewhere an event may be likelier than a line shows

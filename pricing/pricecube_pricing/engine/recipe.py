@@ -1,13 +1,15 @@
 """Turns a job's estimator into the columns that the engine samples."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pricecube_pricing.errors import NotApplicableError
 from pricecube_pricing.estimators.conditioning import conditional_payoff
-from pricecube_pricing.estimators.controls import offered_controls
+from pricecube_pricing.estimators.controls import Controls, offered_controls
 from pricecube_pricing.estimators.custom import CHECK, EXCESS_WEIGHT, WEIGHT_CHECK, OwnTransform
-from pricecube_pricing.estimators.greeks import greeks_of
 from pricecube_pricing.estimators.importance import Shifts
 from pricecube_pricing.estimators.legs import Column, Leg
 from pricecube_pricing.estimators.method import Method
@@ -15,10 +17,13 @@ from pricecube_pricing.estimators.mixture import Mixture
 from pricecube_pricing.estimators.tails import plain_payoff
 from pricecube_pricing.estimators.tilts import Tilt
 from pricecube_pricing.job import Job
+from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.markets import undivided
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.random.philox import Stream
+from pricecube_pricing.sensitivities.differences import Slope
+from pricecube_pricing.sensitivities.greeks import slopes_of
 from pricecube_pricing.simd.arrays import Array
 
 _WIDENING = 1.5
@@ -45,7 +50,7 @@ class Recipe(NamedTuple):
     stream: Stream
     tuning: Tuning
     columns: dict[str, list[Column]]  # by quantity, the price first: its own column, then its controls'
-    biases: dict[str, float]  # of the Greeks
+    slopes: dict[str, Slope]  # the Greeks and sensitivities
     own_transform: OwnTransform | None
 
     @property
@@ -87,25 +92,61 @@ def _controls(job: Job, option: Option) -> list[Leg]:
     return [Leg(option, model, payoff) for name in names for payoff in offered[name]]
 
 
-def build_recipe(job: Job, policy: Array | None, tuning: Tuning) -> Recipe:
-    option, model, method = job.option, job.model, job.method
-    if isinstance(option, American):
+def _contract(job: Job, policy: Array | None, jumps: bool) -> Option:
+    if isinstance(job.option, American):
         assert policy is not None
-        option = option.with_policy(policy, model)
-    if tuning.jumps:
-        option = option.replace(continuous=False)
+        return job.option.with_policy(policy, job.model)
+    return job.option.replace(continuous=False) if jumps else job.option
+
+
+def _own_controls(job: Job, option: Option) -> list[Leg]:
+    return (
+        [Leg(option, job.model, control) for control in job.own.controls(option, job.model)]
+        if job.own
+        else []
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _slopes(job: Job, policy: bytes | None, jumps: bool) -> dict[str, Slope]:
+    """Kept, since each chunk needs them, and many parameters take as long to set up as to run."""
+    option, method = (
+        _contract(job, None if policy is None else np.frombuffer(policy).copy(), jumps),
+        job.method,
+    )
+    others, names = _own_controls(job, option), job.settings.control.variates
+
+    def controls(option: Option, model: Model) -> Controls:
+        return {
+            name: own
+            for name, own in offered_controls(option, model, method).items()
+            if not names or name in names
+        }
+
+    # An American's differences have their martingale already.
+    is_controlled = method.control and not isinstance(option, American)
+    if is_controlled and job.model.pays_cash:
+        is_controlled, others = False, _controls(job, option) + others
+    wanted = (job.settings.greeks, job.parameters)
+    return slopes_of(
+        option, job.model, *wanted, method.conditional, controls if is_controlled else None, others
+    )
+
+
+def build_recipe(job: Job, policy: Array | None, tuning: Tuning) -> Recipe:
+    option, model, method = _contract(job, policy, tuning.jumps), job.model, job.method
     payoff = (conditional_payoff if method.conditional else plain_payoff)(option, model)
-    columns = [[(1.0, Leg(option, model, payoff))]]
-    own = [Leg(option, model, control) for control in job.own.controls(option, model)] if job.own else []
+    columns, own = [[(1.0, Leg(option, model, payoff))]], _own_controls(job, option)
     controls = (_controls(job, option) if method.control else []) + own
     if tuning.coefficients:
         columns[0] += zip(tuning.coefficients, controls, strict=True)
     else:
         columns += [[(1.0, control)] for control in controls]
-    greeks = greeks_of(option, model, job.settings.greeks, method.conditional)
-    quantities = {"price": columns} | {name: [greek.column] for name, greek in greeks.items()}
-    biases = {name: greek.bias for name, greek in greeks.items()}
+    slopes = {}
+    if job.settings.greeks or job.parameters:
+        slopes = _slopes(job, None if policy is None else policy.tobytes(), tuning.jumps)
+    quantities = {"price": columns} | {name: slope.columns for name, slope in slopes.items()}
     quantities |= {f"{CHECK}control {number}": [[(1.0, leg)]] for number, leg in enumerate(own, 1)}
     if transform := job.own.transform(option, model) if job.own else None:
         quantities[WEIGHT_CHECK] = [[(1.0, Leg(option, model, EXCESS_WEIGHT))]]
-    return Recipe(job, option, method, job.stream, tuning, quantities, biases, transform)
+    return Recipe(job, option, method, job.stream, tuning, quantities, slopes, transform)

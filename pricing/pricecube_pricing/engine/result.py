@@ -28,7 +28,7 @@ def _figures(values: Any, form: str) -> str:
 class Estimate(_Attributes):
     """One cell of a cube: each variable is an attribute. Greeks on several assets are arrays.
 
-    The Greeks, the upper bound and the exercise boundary are there only if the job has them.
+    The Greeks, sensitivities, upper bound and exercise boundary are there only if the job has them.
     """
 
     price: float
@@ -62,6 +62,10 @@ class Estimate(_Attributes):
     theta_stderr: float
     theta_reliable: bool
 
+    sensitivity: dict[str, float]  # by the parameter's label
+    sensitivity_stderr: dict[str, float]
+    sensitivity_reliable: dict[str, bool]
+
     upper_bound: float
     upper_bound_stderr: float
     exercise_boundary: NDArray[np.float64]
@@ -78,5 +82,8 @@ class Estimate(_Attributes):
             lines.append(
                 ", ".join(f"{own}={_figures(values[own], forms[own])}" for own in forms if own in values)
             )
+        for label, value in values.get("sensitivity", {}).items():
+            doubt = "" if self.sensitivity_reliable[label] else " (not reliable)"
+            lines.append(f"sensitivity[{label!r}]={value:.6g} ± {self.sensitivity_stderr[label]:.2g}{doubt}")
         lines += [f"{name}={values[name]!r}" for name in ("hit_cap", "note") if values.get(name)]
         return "Estimate({})".format(",\n         ".join(filter(None, lines)))

@@ -14,7 +14,6 @@ from scipy.special import ndtr
 from pricecube_pricing.engine.draws import block_lanes
 from pricecube_pricing.engine.tasks import train
 from pricecube_pricing.errors import InputError
-from pricecube_pricing.estimators.bumps import spot_sizes
 from pricecube_pricing.job import Job
 from pricecube_pricing.models.paths import Paths, shared
 from pricecube_pricing.options.american import American
@@ -23,6 +22,7 @@ from pricecube_pricing.payoffs.payoff import Payoff
 from pricecube_pricing.payoffs.summaries import Average
 from pricecube_pricing.random.normals import fill_normals, whole_tiles
 from pricecube_pricing.random.philox import Purpose
+from pricecube_pricing.sensitivities.sizes import spot_sizes
 from pricecube_pricing.simd.arrays import Array, Integers, Scratch, aligned
 
 _DRAWN_STEPS = 120

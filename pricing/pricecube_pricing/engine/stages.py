@@ -4,6 +4,7 @@ The tree runs on cache-sized blocks, and leaves its summaries in buffers as long
 then run once a batch, which makes the Python between kernels negligible.
 """
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,11 +13,9 @@ from pricecube_pricing.engine.draws import Normals, Transform, block_lanes
 from pricecube_pricing.errors import UserCodeError
 from pricecube_pricing.estimators.legs import Leg
 from pricecube_pricing.estimators.mixture import laws_of
-from pricecube_pricing.exercise.outcome import Outcome
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.paths import Paths, Timeline
 from pricecube_pricing.models.traced import TracedDynamics
-from pricecube_pricing.payoffs.own import OwnSummary
 from pricecube_pricing.payoffs.payoff import Summary
 from pricecube_pricing.simd.arrays import Array, Scratch, aligned
 from pricecube_pricing.simd.clocks import wall_clock
@@ -60,6 +59,21 @@ class PathStage(Stage):
         super().__init__()
         self.dynamics = leg.model.dynamics(leg.timeline)
         self.summaries: dict[Summary, SummaryStage] = {}
+
+    @functools.cached_property
+    def keeps_steps(self) -> bool:
+        return any(getattr(summary, "reads_steps", False) for summary in self.summaries)
+
+    def simulate(self, draws: Array, scratch: Scratch) -> Paths:
+        dynamics = self.dynamics
+        if (
+            self.keeps_steps
+            and isinstance(dynamics, TracedDynamics)
+            and dynamics.substeps > 1
+            and dynamics.can_reverse
+        ):
+            return dynamics.simulate_recording(draws, scratch)
+        return dynamics.simulate(draws, scratch)
 
 
 class TransformStage(Stage):
@@ -129,9 +143,7 @@ class SourceStage(Stage):
         dynamics = simulated.dynamics
         if others or not (isinstance(dynamics, TracedDynamics) and dynamics.lone_kernel):
             return None
-        is_read = any(
-            isinstance(own, OwnSummary | Outcome) and own.reads_draws for own in simulated.summaries
-        )
+        is_read = any(getattr(own, "reads_draws", False) for own in simulated.summaries)
         return None if is_read or dynamics.lone_kernel.factors < self._normals.source.factors else dynamics
 
     def run(self, first_path: int, lanes: int, scratch: Scratch) -> None:
@@ -159,7 +171,7 @@ class SourceStage(Stage):
                             if draws is None:
                                 draws = moved.run(normals, start, stop, scratch)
                                 charge(moved)
-                            paths = simulated.dynamics.simulate(draws, scratch)
+                            paths = simulated.simulate(draws, scratch)
                     except UserCodeError as error:
                         for summary in simulated.summaries.values():
                             summary.fail(error, start, stop)
@@ -167,4 +179,7 @@ class SourceStage(Stage):
                     charge(simulated)
                     for summary in simulated.summaries.values():
                         summary.run(paths, start, stop)
+                        if simulated.keeps_steps:
+                            paths.kept[summary.summary] = summary.buffer[:, start:stop]
                         charge(summary)
+                    paths.kept.clear()  # what it holds may refer back to the paths

@@ -15,12 +15,13 @@ from pricecube_pricing.engine.sampler import quantities_of
 from pricecube_pricing.engine.simulation import Spans, simulate
 from pricecube_pricing.errors import InputError, NotApplicableError, UserCodeError
 from pricecube_pricing.estimators.doubts import Doubts
-from pricecube_pricing.estimators.nudges import nudged
 from pricecube_pricing.estimators.tails import has_finite_variance, is_bounded
 from pricecube_pricing.exercise import training
 from pricecube_pricing.job import Job
 from pricecube_pricing.options.american import American
 from pricecube_pricing.random.philox import Purpose
+from pricecube_pricing.sensitivities.greeks import methods_note
+from pricecube_pricing.sensitivities.nudges import nudged
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.clocks import cpu_clock
 
@@ -100,6 +101,7 @@ def _set_up(job: Job, policy: Training | None) -> Setup:
         option.bias_note(model),
         model.bias_note(),
         "" if finite else "the payoff's variance may be infinite, or too large to sample",
+        methods_note(recipe.slopes, job.parameters),
     )
     return Setup(
         quantities=tuple(quantities_of(recipe)),

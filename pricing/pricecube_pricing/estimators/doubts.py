@@ -48,14 +48,16 @@ class Doubts(NamedTuple):
     fewest_paths: float = 0.0  # for a reliable interval
     hazards: tuple[Hazard, ...] = ()
     biases: tuple[Bias, ...] = ()
+    settled: tuple[int, ...] = ()  # the quantities that are known to be zero
 
     @classmethod
     def from_json(cls, values: Sequence[Any]) -> "Doubts":
-        fewest, hazards, biases = values
+        fewest, hazards, biases, *settled = values
         return cls(
             float(fewest),
             tuple(Hazard(own, chance, tuple(effects), *rest) for own, chance, effects, *rest in hazards),
             tuple(map(Bias._make, biases)),
+            tuple(*settled),
         )
 
 

@@ -15,6 +15,7 @@ from pricecube_pricing.formulas.market import TermMarket
 from pricecube_pricing.key_types import Curved, GivenByTime, Key, Number, OptionalCount
 from pricecube_pricing.models.dynamics import Dynamics
 from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.models.reversal import ReversibleDynamics
 from pricecube_pricing.models.underlying import Scale, Underlying
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.specification import Specification, key
@@ -53,6 +54,11 @@ class Model(Specification, abc.ABC):
 
     @abc.abstractmethod
     def dynamics(self, timeline: Timeline) -> Dynamics: ...
+
+    def reversible(self, timeline: Timeline) -> ReversibleDynamics | None:
+        """Dynamics with the same paths that can be run backwards, if their slopes give the price's."""
+        dynamics = self.dynamics(timeline)
+        return dynamics if isinstance(dynamics, ReversibleDynamics) and dynamics.can_reverse else None
 
     def law(self, maturity: float, underlying: str) -> Law:
         """The formulas for European and digital options, without weights or cash dividends; see `law_of`."""
@@ -182,10 +188,10 @@ class SteppedModel(Model):
     fewest_steps: ClassVar[int] = 32
 
     steps_per_year: OptionalCount = key(None, checks.optional(checks.whole(1, 10**6)))
+    _held_steps: float = 0.0  # a bumped model keeps its origin's usual steps, so that they share draws
 
     @property
     def usual_steps_per_year(self) -> float:
-        """It must not depend on a parameter that Greeks bump, since their legs share draws."""
         return 64
 
     def substeps(self, timeline: Timeline) -> int:
@@ -196,7 +202,10 @@ class SteppedModel(Model):
         steps = (
             longest * self.steps_per_year
             if self.steps_per_year
-            else max(longest * self.usual_steps_per_year, self.fewest_steps * (longest / dates[-1]))
+            else max(
+                longest * (self._held_steps or self.usual_steps_per_year),
+                self.fewest_steps * (longest / dates[-1]),
+            )
         )
         return max(1, math.ceil(steps - 1e-9))
 

@@ -20,10 +20,15 @@ class Bates(JumpingModel, Heston):
 
     @functools.cached_property
     def diffusion(self) -> Heston:
-        return Heston(**{name: getattr(self, name) for name in Heston.defaults()})
+        return Heston(
+            _held_steps=self._held_steps, **{name: getattr(self, name) for name in Heston.defaults()}
+        )
 
     def law(self, maturity: float, underlying: str) -> Law:
         return bates_law(self.market.until(maturity), self.variance(maturity), self.rho, self.jumps)
+
+    def reversible(self, timeline: Timeline) -> None:
+        return None
 
     def dynamics(self, timeline: Timeline) -> Dynamics:
         return _Dynamics(self, timeline)

@@ -6,6 +6,7 @@ with correlation rho between W and B. Each path is discounted by its own integra
 discounted asset is exactly lognormal under either scheme.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -18,7 +19,13 @@ from pricecube_pricing.key_types import Curved, Number
 from pricecube_pricing.models.base import OneAssetModel, SteppedModel, volatility_key
 from pricecube_pricing.models.dynamics import Dynamics, known_variances
 from pricecube_pricing.models.paths import Timeline
-from pricecube_pricing.models.square_root import qe_step, step_coefficients
+from pricecube_pricing.models.qe import QE, ROUGHEST, roughness
+from pricecube_pricing.models.reversal import ReversibleDynamics
+from pricecube_pricing.models.square_root import (
+    SWITCH,
+    qe_step,
+    step_coefficients,
+)
 from pricecube_pricing.models.traced import TracedDynamics
 from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.simd.compiler import kernel
@@ -84,6 +91,15 @@ class CIR(SteppedModel, OneAssetModel):
         start = {"log_return": 0.0, "short_rate": self.r0, "integral": 0.0}
         return _EulerDynamics(self, timeline, euler_step, start, self.variances[0])
 
+    def reversible(self, timeline: Timeline) -> ReversibleDynamics | None:
+        rough = roughness(self.kappa, self.theta, self.rate_volatility)
+        if self.scheme != "qe" or rough > ROUGHEST or self.rate_volatility == 0:
+            return None
+        dynamics = _TracedDynamics(
+            self, timeline, _STEPS[rough > SWITCH], {"log_return": 0.0, "r": self.r0, "discount": 1.0}
+        )
+        return dynamics if dynamics.can_reverse else None
+
 
 def euler_step(
     log_return: Array,
@@ -113,6 +129,39 @@ def euler_step(
 class _EulerDynamics(TracedDynamics):
     def discounts(self, state: Array, scratch: Scratch) -> Array:
         return _discounts(state, scratch)
+
+
+def step(
+    log_return: Array,
+    r: Array,
+    discount: Array,
+    z: Array,
+    dt: float,
+    dividend: float,
+    volatility: float,
+    kappa: float,
+    theta: float,
+    rate_volatility: float,
+    rho: float,
+    future: bool,
+    near_zero: bool,
+) -> dict[str, Array]:
+    """The same as the kernel below, which is quicker, but cannot be reversed."""
+    rate, deviation = QE(r, z[1], dt, kappa, theta, rate_volatility, near_zero), volatility * np.sqrt(dt)
+    shock = deviation * np.sqrt(1 - rho**2) * z[0] + deviation * rho * z[1]
+    carry = 0.0 if future else rate.integral - dividend * dt
+    return {
+        "log_return": log_return + (carry - volatility**2 / 2 * dt + shock),
+        "r": rate.level,
+        "discount": discount * np.exp(-rate.integral),
+    }
+
+
+_STEPS = {near_zero: functools.partial(step, near_zero=near_zero) for near_zero in (False, True)}
+
+
+class _TracedDynamics(TracedDynamics):
+    jumps_are_slight = True  # where QE switches, its two laws have one mean and one variance
 
 
 class _Dynamics(Dynamics):

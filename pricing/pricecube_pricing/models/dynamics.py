@@ -30,7 +30,7 @@ class Dynamics(abc.ABC):
         self.substeps = substeps
         self.step_lengths = self.intervals / self.substeps
         self.combination = Combination(timeline.underlying, timeline.shares, has_logs)
-        self._drops = {date: np.array(amounts) for date, amounts in timeline.drops}
+        self.drops = {date: np.array(amounts) for date, amounts in timeline.drops}
 
     @abc.abstractmethod
     def advance(self, state: Array, draws: Array, first_date: int) -> None:
@@ -48,7 +48,7 @@ class Dynamics(abc.ABC):
 
     def move(self, state: Array, draws: Array, first_date: int) -> None:
         """`advance`, with the cash dividends paid on the way."""
-        if not self._drops:
+        if not self.drops:
             return self.advance(state, draws, first_date)
         for first, rows in self._between_drops(state, first_date):
             self.advance(
@@ -60,7 +60,7 @@ class Dynamics(abc.ABC):
     def _between_drops(self, state: Array, first_date: int) -> Iterator[tuple[int, Array]]:
         """Each stretch of the state to fill, after its first row. The drop that follows it is then paid."""
         row, end = 0, state.shape[1]
-        for date, amounts in self._drops.items():
+        for date, amounts in self.drops.items():
             if row < (after := date - first_date) < end:
                 if after - row > 1:
                     yield row, state[:, row:after]
@@ -82,9 +82,9 @@ class Dynamics(abc.ABC):
         if self.combination.assets == 1 and not self.combination.is_the_asset:
             by_path = variances if variances.shape[1] > WIDTH else variances[:, :1]
             variances = by_path * self.combination.slopes(state) ** 2
-        if self._drops:
+        if self.drops:
             variances = variances.copy()
-            variances[list(self._drops)] = 0.0
+            variances[list(self.drops)] = 0.0
         return variances
 
     def simulate(self, draws: Array, scratch: Scratch) -> Paths:

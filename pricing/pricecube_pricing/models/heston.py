@@ -8,6 +8,7 @@ so the discounted asset is a martingale at any step length. Under fast mean reve
 of the correlated shock, and the rest of its variance is added to (1 - rho^2) I.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -17,9 +18,11 @@ from pricecube_pricing.formulas.heston import heston_law
 from pricecube_pricing.formulas.law import Law
 from pricecube_pricing.formulas.square_root import SquareRootProcess
 from pricecube_pricing.key_types import Curved, Number
-from pricecube_pricing.models.base import OneAssetModel, SteppedModel, rate_key
+from pricecube_pricing.models.base import OneAssetModel, SteppedModel, rate_key, step_lengths
 from pricecube_pricing.models.dynamics import Dynamics, KnownRateDynamics
 from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.models.qe import QE, ROUGHEST, roughness
+from pricecube_pricing.models.reversal import ReversibleDynamics
 from pricecube_pricing.models.square_root import (
     END_WEIGHT,
     INTEGRAL,
@@ -42,6 +45,7 @@ from pricecube_pricing.specification import key
 
 LOG_RETURN, SPOT_VARIANCE, STEP_VARIANCE = range(3)
 _SMALLEST_XI = 1e-12  # the scheme divides by xi; at this size it is the limit to 12 digits
+_SMALLEST_REVERSIBLE_XI = 1e-2  # below it, slopes lose their digits
 
 
 class Heston(SteppedModel, OneAssetModel):
@@ -80,10 +84,57 @@ class Heston(SteppedModel, OneAssetModel):
         return state[SPOT_VARIANCE, None]
 
     def dynamics(self, timeline: Timeline) -> Dynamics:
-        if self.variance_scheme == "qe":
+        """Where the variance may come near zero, a kernel that skips the branch no path takes is quicker."""
+        if self.variance_scheme == "qe" and not self._is_traced(timeline, SWITCH):
             return _Dynamics(self, timeline)
-        start = {"log_return": 0.0, "variance": self.v0, "integral": 0.0, "shortfall": 0.0}
-        return _EulerDynamics(self, timeline, euler_step, start)
+        return self._traced(timeline)
+
+    def reversible(self, timeline: Timeline) -> ReversibleDynamics | None:
+        is_tame = self._is_traced(timeline, ROUGHEST if self.variance_scheme == "qe" else 1.0)
+        dynamics = self._traced(timeline) if is_tame and self.xi >= _SMALLEST_REVERSIBLE_XI else None
+        return dynamics if dynamics and dynamics.can_reverse else None
+
+    def _is_traced(self, timeline: Timeline, roughest: float) -> bool:
+        """A long step may have no martingale correction, which only the hand kernel allows for."""
+        longest = float(step_lengths(self, timeline).max())
+        return roughness(self.kappa, self.theta, self.xi) <= roughest and self.rho * self.xi * longest < 0.25
+
+    def _traced(self, timeline: Timeline) -> TracedDynamics:
+        start = {"log_return": 0.0, "variance": self.v0, "integral": 0.0}
+        if self.variance_scheme == "euler":
+            return _TracedDynamics(self, timeline, euler_step, start | {"shortfall": 0.0})
+        near_zero = roughness(self.kappa, self.theta, self.xi) > SWITCH
+        return _TracedDynamics(self, timeline, _QE_STEPS[near_zero], start)
+
+
+def qe_step(
+    log_return: Array,
+    variance: Array,
+    integral: Array,
+    z: Array,
+    dt: float,
+    rate: float,
+    dividend: float,
+    kappa: float,
+    theta: float,
+    xi: float,
+    rho: float,
+    near_zero: bool,
+) -> dict[str, Array]:
+    xi = np.maximum(xi, _SMALLEST_XI)
+    step = QE(variance, z[1], dt, kappa, theta, xi, near_zero)
+    gain, area = (1 + kappa * step.end_weight) / xi, np.maximum(step.integral, 0)
+    leverage = rho * gain - rho**2 * step.end_weight / 2
+    own = (1 - rho**2) * area + rho**2 * np.maximum(step.mean_integral - gain**2 * step.variance, 0)
+    move = leverage * step.surprise - step.log_moment(leverage) + np.sqrt(own) * z[0] - 0.5 * own
+    return {
+        "log_return": log_return + ((rate - dividend) * dt + move),
+        "variance": step.level,
+        "integral": integral + area,
+    }
+
+
+_QE_STEPS = {near_zero: functools.partial(qe_step, near_zero=near_zero) for near_zero in (False, True)}
 
 
 def euler_step(
@@ -112,7 +163,9 @@ def euler_step(
     }
 
 
-class _EulerDynamics(TracedDynamics):
+class _TracedDynamics(TracedDynamics):
+    jumps_are_slight = True  # where QE switches, its two laws have one mean and one variance
+
     def step_variances(self, state: Array, scratch: Scratch) -> Array:
         out, integrals = scratch.get("step variances", *state.shape[1:]), state[STEP_VARIANCE]
         out[0] = 0.0

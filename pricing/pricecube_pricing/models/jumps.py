@@ -36,6 +36,7 @@ class JumpingModel(Model):
     jump_mean: Number = key(-0.1, checks.number(-10, 10))
     jump_volatility: Number = key(0.15, checks.number(0, 10))
     _extra_jump: bool = False  # before the first date; theta asks what one would do
+    _held_intensity: float = 0.0  # a bumped model keeps its origin's counts
 
     @property
     @abc.abstractmethod
@@ -75,7 +76,7 @@ class JumpCounter:
         from scipy.special import ndtri, pdtr, pdtrc
 
         # Time that has elapsed leaves the counts alone, so that paths move smoothly with it.
-        usual = model.jump_intensity * np.diff([0.0, *timeline.dates])
+        usual = (model._held_intensity or model.jump_intensity) * np.diff([0.0, *timeline.dates])
         # There are enough counts for the asset to be the numeraire.
         most = usual.max() * math.exp(min(max(model.jumps.log_growth, 0.0), 3.0))
         distinct, self._rows = np.unique(odds * usual, return_inverse=True)

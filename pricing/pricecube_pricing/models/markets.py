@@ -1,6 +1,7 @@
 """A model's market, changed: weighted, a moment older, or with other cash dividends."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -29,9 +30,7 @@ def within(model: Kind, maturity: float) -> Kind:
 
     def kept(_: str, paid: ByTime) -> ByTime | None:
         last = maturity + SAME_TIME
-        return (
-            ByTime({time: cash for time, cash in paid.items() if SAME_TIME < time <= last and cash}) or None
-        )
+        return ByTime({time: cash for time, cash in paid.items() if SAME_TIME < time <= last}) or None
 
     return _changed(model, kept, "cash_dividends")
 
@@ -39,6 +38,18 @@ def within(model: Kind, maturity: float) -> Kind:
 def undivided(model: Kind) -> Kind:
     """With cash dividends of nothing on the same dates, so that it takes the same draws."""
     return _changed(model, lambda _, paid: ByTime(dict.fromkeys(paid, 0.0)), "cash_dividends")
+
+
+def with_every_pillar(model: Kind) -> Kind:
+    """Equal pillars are flat, and would take other steps once one is bumped. So one moves by a bit."""
+
+    def uneven(name: str, given: ByTime) -> ByTime:
+        pillars = [time for time in given if time > 0]
+        if name == "cash_dividends" or len(pillars) < 2 or len({given[time] for time in pillars}) > 1:
+            return given
+        return ByTime(given | {max(pillars): math.nextafter(given[max(pillars)], math.inf)})
+
+    return _changed(model, uneven)
 
 
 def aged(model: Kind, elapsed: float) -> Kind:

@@ -13,7 +13,7 @@ from pricecube_pricing.models.gbm import GBM
 from pricecube_pricing.models.jumps import COUNT, SIZE, JumpCounter, JumpingModel
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.models.traced import TracedDynamics
-from pricecube_pricing.simd.arrays import Array, thread_scratch
+from pricecube_pricing.simd.arrays import Array, Scratch, thread_scratch
 
 
 class Merton(JumpingModel, OneAssetModel):
@@ -45,6 +45,11 @@ class JumpDynamics(TracedDynamics):
         counted = thread_scratch().get("counted jumps", 2, state.shape[1] - 1, state.shape[2])
         self._counter.read(counted, draws, first_date)
         super().advance(state, counted, first_date)
+
+    def step_draws(self, draws: Array, scratch: Scratch) -> Array:
+        counted = scratch.get("counted jumps", 2, *draws.shape[1:])
+        self._counter.read(counted, draws)
+        return counted
 
 
 def step(

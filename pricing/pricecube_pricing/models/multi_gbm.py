@@ -23,12 +23,15 @@ from pricecube_pricing.models import correlation as correlations
 from pricecube_pricing.models.base import Model, cash_amounts, rate_key
 from pricecube_pricing.models.dynamics import Dynamics, KnownRateDynamics
 from pricecube_pricing.models.paths import Timeline, shared
-from pricecube_pricing.simd.arrays import Array, Scratch
+from pricecube_pricing.models.reversal import ReversibleDynamics
+from pricecube_pricing.simd.arrays import Array, Integers, Scratch
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.vector import WIDTH, floats, load, store
 from pricecube_pricing.specification import key
+from pricecube_pricing.tracing.sweeps import Sweep, seed
 
 MAX_ASSETS = 50
+_CLEAR_DEVIATION = 1e-6
 
 Curves: TypeAlias = Key[tuple[Any, ...], GivenCurve | Iterable[GivenCurve]]
 
@@ -122,7 +125,7 @@ class MultiGBM(Model):
         return _Dynamics(self, timeline)
 
 
-class _Dynamics(KnownRateDynamics):
+class _Dynamics(KnownRateDynamics, ReversibleDynamics):
     def __init__(self, model: MultiGBM, timeline: Timeline) -> None:
         super().__init__(timeline, (0.0,) * model.factors, model.rates)
         yields, variances = (np.array([*map(self.forward, own)]).T for own in (model.yields, model.variances))
@@ -136,6 +139,21 @@ class _Dynamics(KnownRateDynamics):
 
     def advance(self, state: Array, draws: Array, first_date: int) -> None:
         _advance(state, draws, self._drifts[first_date:], self._deviations[first_date:], self._loadings)
+
+    @property
+    def form(self) -> object:
+        return MultiGBM
+
+    @property
+    def coefficients(self) -> Array:
+        return np.hstack([self._drifts, self._deviations])
+
+    @property
+    def constants(self) -> Array:
+        return self._loadings.ravel()
+
+    def pull_back(self, sweep: Sweep, first: int, stop: int, with_constants: bool) -> None:
+        _pull_back(*sweep, first, stop, self._drifts, self._deviations, self._loadings, with_constants)
 
     def step_variances(self, state: Array, scratch: Scratch) -> Array:
         if len(state) == 1:
@@ -157,3 +175,46 @@ def _advance(state: Array, draws: Array, drifts: Array, deviations: Array, loadi
                     shock += loadings[asset, factor] * load(draws, (factor, date, lane))
                 move = drifts[date, asset] + deviations[date, asset] * shock
                 store(state, (asset, date + 1, lane), load(state, (asset, date, lane)) + move)
+
+
+@kernel
+def _pull_back(
+    adjoints: Array,
+    states: Array,
+    draws: Array,
+    seeds: Array,
+    seeded: Integers,
+    first_seeded: int,
+    _: int,
+    runs: Integers,
+    totals: Array,
+    first: int,
+    stop: int,
+    drifts: Array,
+    deviations: Array,
+    loadings: Array,
+    with_loadings: bool,
+) -> None:
+    assets, lanes = adjoints.shape
+    for date in range(stop - 1, first - 1, -1):
+        seed(adjoints, seeds, seeded, date + 1 - first_seeded)
+        for asset in range(assets):
+            deviation, of_loadings = deviations[date, asset], len(totals) - (assets - asset) * assets
+            for lane in range(0, lanes, WIDTH):
+                adjoint, shock = load(adjoints, (asset, lane)), floats(0.0)
+                if deviation > _CLEAR_DEVIATION:  # the move then shows the shock, without the whole sum
+                    move = load(states, (asset, date + 1, lane)) - load(states, (asset, date, lane))
+                    shock = (move - drifts[date, asset]) * (1 / deviation)
+                else:
+                    for factor in range(asset + 1):
+                        shock += loadings[asset, factor] * load(draws, (factor, date, lane))
+                of_drift, of_deviation = (runs[date] + asset, lane), (runs[date] + assets + asset, lane)
+                store(totals, of_drift, load(totals, of_drift) + adjoint)
+                store(totals, of_deviation, load(totals, of_deviation) + adjoint * shock)
+                for factor in range(asset + 1 if with_loadings else 0):
+                    here = (of_loadings + factor, lane)
+                    store(
+                        totals,
+                        here,
+                        load(totals, here) + deviation * adjoint * load(draws, (factor, date, lane)),
+                    )

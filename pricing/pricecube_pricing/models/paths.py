@@ -1,7 +1,7 @@
 """What models and options exchange: a timeline one way, a block of paths the other."""
 
 import functools
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -53,6 +53,8 @@ class Paths:
         self.dynamics, self.scratch, self.whole_state = dynamics, scratch, state
         self.times, self.is_log = dynamics.seen_times, dynamics.combination.is_log
         self.draws = draws  # [factor, step, path]: the model's factors, then the contract's own
+        self.record = state if dynamics.substeps == 1 else None  # the state on every step, if it was kept
+        self.kept: dict[object, Any] = {}  # what one summary leaves for others
         self.final_state = state[:, -1]
         # [date, path]: the underlying, on its scale.
         self.positions = self._seen("positions", dynamics.positions(state, scratch))

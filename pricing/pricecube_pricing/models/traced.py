@@ -10,25 +10,29 @@ from pricecube_pricing.curves.by_time import ByTime
 from pricecube_pricing.curves.curve import Curve
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.drawing import advance_drawing
-from pricecube_pricing.models.dynamics import Dynamics, known_variances
+from pricecube_pricing.models.dynamics import known_variances
 from pricecube_pricing.models.paths import Paths, Timeline, shared
+from pricecube_pricing.models.reversal import ReversibleDynamics
 from pricecube_pricing.own.steps import OwnStep
 from pricecube_pricing.random.philox import Stream
 from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.tracing.steps import CompiledStep, Step
+from pricecube_pricing.tracing.sweeps import Sweep
 
 _NO_DRAWS = np.empty((0, 0, 0))
 
 State = Mapping[str, float | tuple[float, ...]]
 
 
-class TracedDynamics(Dynamics):
+class TracedDynamics(ReversibleDynamics):
     """`start` names the state, the assets' positions first. The step may ask for it, z, t, dt and any key.
 
     A part of the state called `discount` discounts; otherwise the key `rate` does. A key that is a curve
     reaches the step as its forward value over that step. `variances` of the log price, if every path has the
     same, spare continuous monitoring from measuring them.
     """
+
+    jumps_are_slight = False  # whether its step's slopes are right, though it has branches
 
     def __init__(
         self,
@@ -43,8 +47,8 @@ class TracedDynamics(Dynamics):
         super().__init__(timeline, sum(parts.values(), ()), model.substeps(timeline), model.is_logarithmic)
         self._factors, self._variances = model.factors, variances
         lengths = np.repeat(self.step_lengths, self.substeps)
-        self._discount = names.index("discount") if "discount" in names else None
-        if self._discount is None:
+        self.discount_component = names.index("discount") if "discount" in names else None
+        if self.discount_component is None:
             self._discounts = shared(np.exp(-model.rates.total(self.times)))
         layout = tuple((name, len(own) if isinstance(own, tuple) else None) for name, own in start.items())
         starts = (self.times[:-1, None] + self.step_lengths[:, None] * np.arange(self.substeps)).ravel()
@@ -67,9 +71,49 @@ class TracedDynamics(Dynamics):
     @functools.cached_property
     def lone_kernel(self) -> CompiledStep | None:
         """The step, if its kernel is all that `advance` runs."""
-        if type(self).advance is not TracedDynamics.advance:
-            return None
+        return self._kernel if type(self).advance is TracedDynamics.advance else None
+
+    @property
+    def _kernel(self) -> CompiledStep | None:
         return self.step if isinstance(self.step, CompiledStep) else self.step.compiled
+
+    @property
+    def _reversed(self) -> CompiledStep:
+        assert self._kernel
+        return self._kernel
+
+    @property
+    def can_reverse(self) -> bool:
+        return (
+            super().can_reverse and bool(self._kernel) and (self.jumps_are_slight or not self.step.may_jump)
+        )
+
+    @property
+    def form(self) -> object:
+        return self._kernel and self._kernel.form
+
+    @property
+    def coefficients(self) -> Array:
+        return self._reversed.coefficients
+
+    def record(self, draws: Array, scratch: Scratch) -> Array:
+        if self.substeps == 1:
+            return super().record(draws, scratch)
+        states = scratch.get("recorded", len(self.start), len(self.coefficients) + 1, draws.shape[2])
+        states[:, 0] = self.start
+        self.step.advance(states, draws, 1, 0)
+        return states
+
+    def simulate_recording(self, draws: Array, scratch: Scratch) -> Paths:
+        """`simulate`, with every step kept."""
+        states, state = self.record(draws, scratch), self._started(draws.shape[2], scratch)
+        state[:] = states[:, :: self.substeps]
+        paths = Paths(self, draws, state, scratch)
+        paths.record = states
+        return paths
+
+    def pull_back(self, sweep: Sweep, first: int, stop: int, with_constants: bool) -> None:
+        self._reversed.pull_back(sweep, first, stop)
 
     def simulate_drawing(self, stream: Stream, first_path: int, lanes: int, scratch: Scratch) -> Paths:
         """`simulate` on the stream's own normals, which are not kept. It needs a `lone_kernel`."""
@@ -82,7 +126,7 @@ class TracedDynamics(Dynamics):
         return Paths(self, _NO_DRAWS, state, scratch)
 
     def discounts(self, state: Array, scratch: Scratch) -> Array:
-        return self._discounts if self._discount is None else state[self._discount]
+        return self._discounts if self.discount_component is None else state[self.discount_component]
 
     def step_variances(self, state: Array, scratch: Scratch) -> Array:
         """From each date's state, how far one step moves the underlying under each normal in turn."""

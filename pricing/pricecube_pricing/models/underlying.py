@@ -10,7 +10,7 @@ import numpy as np
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import inline, kernel
 from pricecube_pricing.simd.functions import TINY, bounded_exp, log_of_normal, quick_exp
-from pricecube_pricing.simd.vector import WIDTH, Vector, floats, load, maximum, store, where
+from pricecube_pricing.simd.vector import WIDTH, Vector, floats, load, maximum, minimum, store, where
 
 RULES: dict[str, Any] = {"max": max, "min": min, "mean": statistics.fmean, "sum": math.fsum}
 
@@ -70,6 +70,25 @@ class Combination:
             _from_logs(out, state, self._shares, self._direction, self._part)
         else:
             _from_levels(out, state, self._shares, self._direction, self._part, self._has_logs)
+
+    @property
+    def _terms(self) -> tuple[Array, float, float, bool, bool]:
+        return self._shares, self._direction, self._part, self._has_logs, self.is_log
+
+    def pull_back(self, out: Array, weights: Array, state: Array, positions: Array) -> None:
+        """Fill out[asset, date, path] with each asset's slope of weights x positions."""
+        _pull_back(out, weights, state, positions, *self._terms)
+
+    def runners_up(self, out: Array, state: Array) -> None:
+        """Fill out[date, path] with the position if the leading asset were left out, where one leads."""
+        if self._direction:
+            _runners_up(out, state, self._shares, self._direction, self.is_log)
+
+    def nudge(self, out: Array, state: Array, positions: Array, runners_up: Array, moves: Array) -> None:
+        """Fill out[date, move and path] with the positions after each move: (asset, growth of its spot)."""
+        _nudge(
+            out, state, positions, runners_up, moves, self._shares, self._direction, self._part, self.is_log
+        )
 
     def slopes(self, state: Array) -> Array:
         """[date, path]: how a lone asset's position moves the underlying's, over the step before."""
@@ -145,3 +164,81 @@ def _local_variances(
             if direction == 0 and is_log:
                 variance /= maximum(level * level, TINY * TINY)
             store(out, (date, lane), maximum(variance, 0.0))
+
+
+@inline
+def _own_position(position: Vector, share: float, has_logs: bool, is_log: bool) -> Vector:
+    """One weighted asset, on the underlying's scale."""
+    return position + share if is_log else share * level_at(position, has_logs)
+
+
+@kernel
+def _pull_back(
+    out: Array,
+    weights: Array,
+    state: Array,
+    positions: Array,
+    shares: Array,
+    direction: float,
+    part: float,
+    has_logs: bool,
+    is_log: bool,
+) -> None:
+    for date in range(len(weights)):
+        for lane in range(0, weights.shape[1], WIDTH):
+            weight, whole = load(weights, (date, lane)), load(positions, (date, lane))
+            for asset in range(len(shares)):
+                own = _own_position(load(state, (asset, date, lane)), shares[asset], has_logs, is_log)
+                slope = own if has_logs else floats(shares[asset])
+                if direction == 0:
+                    store(
+                        out,
+                        (asset, date, lane),
+                        weight * part * (quick_exp(own - whole) if is_log else slope),
+                    )
+                else:  # of assets that tie, the first leads
+                    leads = direction * own >= direction * whole
+                    store(out, (asset, date, lane), where(leads, weight if is_log else weight * slope, 0.0))
+                    weight = where(leads, 0.0, weight)
+
+
+@kernel
+def _runners_up(out: Array, state: Array, shares: Array, direction: float, is_log: bool) -> None:
+    for date in range(len(out)):
+        for lane in range(0, out.shape[1], WIDTH):
+            first = second = floats(-math.inf)
+            for asset in range(len(shares)):
+                own = direction * _own_position(load(state, (asset, date, lane)), shares[asset], True, is_log)
+                first, second = maximum(own, first), maximum(minimum(own, first), second)
+            store(out, (date, lane), direction * second)
+
+
+@kernel
+def _nudge(
+    out: Array,
+    state: Array,
+    positions: Array,
+    runners_up: Array,
+    moves: Array,
+    shares: Array,
+    direction: float,
+    part: float,
+    is_log: bool,
+) -> None:
+    dates, lanes = positions.shape
+    for move in range(len(moves)):
+        asset, growth = int(moves[move, 0]), moves[move, 1]
+        log_growth = math.log1p(growth)
+        for date in range(dates):
+            for lane in range(0, lanes, WIDTH):
+                whole = load(positions, (date, lane))
+                own = _own_position(load(state, (asset, date, lane)), shares[asset], True, is_log)
+                if direction:
+                    other = where(direction * own >= direction * whole, load(runners_up, (date, lane)), whole)
+                    own = own + log_growth if is_log else own + growth * own
+                    whole = direction * maximum(direction * own, direction * other)
+                elif is_log:
+                    whole += log_of_normal(1.0 + growth * part * quick_exp(own - whole))
+                else:
+                    whole += growth * part * own
+                store(out, (date, move * lanes + lane), whole)

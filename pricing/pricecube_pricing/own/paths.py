@@ -40,7 +40,7 @@ class PathFunction:
     ) -> None:
         self._function, self._parameters = function, parameters
         self._invented, self._is_payoff = invented, is_payoff
-        self._compiled: CompiledPayoff | None = None
+        self.compiled: CompiledPayoff | None = None
         self._obstacle = ""
         prices, shapes = invented["prices"], {name: own.shape[:-1] for name, own in invented.items()}
         try:
@@ -51,22 +51,22 @@ class PathFunction:
                 raise UntraceableError(
                     f"{place}\nits kernel differs from it; does it change an array in place?"
                 )
-            self._compiled = compiled
+            self.compiled = compiled
         except (UntraceableError, UserCodeError) as error:
             self._obstacle = str(error)
 
     @functools.cached_property
     def rows(self) -> int:
-        return self._compiled.rows if self._compiled else len(self._in_numpy(slips.copied(self._invented)))
+        return self.compiled.rows if self.compiled else len(self._in_numpy(slips.copied(self._invented)))
 
     def warnings(self) -> list[str]:
         """Raises if it mixes paths."""
-        if self._compiled:
+        if self.compiled:
             return []
         return slips.examine(self._function, self._in_numpy, self._invented, self._obstacle)
 
     def jumps(self) -> bool:
-        return (not self._compiled or self._compiled.may_jump) and slips.jumps(self._in_numpy, self._invented)
+        return (not self.compiled or self.compiled.may_jump) and slips.jumps(self._in_numpy, self._invented)
 
     def _in_numpy(self, arrays: slips.Arrays) -> Array:
         prices, others = arrays["prices"], {name: own for name, own in arrays.items() if name != "prices"}
@@ -92,9 +92,7 @@ class PathFunction:
         return np.array(values, dtype=np.float64, order="C", ndmin=2)
 
     def __call__(self, arrays: slips.Arrays, scratch: Scratch) -> Array:
-        values = (
-            self._compiled(arrays["prices"], arrays, scratch) if self._compiled else self._in_numpy(arrays)
-        )
+        values = self.compiled(arrays["prices"], arrays, scratch) if self.compiled else self._in_numpy(arrays)
         if not np.isfinite(values).all():
             raise UserCodeError(f"{user_code.place_of(self._function)}: returned NaN or infinity")
         return values

@@ -13,6 +13,7 @@ from pricecube_pricing.models.paths import Paths, Timeline, load_shared
 from pricecube_pricing.models.underlying import level_at
 from pricecube_pricing.own import slips
 from pricecube_pricing.own.paths import PathFunction, invented_prices
+from pricecube_pricing.payoffs.tangents import Tangents, by_path
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.vector import WIDTH, load, store
@@ -72,7 +73,7 @@ class OwnSummary:
     def reads_draws(self) -> bool:
         return self.call.asks_for("z") and not self.call.is_payoff
 
-    def fill(self, paths: Paths, out: Array) -> None:
+    def _arrays(self, paths: Paths) -> dict[str, Array]:
         model, call, is_log = self.model, self.call, self.model.is_logarithmic
         arrays = {"prices": paths.scratch.get("prices", *paths.positions.shape)}
         _levels(arrays["prices"], paths.positions, *model.scale(call.timeline.underlying))
@@ -84,11 +85,29 @@ class OwnSummary:
                 _levels(arrays["assets"][asset], paths.state[asset], spot if is_log else 1.0, is_log)
         if self.reads_draws:
             arrays["z"] = paths.draws[: model.factors].copy()
-        values = self.prepared(arrays, paths.scratch)
-        if call.is_payoff:
+        return arrays
+
+    def fill(self, paths: Paths, out: Array) -> None:
+        values = self.prepared(self._arrays(paths), paths.scratch)
+        if self.call.is_payoff:
             _present_value(out[0], values, paths.discounts, len(paths.times) - len(values))
         else:
             out[:] = values
+
+    def slopes(self, out: Array, rows: Array, tangents: Tangents) -> None:
+        """Of a payoff that was traced."""
+        paths, compiled = tangents.paths, self.prepared.compiled
+        assert compiled
+        arrays, first, lanes = self._arrays(paths), len(paths.times) - compiled.rows, rows.shape[1]
+        discounts = np.broadcast_to(by_path(paths.discounts[first:], lanes), (compiled.rows, lanes)).copy()
+        flows, of_prices, of_assets = compiled.pulled_back(discounts, arrays["prices"], arrays, paths.scratch)
+        of_prices *= (
+            arrays["prices"] if paths.is_log else self.model.scale(self.call.timeline.underlying).unit
+        )
+        if of_assets.size and self.model.is_logarithmic:
+            of_assets *= arrays["assets"]
+        out[0] = tangents.of_discounts(flows, first)
+        out[0] += tangents.of_positions(of_prices, 0, of_assets if of_assets.size else None)
 
 
 @kernel

@@ -16,6 +16,8 @@ from pricecube_pricing.simd.vector import WIDTH, load, maximum, store
 
 
 class Summary(Hashable, Protocol):
+    """One that reads the paths' `draws`, or every step of them, says so by `reads_draws` or `reads_steps`."""
+
     @property
     def rows(self) -> int: ...
 

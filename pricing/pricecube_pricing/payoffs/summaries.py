@@ -9,10 +9,11 @@ import numpy as np
 
 from pricecube_pricing.models.paths import Paths, load_shared
 from pricecube_pricing.models.underlying import level_at
+from pricecube_pricing.payoffs.tangents import Tangents, by_path
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.functions import TINY, bounded_exp, exp, log, log_of_normal, normal_cdf
-from pricecube_pricing.simd.vector import WIDTH, floats, load, maximum, sqrt, store
+from pricecube_pricing.simd.vector import WIDTH, floats, load, maximum, sqrt, store, where
 
 DISCOUNT, DISCOUNTED_LEVEL = range(2)
 POSITION = 0
@@ -30,6 +31,18 @@ class Snapshot:
         _snapshot(
             out[DISCOUNT], out[DISCOUNTED_LEVEL], paths.positions[date], paths.discounts, date, paths.is_log
         )
+
+    def slopes(self, out: Array, rows: Array, tangents: Tangents) -> None:
+        paths, date = tangents.paths, self.date % len(tangents.paths.times)
+        out[DISCOUNT], level = tangents.discount(date), rows[DISCOUNTED_LEVEL]
+        out[DISCOUNTED_LEVEL] = _discounted(level, tangents.position(date), paths.is_log, tangents, date)
+
+
+def _discounted(level: Array, slopes: Array, is_log: bool, tangents: Tangents, date: int = -1) -> Array:
+    """The slopes of a discounted level, from those of the level or of its log."""
+    date %= len(tangents.paths.times)
+    discount = by_path(tangents.paths.discounts[date], level.size)
+    return (level if is_log else discount) * slopes + level / discount * tangents.discount(date)
 
 
 @dataclass(frozen=True)
@@ -50,6 +63,12 @@ class AssetGrowth:
             paths.dynamics.has_logs,
         )
 
+    def slopes(self, out: Array, rows: Array, tangents: Tangents) -> None:
+        paths, last = tangents.paths, len(tangents.paths.times) - 1
+        count = len(paths.final_state) if self.asset is None else 1
+        slopes = tangents.of_state(np.full((count, 1, rows.shape[1]), 1 / count), last, self.asset or 0)
+        out[0] = _discounted(rows[0], slopes, paths.dynamics.has_logs, tangents)
+
 
 @dataclass(frozen=True)
 class Extreme:
@@ -67,6 +86,15 @@ class Extreme:
     def fill(self, paths: Paths, out: Array) -> None:
         _extreme(out[POSITION], paths.positions[self.first : self.stop], self.direction, self.past)
         _discount_from_maturity(paths, out)
+
+    def slopes(self, out: Array, rows: Array, tangents: Tangents) -> None:
+        watched = tangents.paths.positions[self.first : self.stop]
+        weights = tangents.paths.scratch.get("weights", *watched.shape)
+        _first_at(weights, watched, rows[POSITION])
+        out[POSITION] = tangents.of_positions(weights, self.first)
+        out[DISCOUNTED_LEVEL] = _discounted(
+            rows[DISCOUNTED_LEVEL], out[POSITION], tangents.paths.is_log, tangents
+        )
 
 
 def _discount_from_maturity(paths: Paths, out: Array) -> None:
@@ -112,6 +140,38 @@ class Average:
     def fill(self, paths: Paths, out: Array) -> None:
         fixed = (paths.positions[self.fixings.dates], self._so_far, self.fixings.total)
         _average(out[0], *fixed, paths.discounts, self.geometric, paths.is_log)
+
+    def slopes(self, out: Array, rows: Array, tangents: Tangents) -> None:
+        paths, dates = tangents.paths, self.fixings.dates
+        weights = paths.scratch.get("weights", *paths.positions[dates].shape)
+        _fixing_slopes(weights, paths.positions[dates], self.geometric, paths.is_log)
+        slopes = tangents.of_positions(weights, dates.start) / self.fixings.total
+        out[0] = _discounted(rows[0], slopes, self.geometric, tangents)
+
+
+@kernel
+def _fixing_slopes(out: Array, positions: Array, geometric: bool, is_log: bool) -> None:
+    """Of each level, or of its log, in its position."""
+    for date in range(len(out)):
+        for lane in range(0, out.shape[1], WIDTH):
+            position = load(positions, (date, lane))
+            if geometric == is_log:
+                store(out, (date, lane), 1.0)
+            else:
+                store(
+                    out, (date, lane), level_at(position, True) if is_log else 1.0 / maximum(position, TINY)
+                )
+
+
+@kernel
+def _first_at(out: Array, positions: Array, extremes: Array) -> None:
+    """1 on the first date that has the extreme, and 0 on the others."""
+    for lane in range(0, out.shape[1], WIDTH):
+        left, extreme = floats(1.0), load(extremes, lane)
+        for date in range(len(out)):
+            weight = where(load(positions, (date, lane)) != extreme, 0.0, left)
+            store(out, (date, lane), weight)
+            left -= weight
 
 
 @kernel

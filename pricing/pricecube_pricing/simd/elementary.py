@@ -138,3 +138,12 @@ def interpolate(x: Vector, table: Array, start: int, knots: int) -> Vector:
         on_line = table[knot + knots] + table[knot + 2 * knots] * (x - table[knot])
         value = where(x < table[knot], value, on_line)
     return value
+
+
+@inline
+def slope_at(x: Vector, table: Array, start: int, knots: int) -> Vector:
+    """Of `interpolate`."""
+    slope = floats(0.0)
+    for knot in range(start, start + knots):
+        slope = where(x < table[knot], slope, table[knot + 2 * knots])
+    return slope

@@ -7,7 +7,7 @@ IMPORTS = """import math
 
 from pricecube_pricing.simd.elementary import (
     arcsinh, arctan, cos, erf, expm1, floor, interpolate, is_nan, larger, log1p, power, rint, sin, sinh,
-    smaller, tanh, truth,
+    slope_at, smaller, tanh, truth,
 )
 from pricecube_pricing.simd.functions import exp, log, normal_cdf
 from pricecube_pricing.simd.vector import WIDTH, floats, load, sqrt, store, where
@@ -85,4 +85,63 @@ ON_TRUTHS = {
     **{"add": "logical_or", "maximum": "logical_or", "bitwise_or": "logical_or"},
     **{"multiply": "logical_and", "minimum": "logical_and", "bitwise_and": "logical_and"},
     **{"bitwise_xor": "logical_xor", "invert": "logical_not"},
+}
+
+# What each operand's adjoint gains from the adjoint {d} of the result {r}. What is not here is flat.
+# A root or a power of zero has no slope: where paths stay at zero, they do so under small changes too.
+_POWER = (
+    "where({0} != 0.0, {d} * {1} * {r} / {0}, where({1} != 1.0, 0.0, {d}))",
+    "where({0} > 0.0, {d} * {r} * log({0}), 0.0)",
+)
+_LARGER = ("where({0} > {1}, {d}, 0.0)", "where({0} > {1}, 0.0, {d})")
+_SMALLER = ("where({0} < {1}, {d}, 0.0)", "where({0} < {1}, 0.0, {d})")
+_FIRST_IF_CHOSEN = (
+    "where(is_nan({0}) | ({r} != {0}), 0.0, {d})",
+    "where(is_nan({0}) | ({r} != {0}), {d}, 0.0)",
+)
+_SIGN = ("where({0} < 0.0, -{d}, {d})",)
+ADJOINTS: dict[str, tuple[str, ...]] = {
+    "add": ("{d}", "{d}"),
+    "subtract": ("{d}", "-{d}"),
+    "multiply": ("{d} * {1}", "{d} * {0}"),
+    "divide": ("{d} / {1}", "-({d} / {1}) * {r}"),
+    "negative": ("-{d}",),
+    "positive": ("{d}",),
+    "absolute": _SIGN,
+    "fabs": _SIGN,
+    "maximum": _LARGER,
+    "minimum": _SMALLER,
+    "fmax": _FIRST_IF_CHOSEN,
+    "fmin": _FIRST_IF_CHOSEN,
+    "square": ("2.0 * {d} * {0}",),
+    "reciprocal": ("-{d} * {r} * {r}",),
+    "sqrt": ("where({r} > 0.0, 0.5 * {d} / {r}, 0.0)",),
+    "hypot": ("where({r} > 0.0, {d} * {0} / {r}, 0.0)", "where({r} > 0.0, {d} * {1} / {r}, 0.0)"),
+    "power": _POWER,
+    "float_power": _POWER,
+    "exp": ("{d} * {r}",),
+    "exp2": ("math.log(2) * {d} * {r}",),
+    "expm1": ("{d} * ({r} + 1.0)",),
+    "log": ("{d} / {0}",),
+    "log2": ("{d} / (math.log(2) * {0})",),
+    "log10": ("{d} / (math.log(10) * {0})",),
+    "log1p": ("{d} / (1.0 + {0})",),
+    "sin": ("{d} * cos({0})",),
+    "cos": ("-{d} * sin({0})",),
+    "tan": ("{d} * (1.0 + {r} * {r})",),
+    "arctan": ("{d} / (1.0 + {0} * {0})",),
+    "arcsin": ("{d} / sqrt((1.0 - {0}) * (1.0 + {0}))",),
+    "arccos": ("-{d} / sqrt((1.0 - {0}) * (1.0 + {0}))",),
+    "sinh": ("{d} * sqrt(1.0 + {r} * {r})",),
+    "cosh": ("{d} * sinh({0})",),
+    "tanh": ("{d} * (1.0 - {r} * {r})",),
+    "arcsinh": ("{d} / sqrt(1.0 + {0} * {0})",),
+    "arccosh": ("{d} / sqrt(({0} - 1.0) * ({0} + 1.0))",),
+    "arctanh": ("{d} / ((1.0 - {0}) * (1.0 + {0}))",),
+    "ndtr": ("{d} * exp(-0.5 * {0} * {0}) * (1 / math.sqrt(2 * math.pi))",),
+    "erf": ("{d} * exp(-{0} * {0}) * (2 / math.sqrt(math.pi))",),
+    "erfc": ("{d} * exp(-{0} * {0}) * (-2 / math.sqrt(math.pi))",),
+    "expit": ("{d} * {r} * (1.0 - {r})",),
+    "where": ("", "where({0} != 0.0, {d}, 0.0)", "where({0} != 0.0, 0.0, {d})"),
+    "interp": ("{d} * slope_at({0}, table, {1}, {2})",),
 }

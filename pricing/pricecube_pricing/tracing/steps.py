@@ -12,8 +12,10 @@ from pricecube_pricing.simd.compiler import generated_kernel
 from pricecube_pricing.tracing.calls import asked_for, call, is_number, refuse_side_effects, with_symbols
 from pricecube_pricing.tracing.graph import Graph, Node, UntraceableError
 from pricecube_pricing.tracing.operations import IMPORTS
+from pricecube_pricing.tracing.reverse import Reverser
+from pricecube_pricing.tracing.sweeps import Sweep
 from pricecube_pricing.tracing.symbols import OneStepError, Stack, Symbol, number_in
-from pricecube_pricing.tracing.writer import Writer, indented
+from pricecube_pricing.tracing.writer import Writer, indented, written
 
 
 class Step(NamedTuple):
@@ -55,8 +57,8 @@ class _Trace:
             return Symbol(graph, graph.add(Node("input", detail=code)))
 
         count = sum(length or 1 for _, length in step.state)
-        before = [loaded(f"load(state, ({component}, source, lane))") for component in range(count)]
-        z = Stack([loaded(f"load(draws, ({factor}, step, lane))") for factor in range(step.factors)])
+        before = [loaded(f"state, ({component}, source, lane)") for component in range(count)]
+        z = Stack([loaded(f"draws, ({factor}, step, lane)") for factor in range(step.factors)])
         times = {name: Symbol(graph, graph.parameter(name, value)) for name, value in by_step.items()}
         result = call(
             step.function, **step.arguments(before, Stack, **with_symbols(graph, parameters), z=z, **times)
@@ -72,7 +74,7 @@ class _Trace:
         for component in reversed(range(count)):
             name = writer.value(after[component])
             writer.value(before[component].number)  # read before it is overwritten
-            writer.lines.append(f"store(out, ({component}, row + 1, lane), {name})")
+            writer.store(f"out, ({component}, row + 1, lane)", name)
         lines = [
             "def traced(out, state, draws, numbers, table, sizes, substeps, first_date):",
             "    for row in range(out.shape[1] - 1):",
@@ -80,9 +82,59 @@ class _Trace:
             "            step, source = row * substeps + substep, row + min(substep, 1)",
             *indented(writer.heading("numbers[first_date * substeps + step, {slot}]"), 3),
             "            for lane in range(0, out.shape[2], WIDTH):",
-            *indented(writer.lines, 4),
+            *indented(written(writer.tape), 4),
         ]
         self.source, self.fixed = "\n".join([IMPORTS, *lines, ""]), (writer.table(), writer.sizes())
+
+        self._components = count
+        self._has_lists = any(isinstance(value, tuple) for value in parameters.values())
+
+    @functools.cache  # noqa: B019 (a trace is kept anyway)
+    def reverse_source(self, with_draws: bool) -> str:
+        """Each step is worked out again from the state before it, and then reversed."""
+        writer, graph = self.writer, self.graph
+        # A number that the function spells out stays put, unless it may have come from a parameter.
+        is_fixed = graph.is_general and not self._has_lists
+        slots = [
+            slot
+            for slot, number in enumerate(writer.slots)
+            if not (is_fixed and graph.nodes[number].operation == "constant")
+        ]
+        reverser = Reverser(writer.tape, ("state", "draws")[: 1 + with_draws], [f"c{slot}" for slot in slots])
+        before = {
+            f"state, ({component}, source, lane)": f"before{component}"
+            for component in range(self._components)
+        }
+        body = [
+            *(text for text in written(writer.tape) if not text.startswith("store(")),
+            *(f"{name} = floats(0.0)" for name in before.values()),
+            *(
+                text.replace("d_out, (", "adjoints, (").replace(", row + 1, lane)", ", lane)")
+                for text in reverser.lines(before)
+            ),
+            *(
+                f"store(adjoints, ({component}, lane), before{component})"
+                for component in range(self._components)
+            ),
+            *(
+                f"store(totals, (run + {slot}, lane), load(totals, (run + {slot}, lane)) + d_c{slot})"
+                for slot in slots
+                if reverser.has_adjoint(f"c{slot}")
+            ),
+        ]
+        lines = [
+            "from pricecube_pricing.tracing.sweeps import seed",
+            "def traced(adjoints, state, draws, seeds, seeded, first_seeded, substeps, runs, totals,",
+            "           first, stop, d_draws, numbers, table, sizes):",
+            "    for step in range(stop - 1, first - 1, -1):",
+            "        source, run = step, runs[step]",
+            "        if (step + 1) % substeps == 0:",
+            "            seed(adjoints, seeds, seeded, (step + 1) // substeps - first_seeded)",
+            *indented(writer.heading("numbers[step, {slot}]"), 2),
+            "        for lane in range(0, adjoints.shape[1], WIDTH):",
+            *indented(body, 3),
+        ]
+        return "\n".join([IMPORTS, *lines, ""])
 
 
 # Traces that hold for any numbers, by their step and their other parameters.
@@ -123,7 +175,22 @@ class CompiledStep:
             trace.fixed,
             trace.graph.may_jump,
         )
-        self.factors = step.factors
+        self.factors, self._trace = step.factors, trace
+
+    @property
+    def coefficients(self) -> Array:
+        """[step, slot]"""
+        return self._numbers
+
+    @property
+    def form(self) -> object:
+        """Steps of one form differ only in their coefficients."""
+        return self._trace.source, self._fixed[0].tobytes()
+
+    def pull_back(self, sweep: Sweep, first: int, stop: int, of_draws: Array | None = None) -> None:
+        """Over these steps, last first. The draws' adjoints are added to `of_draws`, if it is given."""
+        reverse = generated_kernel(self._trace.reverse_source(of_draws is not None))
+        reverse(*sweep, first, stop, sweep.draws if of_draws is None else of_draws, *self.inputs)
 
     @property
     def inputs(self) -> tuple[Array, Array, Integers]:

@@ -5,7 +5,7 @@ The lines read hoisted numbers as c0, c1, ...; hoisted rows from `table`; and ev
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,27 +18,64 @@ def indented(lines: Sequence[str], levels: int = 1) -> list[str]:
     return ["    " * levels + line for line in lines]
 
 
-class Writer:
-    """An input node's detail is the code that loads it, with {row} for its row."""
+class Line(NamedTuple):
+    """name = code. The operation is a graph's, or `load` or `store`, whose place is "array, index"."""
 
-    def __init__(self, graph: Graph) -> None:
-        self._graph = graph
-        self.lines: list[str] = []
+    name: str
+    code: str
+    operation: str = ""
+    operands: tuple[str, ...] = ()
+    place: str = ""
+
+    def written(self) -> list[str]:
+        return [f"{self.name} = {self.code}" if self.name else self.code]
+
+
+class Loop(NamedTuple):
+    """A fold's first row is outside it, and its body ends by adding one more."""
+
+    row: str
+    first: int
+    stop: str
+    body: list["Line | Loop"]
+    fold: Line | None = None
+
+    def written(self) -> list[str]:
+        body = written([*self.body, *filter(None, [self.fold])])
+        if self.fold and self.fold.place:
+            body.append(f"store({self.fold.place.format(row=self.row)}, {self.fold.name})")
+        return [f"for {self.row} in range({self.first}, {self.stop}):", *indented(body)]
+
+
+def written(tape: Sequence[Line | Loop]) -> list[str]:
+    return [text for entry in tape for text in entry.written()]
+
+
+class Writer:
+    """An input node's detail is its place, with {row} for its row.
+
+    To be reversed, it must keep the partial results of every fold but a sum.
+    """
+
+    def __init__(self, graph: Graph, keeps_folds: bool = False) -> None:
+        self._graph, self._keeps_folds = graph, keeps_folds
+        self.tape: list[Line | Loop] = []
         self.work_rows = 0  # of the array `work`, which holds running results
-        self._numbers: list[int] = []
+        self.slots: list[int] = []  # the node of each hoisted number
         self._tables: dict[int, int] = {}
         self._sizes: dict[object, int] = {}
         self._names: dict[tuple[int, str], str] = {}
-        self._loops: dict[str, list[str]] = {}
+        self._folds: dict[int, Line] = {}
+        self._loops: dict[str, list[Line | Loop]] = {}
 
     def heading(self, read: str) -> list[str]:
         """The lines that come before the loop over paths. `read` is the code for hoisted number {slot}."""
-        return [f"c{slot} = floats({read.format(slot=slot)})" for slot in range(len(self._numbers))]
+        return [f"c{slot} = floats({read.format(slot=slot)})" for slot in range(len(self.slots))]
 
     def numbers(self, values: Mapping[int, Any], steps: int) -> Array:
         """[step, slot]"""
-        out = np.empty((steps, len(self._numbers)))
-        for slot, number in enumerate(self._numbers):
+        out = np.empty((steps, len(self.slots)))
+        for slot, number in enumerate(self.slots):
             out[:, slot] = values[number]
         return out
 
@@ -56,13 +93,21 @@ class Writer:
         start = self._tables.setdefault(number, sum(self._graph.values[own].size for own in self._tables))
         return self._size(("table", number), start)
 
-    def loop(self, purpose: object, rows: int, body: Callable[[str], list[str]], first: int = 0) -> None:
-        """`body` is given the loop's row. What it needs that has no rows is written before the loop."""
+    def _scope(self, row: str) -> list[Line | Loop]:
+        return next((body for loop, body in self._loops.items() if loop in row), self.tape)
+
+    def _new_loop(self) -> str:
+        """Its row. What its body needs that has no rows is written before it."""
         row = f"row{len(self._loops)}_"
         self._loops[row] = []
-        last = body(row)
-        self.lines.append(f"for {row} in range({first}, {self._size(('rows', purpose), rows)}):")
-        self.lines += indented(self._loops[row] + last)
+        return row
+
+    def loop(self, purpose: object, rows: int, body: Callable[[str], None]) -> None:
+        body(row := self._new_loop())
+        self.tape.append(Loop(row, 0, self._size(("rows", purpose), rows), self._loops[row]))
+
+    def store(self, place: str, name: str, row: str = "") -> None:
+        self._scope(row).append(Line("", f"store({place}, {name})", "store", (name,), place))
 
     def value(self, number: int, row: str = "") -> str:
         """The name of a node's value, on this row if it has rows."""
@@ -70,58 +115,53 @@ class Writer:
         row = "" if node.rows is None else row
         if (number, row) not in self._names:
             if not node.varies and node.rows is None:
-                self._names[number, row] = f"c{len(self._numbers)}"
-                self._numbers.append(number)
+                self._names[number, row] = f"c{len(self.slots)}"
+                self.slots.append(number)
             else:
-                code = self._code(number, row)
+                line = self._line(number, row)
                 name = self._names[number, row] = f"v{len(self._names)}"
-                lines = next((lines for loop, lines in self._loops.items() if loop in row), self.lines)
-                lines.append(f"{name} = {code}")
+                self._scope(row).append(line._replace(name=name))
         return self._names[number, row]
 
-    def _code(self, number: int, row: str) -> str:
+    def _line(self, number: int, row: str) -> Line:
         operation, operands, detail, _, varies, _ = self._graph.nodes[number]
         if not varies:
-            return f"floats(table[{self._start_in_table(number)} + {row}])"
-        if operation == "input":
-            return str(detail).format(row=row)
+            return Line("", f"floats(table[{self._start_in_table(number)} + {row}])")
+        if operation in ("input", "running"):
+            place = (str(detail) if operation == "input" else self._fold(number).place).format(row=row)
+            return Line("", f"load({place})", "load", place=place)
         if operation == "slice":
             assert isinstance(detail, tuple)
             start = self._size(("start", number), detail[0])
             stride = f" + {self._size(('step', number), detail[1])} * ({row})" if row else ""
-            return self.value(operands[0], start + stride)
+            return _applied("positive", self.value(operands[0], start + stride))
         if operation == "interp":
             knots = self._size(("knots", number), self._graph.values[operands[1]].size // 3)
-            start = self._start_in_table(operands[1])
-            return f"interpolate({self.value(operands[0], row)}, table, {start}, {knots})"
+            start, x = self._start_in_table(operands[1]), self.value(operands[0], row)
+            return Line("", f"interpolate({x}, table, {start}, {knots})", operation, (x, start, knots))
         if operation == "reduce":
-            return self._fold(number, keep=False)
-        if operation == "running":
-            return f"load(work, ({self._fold(number, keep=True)} + {row}, 0))"
-        return CODE[operation].format(*(self.value(operand, row) for operand in operands))
+            return _applied("positive", self._fold(number).name)
+        return _applied(operation, *(self.value(operand, row) for operand in operands))
 
-    def _fold(self, number: int, keep: bool) -> str:
-        """The name of the result; or if each partial result is kept, the code for its first row of `work`."""
-        if (number, "folded") in self._names:
-            return self._names[number, "folded"]
-        (operand,), function = self._graph.nodes[number][1:3]
-        rows, name = self._graph.nodes[operand].rows or 0, f"fold{len(self._names)}"
-        start = self._size(("work", number), self.work_rows) if keep else name
-        self._names[number, "folded"] = start
-        self.work_rows += rows * keep
+    def _fold(self, number: int) -> Line:
+        """The line that adds a row. Its place, if any, is where each partial result is kept."""
+        if number in self._folds:
+            return self._folds[number]
+        operation, (operand,), function = self._graph.nodes[number][:3]
+        rows, name, place = self._graph.nodes[operand].rows or 0, f"fold{len(self._names)}", ""
+        self._names[number, "folded"] = name
+        if operation == "running" or (self._keeps_folds and function != "add"):
+            place = f"work, ({self._size(('work', number), self.work_rows)} + {{row}}, 0)"
+            self.work_rows += rows
+        self.tape.append(_applied("positive", self.value(operand, "0"))._replace(name=name))
+        if place:
+            self.store(place.format(row=0), name)
+        row = self._new_loop()
+        fold = _applied(str(function), name, self.value(operand, row))._replace(name=name, place=place)
+        self.tape.append(Loop(row, 1, self._size(("rows", number), rows), self._loops[row], fold))
+        self._folds[number] = fold
+        return fold
 
-        def kept(row: str) -> list[str]:
-            return [f"store(work, ({start} + {row}, 0), {name})"] * keep
 
-        first = self.value(operand, "0")
-        self.lines += [f"{name} = {first}", *kept("0")]
-        self.loop(
-            number,
-            rows,
-            lambda row: [
-                f"{name} = {CODE[str(function)].format(name, self.value(operand, row))}",
-                *kept(row),
-            ],
-            first=1,
-        )
-        return start
+def _applied(operation: str, *operands: str) -> Line:
+    return Line("", CODE[operation].format(*operands), operation, operands)

@@ -14,7 +14,7 @@ from pricecube.store.journal import Journal
 from pricecube.store.manifest import Manifest
 from pricecube.store.salvage import Salvage, Variables
 from pricecube_pricing.engine.cells import Cells, Status, blank, cell_values, pending_cells
-from pricecube_pricing.estimators.greeks import PER_ASSET
+from pricecube_pricing.sensitivities.greeks import PER_ASSET
 from pricecube_pricing.settings import GREEKS
 
 STATUS_FLAGS = {

@@ -21,7 +21,7 @@ def test_the_shipped_cliquet():
     option |= {"local_floor": -0.02, "local_cap": 0.03, "global_floor": 0}
     estimate = price(option, GBM, "auto", greeks=["delta", "gamma"])
     assert_matches_samples(estimate, 100 * math.exp(-0.05) * total.clip(0))
-    assert [estimate.delta, estimate.gamma] == pytest.approx([0, 0], abs=1e-18)  # returns ignore the spot
+    assert [estimate.delta, estimate.gamma] == pytest.approx([0, 0], abs=1e-16)  # zero, to rounding
 
 
 @pytest.mark.parametrize("model", ["gbm", "cir", "multi_gbm"])

@@ -20,9 +20,9 @@ from pricecube.analysis.cube.contracts import Contracts
 from pricecube.analysis.measures.reference import best_estimates
 from pricecube_pricing.engine.sampling import Outcomes, Settlement
 from pricecube_pricing.errors import InputError, InputWarning, UserCodeError
-from pricecube_pricing.estimators.bumps import spot_sizes
 from pricecube_pricing.job import Job
 from pricecube_pricing.models.custom import Custom
+from pricecube_pricing.sensitivities.sizes import spot_sizes
 from pricecube_pricing.simd.arrays import Array
 
 PATHS = 100_000

@@ -13,8 +13,8 @@ from pricecube.analysis.cube.cells import records
 from pricecube.analysis.measures.hedge import PATHS, Hedge, Holding, priced_contracts
 from pricecube.analysis.tables.table import Column, Footnotes, Table, column, text_column, titled
 from pricecube.analysis.wording import counted, fixed
-from pricecube_pricing.estimators.bumps import spot_sizes
 from pricecube_pricing.options.american import American
+from pricecube_pricing.sensitivities.sizes import spot_sizes
 
 _DIGITS = 5
 _HEADINGS = {

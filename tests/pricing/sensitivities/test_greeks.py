@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from pricecube import price
-from pricecube_pricing.estimators.bumps import bumped
 from pricecube_pricing.formulas.barrier import barrier_price
 from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.base import Option
+from pricecube_pricing.sensitivities.parameters import greek_parameter
 from pricecube_pricing.settings import GREEKS
 from pricecube_pricing.specification import build
 from tests.pricing.support import GBM, assert_within_error
@@ -41,7 +41,7 @@ def by_formula(option, model, asset=0):
 
     def value(parameter, amount):
         if parameter != "time":
-            return option.exact(bumped(model, parameter, asset, amount))
+            return option.exact(greek_parameter(model, parameter, asset).moved(model, amount))
         moved = {"reset_times": [max(option.reset_times[0] - amount, 0)]} if option.name == "reset" else {}
         return option.replace(maturity=option.maturity - amount, **moved).exact(model)
 

@@ -1,0 +1,1 @@
+"""Greeks and sensitivities, as columns for the engine to sample."""

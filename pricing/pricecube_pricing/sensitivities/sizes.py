@@ -1,0 +1,57 @@
+"""How far each parameter is bumped."""
+
+import math
+
+from pricecube_pricing.models.base import Model
+from pricecube_pricing.models.custom import Custom
+from pricecube_pricing.models.jumps import diffusion_of
+from pricecube_pricing.options.american import American
+from pricecube_pricing.options.base import Option
+from pricecube_pricing.sensitivities.parameters import LIFE, Parameter
+
+_TINY_BUMP = 2.0**-23
+_TINY_SHARE = 2.0**-15  # of a wide bump
+
+
+def spot_sizes(model: Model, life: float) -> tuple[float, ...]:
+    return model.sizes(life) if isinstance(model, Custom) else model.asset_spots
+
+
+def diffusion_volatilities(model: Model, life: float) -> tuple[float, ...]:
+    """The part of each asset's movement that smooths a payoff."""
+    return diffusion_of(model).typical_volatilities(life)
+
+
+def wide_bump(parameter: Parameter, option: Option, model: Model) -> float:
+    """Wide enough that many paths cross a payoff's jump, yet the price is nearly straight across it."""
+    life, key, is_own = option.life, parameter.key, isinstance(model, Custom)
+    if parameter is LIFE:
+        return min(min((option.timeline(model).dates[0], *model.pillars[:1])) / 4, life / 40)
+    volatilities = diffusion_volatilities(model, life)
+    asset = min(parameter.asset, len(volatilities) - 1)
+    volatility, is_of_a_rate = volatilities[asset], not (model.has_constant_rate or is_own)
+    if key in ("rate", "r0", "dividend", "dividends") or (key == "theta" and is_of_a_rate):
+        life = life or math.inf
+        bump = min(0.04 * max(volatilities) / math.sqrt(life), 0.01 / life, 1.0)
+        if isinstance(option, American) and bump:  # early exercise turns on the size of the rate itself
+            bump = min(bump, max(abs(math.log(model.bond(life))) / life, 0.005) / 8)
+        return bump
+    if key == "cash_dividends" or parameter.is_spot:
+        return min(0.04 * volatility * math.sqrt(life), 0.02) * spot_sizes(model, life)[asset]
+    if model.is_logarithmic and (parameter.is_root or key in ("volatility", "volatilities")):
+        return volatility / 40
+    if key in ("v0", "theta") and not is_own:
+        return volatility**2 / 20
+    if key in ("rho", "correlation"):
+        return 0.02
+    if key == "jump_mean" and not is_own:
+        return max(abs(parameter.value(model)), volatility * math.sqrt(life)) / 40
+    if key == "beta":  # a power of the price
+        return 0.025 / max(abs(math.log(spot_sizes(model, life)[asset])), 1.0)
+    return float(abs(parameter.value(model)) / 40 or 0.01)
+
+
+def tiny_bump(parameter: Parameter, model: Model, wide: float) -> float:
+    """So small that a difference is the path's own slope."""
+    size = 1.0 if parameter is LIFE else max(abs(parameter.value(model)), 1.0)
+    return min(_TINY_BUMP * size, wide * _TINY_SHARE) or _TINY_BUMP
