@@ -19,6 +19,7 @@ from tests.pricing.exercise.lattices import Lattice
 from tests.reference import case, cases, trade_cases
 
 AMERICANS = [entry for entry in cases() if entry["option"]["name"] == "american"]
+TRADES = [entry for entry in trade_cases() if entry["option"]["name"] == "american"]
 
 
 def named(*prefixes):
@@ -70,7 +71,7 @@ def shortfall():
         intervals = trained(*contract)[0].policy.table[:, LOW : HIGH + 1]
         print(f"{name:32}{1e4 * (1 - Lattice(*contract, intervals).price / Lattice(*contract).price):7.2f}")
     print("\nBasis points below the reference value: default policy, auto, 2^19 paths")
-    for entry in AMERICANS:
+    for entry in AMERICANS + TRADES:
         found, value = price(entry["option"], entry["model"], "auto", 2**19), entry["value"]
         below, error, tolerance = (
             1e4 * np.array([value - found.price, found.stderr, entry["tolerance"]]) / value
@@ -80,8 +81,7 @@ def shortfall():
 
 def bounds():
     print("Both bounds: default policy, auto, 100,000 paths")
-    trades = [entry for entry in trade_cases() if entry["option"]["name"] == "american"]
-    for entry in named("ls01-", "ab04-", "two-asset-115", "ikonen-toivanen-02", "surkov") + trades:
+    for entry in named("ls01-", "ab04-", "two-asset-115", "ikonen-toivanen-02", "surkov") + TRADES:
         run = partial(price, entry["option"], entry["model"], "auto", exercise={"upper_bound": True})
         seconds, found = cpu_seconds(run)
         lower = f"{found.price:9.4f} ± {found.stderr:.4f}"

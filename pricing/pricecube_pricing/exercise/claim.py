@@ -3,13 +3,13 @@
 import functools
 import math
 import statistics
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from pricecube_pricing.exercise import gates, numeraire
+from pricecube_pricing.exercise import numeraire
+from pricecube_pricing.exercise.gates import gates_of
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.custom import Custom
 from pricecube_pricing.models.dynamics import Dynamics
@@ -19,7 +19,7 @@ from pricecube_pricing.models.paths import Timeline, even_dates
 from pricecube_pricing.models.underlying import Scale, level_at
 from pricecube_pricing.random.normals import TILE, fill_normals
 from pricecube_pricing.random.philox import Purpose, Stream
-from pricecube_pricing.simd.arrays import Array, Integers, Scratch, aligned
+from pricecube_pricing.simd.arrays import Array, Scratch, aligned
 from pricecube_pricing.simd.compiler import inline
 from pricecube_pricing.simd.functions import TINY
 from pricecube_pricing.simd.vector import WIDTH, Vector
@@ -227,30 +227,7 @@ class Claim:
 
         The first is the larger if it never is. This runs no step of the model.
         """
-        floor = 0.0 if self.scale.is_log else -math.inf
-        paying = (max(self.strike, floor), math.inf) if self.sign > 0 else (floor, self.strike)
-        found = np.tile(paying, (self.steps, 1))
-        if self.is_fair and not self.is_concave and gates.hold_under(self.model, self.timeline):
-            for dates, starts, ends, cash in self._waits():
-                lows, highs = gates.until(self.sign, self.strike, self.model, starts, ends, cash).T
-                found[dates, 0], found[dates, 1] = (
-                    found[dates, 0].clip(lows),
-                    found[dates, 1].clip(None, highs),
-                )
-        found[found[:, 0] >= found[:, 1]] = found[list(self.barred)] = gates.SHUT
-        return found
-
-    def _waits(self) -> Iterator[tuple[Integers, Array, Array, Array]]:
-        """Dates, their times, later times of exercise, and the cash between: 1, 2, 4... dates on."""
-        allowed = np.delete(np.arange(self.steps + 1), self.barred)
-        if self.is_regular:  # one step is the closest test, and the same on every date
-            yield allowed[:-1], np.zeros(1), np.array([self.life / self.steps]), np.zeros(1)
-            return
-        dates = allowed[:-1]
-        for power in range(dates.size.bit_length() + bool(dates.size)):
-            later = allowed[np.minimum(np.arange(dates.size) + 2**power, dates.size)]
-            cash = gates.cash_between(self.sign, self.model, self.timeline, dates, later)
-            yield dates, self.times[dates], self.times[later], cash
+        return gates_of(self)
 
     @functools.cached_property
     def shown_dates(self) -> list[int]:
