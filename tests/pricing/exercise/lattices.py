@@ -61,7 +61,7 @@ def two_asset_price(option, model, points=4):
     for date in range(steps, -1, -1):
         drifts = (model["rate"] - dividends - volatilities**2 / 2) * date * length
         prices = (
-            np.reshape(option["weights"] or [1, 1], (2, 1, 1))
+            np.reshape(option.get("weights") or [1, 1], (2, 1, 1))
             * spots
             * np.exp(drifts + volatilities * motions)
         )
