@@ -1,0 +1,20 @@
+"""Option quotes as a fit takes them: one expiry's bids and asks, with its forward and discount."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricecube_pricing.simd.arrays import Array
+
+
+class Slice(NamedTuple):
+    """One expiry's out-of-the-money quotes, by ascending strike, as European premiums in money of today."""
+
+    time: float
+    forward: float
+    discount: float
+    strikes: Array
+    is_call: NDArray[np.bool_]
+    bids: Array
+    asks: Array
