@@ -1,5 +1,6 @@
 """Checks that turn a user's value into a valid one, or say what is wrong with it."""
 
+import datetime
 import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping
@@ -22,6 +23,8 @@ def shown(value: object) -> str:
         text = f"{{{','.join(f'{shown(name)}:{shown(own)}' for name, own in list(value.items())[:20])}}}"
     elif value is None or isinstance(value, bool):
         text = {None: "null", True: "true", False: "false"}[value]
+    elif isinstance(value, datetime.datetime):
+        text = str(value).removesuffix(" 00:00:00")
     else:
         text = str(value).removesuffix(".0") if isinstance(value, float) else str(value)
     text = text if text.isprintable() else repr(text)

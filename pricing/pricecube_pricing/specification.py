@@ -5,7 +5,7 @@ import functools
 import importlib
 import pkgutil
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, ClassVar, Self, TypeVar, cast, dataclass_transform
 
 from pricecube_pricing.checks import Check, is_list, refuse, shown
@@ -70,24 +70,41 @@ class Specification:
         return self
 
     @functools.cached_property
-    def has_times(self) -> bool:
-        """Whether a clock has anything to read in it."""
-        return any(
-            _holds(value, (ByTime, str) if name in self._timed else ByTime)
+    def _written_times(self) -> dict[str, Any]:
+        """The keys that a clock must read. A parameter of the user's own is no time, whatever its name."""
+        return {
+            name: value
             for name, value in self.to_mapping().items()
-        )
+            if type(value) in (ByTime, str, tuple)
+            and _holds(value, (ByTime, str) if name in self._timed and self.__dict__[name] else ByTime)
+        }
+
+    @property
+    def has_times(self) -> bool:
+        return bool(self._written_times)
+
+    def remembered(self, key: Hashable, make: Callable[[], Self]) -> Self:
+        """A variant that is made once, since many cells of a grid share a specification."""
+        variants: dict[Hashable, Self] = self.__dict__.setdefault("_variants", {})
+        if key not in variants:
+            variants[key] = make()
+        return variants[key]
 
     def on(self, clock: Clock) -> Self:
         """With every time in years."""
-        changes = {}
-        for name, given in self.to_mapping().items():
-            if _holds(given, (ByTime, str) if name in self._timed else ByTime):
-                changes[name] = _in_years(clock, self.prefix + name, given, name in self._timed)
+        return self.remembered(clock, lambda: self._read_by(clock)) if self.has_times else self
+
+    def _read_by(self, clock: Clock, **read: Any) -> Self:
+        given = self._written_times
+        changes = read | {
+            name: _in_years(clock, self.prefix + name, value, name in self._timed)
+            for name, value in given.items()
+            if name not in read
+        }
         try:
-            return self.with_keys(changes) if changes else self
+            return self.with_keys(changes)
         except InputError as error:  # it shows years, which are not what the user wrote
-            given = self.to_mapping()
-            written = (f"{self.prefix}{name}={shown(given[name])}" for name in changes)
+            written = (f"{self.prefix}{name}={shown(value)}" for name, value in given.items())
             today = f" with today={clock.today}" if clock.today else ""
             raise InputError(f"{error} (these are years, from {', '.join(written)}{today})") from None
 

@@ -1,13 +1,18 @@
 """The Black-Scholes volatility at which an option is worth its quote."""
 
+import datetime
 import functools
 import math
 import numbers
 import warnings
+from typing import Any
 
 from scipy.optimize import brentq
 
+from pricecube_pricing import checks
 from pricecube_pricing.calibration.american import american_price
+from pricecube_pricing.curves import times
+from pricecube_pricing.curves.clock import DAYS_A_YEAR, Clock, exchange
 from pricecube_pricing.errors import InputError, InputWarning, choices_hint
 from pricecube_pricing.formulas.black_scholes import european_price
 from pricecube_pricing.formulas.market import Market
@@ -24,26 +29,31 @@ def implied_volatility(
     kind: str,
     spot: float,
     strike: float,
-    maturity: float,
+    maturity: float | str | datetime.date,
     rate: float,
     dividend: float = 0.0,
     american: bool = False,
     steps: int | None = None,
+    today: str | datetime.date | None = None,
+    day_count: str = "act/365",
+    calendar: str | None = None,
 ) -> float:
     """The yearly volatility that prices a call or put at `quote`.
 
     An American option may be exercised at any time or, given `steps`, at time zero and on that
     many equally spaced dates. A quote that no volatility explains raises InputError with the reason.
+    The maturity may be a tenor, or with `today` a date.
     """
+    years: float = years_to(maturity, today=today, day_count=day_count, calendar=calendar)
     if not isinstance(kind, str) or kind not in SIGNS:
         raise InputError(f"kind={kind!r}: {choices_hint(kind, SIGNS)}")
-    _check_numbers({"spot": spot, "strike": strike, "maturity": maturity}, positive=True)
+    _check_numbers({"spot": spot, "strike": strike, "maturity": years}, positive=True)
     _check_numbers({"quote": quote, "rate": rate, "dividend": dividend}, positive=False)
     if abs(math.log(spot) - math.log(strike)) > LARGEST_GROWTH:
         raise InputError(f"spot={spot:g} and strike={strike:g} are too far apart; give both in one currency")
-    _check_growth({"rate": rate, "dividend": dividend}, maturity)
+    _check_growth({"rate": rate, "dividend": dividend}, years)
     _check_steps(steps, american)
-    terms = (SIGNS[kind], float(strike), float(maturity))
+    terms = (SIGNS[kind], float(strike), float(years))
 
     @functools.cache
     def price(volatility: float) -> float:
@@ -51,9 +61,9 @@ def implied_volatility(
         return american_price(*terms, market, steps) if american else float(european_price(*terms, market))
 
     _check_time_value(quote, max(0.0, SIGNS[kind] * (spot - strike)), price(0.0), american)
-    low, high = 0.0, 0.25 / math.sqrt(maturity)
+    low, high = 0.0, 0.25 / math.sqrt(years)
     while price(high) <= quote:
-        if high * math.sqrt(maturity) >= LARGEST_DEVIATION:
+        if high * math.sqrt(years) >= LARGEST_DEVIATION:
             raise InputError(
                 f"quote={quote:g}: too high. Even at a volatility of {high:.0%} this {kind} is worth only "
                 f"{price(high):.6g}; check that the quote is for one unit of the asset"
@@ -61,6 +71,20 @@ def implied_volatility(
         low, high = high, 2 * high
     tolerance = 1e-8 if american else 1e-14
     return float(brentq(lambda trial: price(trial) - quote, low, high, xtol=tolerance, maxiter=500))
+
+
+def years_to(maturity: Any, **clock: Any) -> Any:
+    """A number is left for its own check."""
+    reader = Clock(
+        checks.optional(times.date)("today", clock["today"]),
+        checks.one_of(*DAYS_A_YEAR)("day_count", clock["day_count"]),
+        checks.optional(exchange)("calendar", clock["calendar"]),
+    )
+    if isinstance(maturity, numbers.Real):
+        return maturity
+    if (years := reader.years("maturity", times.time("maturity", maturity))) <= 0:
+        raise checks.refuse("maturity", maturity, "must be above 0, which is today")
+    return years
 
 
 def _check_numbers(values: dict[str, float], *, positive: bool) -> None:

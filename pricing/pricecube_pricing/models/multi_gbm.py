@@ -80,8 +80,8 @@ class MultiGBM(Model):
     @classmethod
     def elements(cls, keys: Mapping[str, Any], name: str) -> list[Any]:
         values = super().elements(keys, name)
-        stands_for_all = name in ("dividends", "volatilities") and len(set(values)) == 1
-        return values[:1] * len(keys["spots"]) if stands_for_all else values
+        stands_for_all = name not in ("spots", "correlation") and len(set(values)) <= 1
+        return (values[:1] or [None]) * len(keys["spots"]) if stands_for_all else values
 
     @property
     def factors(self) -> int:

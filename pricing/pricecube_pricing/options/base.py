@@ -57,11 +57,16 @@ class Option(Specification, abc.ABC):
             raise checks.refuse("option.maturity", self.maturity, "must be at least 0; it is before today")
         if self.weights and not any(self.weights):
             raise checks.refuse("option.weights", self.weights, "must not all be zero")
-        if self.underlying != "sum" and not self.basket.is_signed:
+        if not self.has_signed_levels:
             checks.non_negative("option.strike", self.strike)
             for name in self.level_keys:
                 if isinstance(given := getattr(self, name), float | tuple):
                     checks.list_of(checks.positive, checks.MAX_DATES, 0)(self.prefix + name, given)
+
+    @property
+    def has_signed_levels(self) -> bool:
+        """Whether its strike and other levels may be negative."""
+        return self.underlying == "sum" or self.basket.is_signed
 
     @property
     def sign(self) -> float:

@@ -30,7 +30,7 @@ def _frequency(name: str, value: Any) -> Any:
 class Schedule(NamedTuple):
     dates: tuple[float, ...]  # after time zero; maturity need not be among them
     has_today: bool
-    past: int = 0  # the dates before today
+    past_times: tuple[float, ...] = ()  # the dates before today
 
 
 class Dated(Option):
@@ -75,9 +75,9 @@ class Dated(Option):
             or [start + time for time in even_dates(end - start, self.date_count)]
         )
         dates = tuple(end if end - time < SAME_TIME else time for time in own if time > SAME_TIME)
-        past = sum(time < -SAME_TIME for time in own)
+        past = tuple(time for time in own if time < -SAME_TIME)
         by_default = self.watches_today and self.listed is None and start <= 0
-        return Schedule(dates, by_default or past + len(dates) < len(own), past)
+        return Schedule(dates, by_default or len(past) + len(dates) < len(own), past)
 
     @property
     def date_count(self) -> int:
@@ -94,15 +94,14 @@ class Dated(Option):
     def timeline(self, model: Model) -> Timeline:
         return fitted(self.own_timeline(model), model, fills_gaps=not self.is_regular)
 
-    def on(self, clock: Clock) -> Self:
-        option = self
+    def _read_by(self, clock: Clock, **read: Any) -> Self:
         if isinstance(self.frequency, str):
             self._check_start(
                 clock.years("option.start", self.start or 0.0), clock.years("option.maturity", self.maturity)
             )
             found = clock.business_times(self.frequency, self.start or 0.0, self.maturity)
-            option = self.replace(frequency=BusinessTimes(found))
-        return Option.on(option, clock)
+            read["frequency"] = BusinessTimes(found)
+        return super()._read_by(clock, **read)
 
     def validate(self) -> None:
         super().validate()
@@ -110,7 +109,7 @@ class Dated(Option):
             raise InputError(
                 "option.observation_times lists every date; leave out option.start and option.frequency"
             )
-        if self.past and self.underlying != "sum" and not self.basket.is_signed:
+        if self.past and not self.has_signed_levels:
             checks.positive("option.past_fixings", min(self.past))
         if not self.is_in_years:
             return
@@ -121,7 +120,7 @@ class Dated(Option):
         if own and own[-1] > self.maturity + SAME_TIME:
             fix = f"must ascend, and end no later than option.maturity={self.maturity:g}"
             raise checks.refuse("option.observation_times", own, fix)
-        past = 0 if self.is_regular else self.schedule.past
+        past = 0 if self.is_regular else len(self.schedule.past_times)
         if past and len(self.past) != past and (self.needs_fixings or self.past):
             count = "too few" if len(self.past) < past else "too many"
             fix = f"{len(self.past)} is {count}; give one for each of the {past} dates before today"

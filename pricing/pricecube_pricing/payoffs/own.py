@@ -21,6 +21,30 @@ from pricecube_pricing.simd.vector import WIDTH, load, store
 FROM_PATHS = ("times", "assets")
 
 
+class Fixed(NamedTuple):
+    """The contract's dates that are not to come. Their rows follow time zero's."""
+
+    levels: tuple[float, ...] = ()  # before today
+    times: tuple[float, ...] = ()
+    has_today: bool = False
+
+    def inserted(self, rows: Array, past: Any) -> Array:
+        """In an array [..., date, path]."""
+        if not (self.levels or self.has_today):
+            return rows
+        shape = (*rows.shape[:-2], len(self.levels), rows.shape[-1])
+        known = np.broadcast_to(np.reshape(past, (-1, 1)), shape)
+        return np.concatenate([rows[..., :1, :], known, rows[..., int(not self.has_today) :, :]], axis=-2)
+
+    def to_come(self, flows: Array) -> Array:
+        """Flows or slopes [..., date, path], without the past's, and with today's added to time zero's."""
+        if flows.shape[-2] == 1 or not (self.levels or self.has_today):
+            return flows
+        first = 1 + len(self.levels)
+        today = flows[..., 0, :] + flows[..., first, :] if self.has_today else flows[..., 0, :]
+        return np.concatenate([today[..., None, :], flows[..., first + self.has_today :, :]], axis=-2)
+
+
 class Call(NamedTuple):
     """All that decides how a function is compiled."""
 
@@ -28,6 +52,7 @@ class Call(NamedTuple):
     parameters: tuple[tuple[str, Any], ...]
     timeline: Timeline
     is_payoff: bool
+    fixed: Fixed = Fixed()
 
     def asks_for(self, name: str) -> bool:
         return name in _argument_names(self.function)[self.is_payoff :] and name not in dict(self.parameters)
@@ -44,10 +69,11 @@ def _prepared(call: Call, spots: tuple[float, ...], normals: tuple[int, int]) ->
     assets = invented_prices(spots, len(times))
     rule, weights = call.timeline.underlying
     invented = {"prices": getattr(np, rule)(assets * np.reshape(weights or 1.0, (-1, 1, 1)), axis=0)}
-    if call.asks_for("times"):
-        parameters["times"] = times
     if call.asks_for("assets"):
         invented["assets"] = assets
+    invented = {name: call.fixed.inserted(own, call.fixed.levels) for name, own in invented.items()}
+    if call.asks_for("times"):
+        parameters["times"] = call.fixed.inserted(times[:, None], call.fixed.times)[:, 0]
     if call.asks_for("z") and not call.is_payoff:
         invented["z"] = slips.invented_normals(*normals)
     return PathFunction(call.function, parameters, invented, call.is_payoff)
@@ -83,6 +109,7 @@ class OwnSummary:
             )
             for asset, spot in enumerate(model.asset_spots):
                 _levels(arrays["assets"][asset], paths.state[asset], spot if is_log else 1.0, is_log)
+        arrays = {name: call.fixed.inserted(own, call.fixed.levels) for name, own in arrays.items()}
         if self.reads_draws:
             arrays["z"] = paths.draws[: model.factors].copy()
         return arrays
@@ -90,6 +117,7 @@ class OwnSummary:
     def fill(self, paths: Paths, out: Array) -> None:
         values = self.prepared(self._arrays(paths), paths.scratch)
         if self.call.is_payoff:
+            values = self.call.fixed.to_come(values)
             _present_value(out[0], values, paths.discounts, len(paths.times) - len(values))
         else:
             out[:] = values
@@ -98,16 +126,19 @@ class OwnSummary:
         """Of a payoff that was traced."""
         paths, compiled = tangents.paths, self.prepared.compiled
         assert compiled
-        arrays, first, lanes = self._arrays(paths), len(paths.times) - compiled.rows, rows.shape[1]
-        discounts = np.broadcast_to(by_path(paths.discounts[first:], lanes), (compiled.rows, lanes)).copy()
+        arrays, fixed, lanes = self._arrays(paths), self.call.fixed, rows.shape[1]
+        first = len(paths.times) - 1 if compiled.rows == 1 else 0
+        discounts = np.broadcast_to(by_path(paths.discounts[first:], lanes), (len(paths.times) - first, lanes))
+        discounts = (discounts if first else fixed.inserted(discounts, [0.0] * len(fixed.levels))).copy()
         flows, of_prices, of_assets = compiled.pulled_back(discounts, arrays["prices"], arrays, paths.scratch)
         of_prices *= (
             arrays["prices"] if paths.is_log else self.model.scale(self.call.timeline.underlying).unit
         )
         if of_assets.size and self.model.is_logarithmic:
             of_assets *= arrays["assets"]
-        out[0] = tangents.of_discounts(flows, first)
-        out[0] += tangents.of_positions(of_prices, 0, of_assets if of_assets.size else None)
+        out[0] = tangents.of_discounts(fixed.to_come(flows), first)
+        by_asset = fixed.to_come(of_assets) if of_assets.size else None
+        out[0] += tangents.of_positions(fixed.to_come(of_prices), 0, by_asset)
 
 
 @kernel
