@@ -90,6 +90,9 @@ class Specification:
             variants[key] = make()
         return variants[key]
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_variants"}
+
     def on(self, clock: Clock) -> Self:
         """With every time in years."""
         return self.remembered(clock, lambda: self._read_by(clock)) if self.has_times else self

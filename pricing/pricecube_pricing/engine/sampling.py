@@ -5,12 +5,13 @@ The paths are those that the plain estimator prices, redrawn from the job's seed
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
+from pricecube_pricing.curves.times import SAME_TIME
 from pricecube_pricing.engine.draws import block_lanes
 from pricecube_pricing.engine.tasks import train
 from pricecube_pricing.errors import InputError
@@ -39,10 +40,37 @@ class SamplePaths(NamedTuple):
 class Outcomes(NamedTuple):
     """One value a path. Amounts paid before maturity earn the rate until then."""
 
-    final_price: Array  # of several assets, their mean
+    final_price: Array  # of a `Unit`
     average_price: Array  # NaN unless the option pays on an average
     payoff: Array
     growth: Array  # what 1 at time zero has become
+
+
+class Unit(NamedTuple):
+    """What is held with each option: the weighted assets' sum if that is the underlying, else their mean."""
+
+    amounts: Array
+    spots: Array
+
+    @classmethod
+    def of(cls, job: Job) -> "Unit":
+        spots = np.array(job.model.asset_spots, dtype=float)
+        weights = np.array(job.option.weights or np.ones(len(spots)))
+        return cls(weights if job.option.underlying == "sum" else weights / len(spots), spots)
+
+    @property
+    def price(self) -> float:
+        return float(self.amounts @ self.spots)
+
+    def gross(self, sizes: Iterable[float]) -> float:
+        """Its long and its short assets together, at these prices."""
+        return float(np.abs(self.amounts) @ list(sizes))
+
+    def moves(self) -> Array:
+        """Of each asset, to raise the price by 1. They are in proportion, if all prices are positive."""
+        sizes = self.spots if self.spots.min() > 0 else np.ones(len(self.spots))
+        moves: Array = np.sign(self.amounts) * sizes / self.gross(sizes)
+        return moves
 
 
 def sample_paths(job: Job, count: int) -> SamplePaths:
@@ -67,21 +95,23 @@ def sample_paths(job: Job, count: int) -> SamplePaths:
     prices = _prices(job, paths, np.concatenate(pieces, axis=1))
     if positions.min() >= 0:
         prices = np.maximum(prices, 0)
-    seen = slice(None) if paths.dynamics.seen is None else paths.dynamics.seen
-    return SamplePaths(np.concatenate(times), prices, np.array(simulated)[seen])
+    # Of a cash dividend's two rows, the contract sees the later.
+    own = np.searchsorted(paths.dynamics.times, np.array(job.option.dates(job.model)) + SAME_TIME) - 1
+    return SamplePaths(np.concatenate(times), prices, np.array(simulated)[[0, *own]])
 
 
 class Settlement:
     """What a job's option pays. An American is exercised by the policy that priced it."""
 
     def __init__(self, job: Job) -> None:
-        self._job = job
+        self._job, self._unit = job, Unit.of(job)
         self._payoff = _pathwise_payoff(job)
 
     def on_random_paths(self, count: int, drift: float | None = None) -> Outcomes:
         """With a drift, each asset's expected price is spot x exp(drift x time), whatever the rate."""
         if drift is not None and not self._job.model.is_martingale:
-            fix = "the price's growth is not known under this model, so it cannot be set; leave it out"
+            cause = "with cash dividends" if self._job.model.pays_cash else "under this model"
+            fix = f"the price's growth is not known {cause}, so it cannot be set; leave it out"
             raise InputError(f"drift={drift:g}: {fix}")
         lanes = block_lanes(self._job.draws)
         blocks = []
@@ -100,20 +130,19 @@ class Settlement:
         return _moved(paths, positions + excess if dynamics.has_logs else positions * np.exp(excess))
 
     def on_scenarios(self, final_prices: Array, gradual: bool) -> Outcomes:
-        """The price moves to each final price, at once or in a straight line, with nothing random.
-
-        Several assets all move in the same proportion, or by the same amount if one is not positive.
-        """
+        """The price moves to each final price, at once or in a straight line, with nothing random."""
         job, count = self._job, len(final_prices)
         draws = aligned(*job.shape, whole_tiles(count))
         draws.fill(0.0)
         dynamics = job.model.dynamics(job.option.timeline(job.model))
         paths = dynamics.simulate(draws, Scratch())
         progress = dynamics.times / job.option.life if gradual else np.sign(dynamics.times)
-        spots = np.array(job.model.asset_spots)[:, None, None]
-        moves = progress[:, None] * (np.resize(final_prices, draws.shape[2]) - spots.mean())
-        shares = spots / spots.mean() if spots.min() > 0 else 1.0
-        moves = moves * shares
+        spots, changes = self._unit.spots[:, None, None], final_prices - self._unit.price
+        moves = self._unit.moves()[:, None, None] * progress[:, None] * np.resize(changes, draws.shape[2])
+        if dynamics.has_logs and (beyond := (moves + spots)[:, -1, :count].min(axis=0) <= 0).any():
+            raise InputError(
+                f"prices={final_prices[beyond][0]:g}: an asset would have to fall to zero or below"
+            )
         paths = _moved(paths, np.log1p(moves / spots) if dynamics.has_logs else spots + moves)
         paths.step_variances = shared(np.zeros(len(paths.times)))
         return Outcomes(*self._settle(paths, 0)[:, :count])._replace(final_price=final_prices)
@@ -135,7 +164,7 @@ class Settlement:
         self._payoff.evaluate(values, *summaries)
         finals = _prices(self._job, paths, paths.state[: len(model.asset_spots), -1:])[:, 0]
         payoffs = (values + self._payoff.constant) * growth
-        return np.array(np.broadcast_arrays(finals.mean(axis=0), average, payoffs, growth))
+        return np.array(np.broadcast_arrays(self._unit.amounts @ finals, average, payoffs, growth))
 
 
 def _prices(job: Job, paths: Paths, positions: Array) -> Array:

@@ -5,10 +5,13 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from pricecube.grid.times import is_curve
 from pricecube_pricing.checks import refuse, shown
 from pricecube_pricing.errors import InputError
 
 GROUPS = ("experiment", "option", "model", "estimator", "cluster")
+SWEEP_SECTIONS = ("sweep.", "hydra.sweeper.params.")
+_SWEEP = re.compile("|".join(f"^{re.escape(section)}" for section in SWEEP_SECTIONS))
 
 
 class Assignment(NamedTuple):
@@ -38,10 +41,12 @@ def plain_key(key: str) -> str:
 
 
 def flatten(content: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
+    """With dotted keys. A curve is one value."""
     flat: dict[str, Any] = {}
     for name, value in content.items():
         key = f"{prefix}{name}"
-        flat |= flatten(value, f"{key}.") if isinstance(value, Mapping) else {key: value}
+        is_group = isinstance(value, Mapping) and not is_curve(plain_key(_SWEEP.sub("", key)), value)
+        flat |= flatten(value, f"{key}.") if is_group else {key: value}
     return flat
 
 

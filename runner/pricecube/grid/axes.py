@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+from pricecube.grid import times
 from pricecube.grid.assignments import plain_key, refuse_repeats
 from pricecube.grid.keys import split
 from pricecube_pricing import checks
@@ -33,14 +34,30 @@ class Axis(NamedTuple):
     rows: list[tuple[Any, ...]]
 
     def labels(self, position: int = 0) -> list[Any]:
-        """Numbers or flags if all the values are, and text otherwise."""
+        """Numbers, flags or dates if all the values are, and text otherwise."""
         values = [row[position] for row in self.rows]
         if all(isinstance(value, tuple) and len(value) == 1 for value in values):
             values = [value[0] for value in values]
         if {type(value) for value in values} in ({bool}, {int}, {float}, {int, float}):
             return values
+        if (are_times := times.are_written(self.keys[position], values)) and (
+            dates := times.as_dates(values)
+        ):
+            return dates
+        if are_times or any(map(times.holds_curve, values)):
+            short = [times.label_of(value) for value in values]
+            return (
+                short if len(set(short)) == len(set(values)) else [times.text_of(value) for value in values]
+            )
         texts = [value if isinstance(value, str) else json.dumps(value) for value in values]
         return _without_hashes(texts) if any(map(is_tag, texts)) else texts
+
+    def in_order_of_time(self, today: str | None) -> "Axis":
+        """If it has tenors or dates. Plain numbers stay as they were written."""
+        if not times.are_written(self.keys[0], [row[0] for row in self.rows]):
+            return self
+        origin = today if times.is_date(today) else None
+        return self._replace(rows=sorted(self.rows, key=lambda row: times.size(row[0], origin)))
 
 
 def _without_hashes(texts: list[str]) -> list[str]:
@@ -78,7 +95,9 @@ def pairings(pair: Any) -> list[list[str]]:
     return keys
 
 
-def build_axes(sweeps: dict[str, list[Any]], pairs: list[list[str]], taken: Iterable[str] = ()) -> list[Axis]:
+def build_axes(
+    sweeps: dict[str, list[Any]], pairs: list[list[str]], taken: Iterable[str] = (), today: str | None = None
+) -> list[Axis]:
     for key in (key for group in pairs for key in group):
         if key not in sweeps:
             hint = choices_hint(key, sweeps) if sweeps else "give it several values"
@@ -93,5 +112,5 @@ def build_axes(sweeps: dict[str, list[Any]], pairs: list[list[str]], taken: Iter
             raise InputError(f"pair: paired keys need equally many values, but {lengths}")
         refuse_repeats(key, sweeps[key])
         rows = list(zip(*(sweeps[paired] for paired in keys), strict=True))
-        axes.append(Axis(keys, [names[paired] for paired in keys], rows))
+        axes.append(Axis(keys, [names[paired] for paired in keys], rows).in_order_of_time(today))
     return axes

@@ -118,9 +118,8 @@ class Catalogue:
     def _keys(self, config: str, prefix: str) -> dict[str, Any]:
         """A file's keys, dotted. Paths in it are relative to the file."""
         config = config.removesuffix(".yaml")
-        keys = flatten(
-            {name: value for name, value in self._source.read(config).items() if name != "defaults"}
-        )
+        content = {name: value for name, value in self._source.read(config).items() if name != "defaults"}
+        keys = {key.removeprefix(prefix): value for key, value in flatten(content, prefix).items()}
         if isinstance(keys.get("history"), str | list):
             keys["history.files"] = keys.pop("history")
         for name in keys:

@@ -7,9 +7,21 @@ from pricecube.grid.assignments import Assignment, refuse_repeats, single, witho
 from pricecube.grid.axes import build_axes
 from pricecube.grid.curve import check_models
 from pricecube.grid.grid import MAX_CELLS, Grid
-from pricecube.grid.keys import KEYED, Keys, Members, assign, default_settings, split
+from pricecube.grid.keys import (
+    BOOKKEEPING,
+    KEYED,
+    Keys,
+    Members,
+    assign,
+    default_settings,
+    own_alone,
+    reaches,
+    split,
+)
 from pricecube.grid.load import Loaded
 from pricecube.grid.merge import Merged
+from pricecube.grid.times import is_date
+from pricecube.grid.trades import refuse_meaningless, warn_of_own_keys
 from pricecube_pricing import checks, user_code
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.own.spellings import tags_in
@@ -41,12 +53,13 @@ def replicate_count(value: Any) -> int:
 def settled(group: str, members: Members, assigned: dict[str, Any]) -> Members:
     """With each value checked, the keys that were set applied, and a user's file pinned by its hash."""
     members = {label: dict(member) for label, member in members.items()}
+    alone = own_alone(members) if group == "option" else {}
     for label, member in members.items():
         keys = Keys(**{group: {label: member}})
-        for name in list(member)[1:]:
+        for name in [name for name in member if name not in BOOKKEEPING]:
             member[name] = keys.checked(f"{group}.{name}", member[name])
         for key, value in assigned.items():
-            if split(key)[0] == group:
+            if split(key)[0] == group and reaches(key, label, alone):
                 assign(member, key, value)
         if member.get("sha256") == "" and (member["file"] or not tags_in(group, member)):
             member["sha256"] = user_code.digest(user_code.read(member["file"], group=group))
@@ -61,6 +74,10 @@ def _check_history(grid: Grid, loaded: Loaded) -> None:
         if len(unused) == len(fitted):
             raise InputError(f"{message}; leave out `model`, or choose one that has them")
         warn([message])
+    first_day = min(filter(is_date, grid.swept.get("today", [grid.settings["today"]])), default=None)
+    last_day = max((str(file["last_date"] or "") for file in (grid.history or {})["files"]), default="")[:10]
+    if first_day and last_day > first_day:
+        warn([f"the history runs to {last_day}, past today={first_day}; to end it then, set history.to"])
     job = grid.job_at({})
     level = job.option.level(job.model)
     is_set = "option.strike" in (*grid.assigned, *grid.swept)
@@ -70,6 +87,7 @@ def _check_history(grid: Grid, loaded: Loaded) -> None:
 
 def check(loaded: Loaded, merged: Merged) -> Grid:
     keys, assignments = loaded.keys, merged.assignments
+    refuse_meaningless(keys, without(assignments, *loaded.curve.assignments))
     values = {key: keys.checked_values(key, assignments[key]) for key in without(assignments, *FIELDS)}
     sweeps = {key: values[key] for key in values if assignments[key].is_sweep}
     settings, assigned = default_settings(), {}
@@ -91,7 +109,7 @@ def check(loaded: Loaded, merged: Merged) -> Grid:
         paths=path_counts(assignments["paths"]),
         replicates=replicate_count(single(assignments, "replicates")),
         settings=settings,
-        axes=build_axes(sweeps, merged.pairs),
+        axes=build_axes(sweeps, merged.pairs, today=settings["today"]),
         model_is_swept=assignments["model"].is_sweep,
         assigned=assigned,
         history=loaded.history.record,
@@ -100,6 +118,7 @@ def check(loaded: Loaded, merged: Merged) -> Grid:
     )
     if grid.curve:
         check_models(keys)
+    warn_of_own_keys(options, assignments)
     if grid.history:
         _check_history(grid, loaded)
     return grid

@@ -2,13 +2,11 @@
 
 from typing import Any, NamedTuple
 
-from pricecube.grid.assignments import GROUPS, Assignment, Assignments, Names, plain_key
+from pricecube.grid.assignments import GROUPS, SWEEP_SECTIONS, Assignment, Assignments, Names, plain_key
 from pricecube.grid.catalogue import Catalogue
 from pricecube.grid.grammar import parse_value
 from pricecube.grid.keys import KEYED
 from pricecube_pricing import checks
-
-_SWEEP_SECTIONS = ("sweep.", "hydra.sweeper.params.")
 
 
 class Experiment(NamedTuple):
@@ -21,7 +19,7 @@ def _file_assignments(keys: dict[str, Any], names: Names) -> Assignments:
     fixed: Assignments = {}
     swept: Assignments = {}
     for key, value in keys.items():
-        section = next((section for section in _SWEEP_SECTIONS if key.startswith(section)), "")
+        section = next((section for section in SWEEP_SECTIONS if key.startswith(section)), "")
         key = plain_key(key.removeprefix(section))
         key = key.removesuffix(".name") if key.removesuffix(".name") in GROUPS else key
         if key in ("sweep", "hydra.mode") and (value is None or key != "sweep"):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+from collections.abc import Mapping
 from typing import Any
 
 from pricecube.grid.assignments import Assignment, Assignments, refuse_repeats, single, without
@@ -10,11 +11,20 @@ from pricecube.grid.catalogue import Catalogue
 from pricecube.grid.check import FIELDS, path_counts, replicate_count, settled
 from pricecube.grid.curve import refuse_other_clocks
 from pricecube.grid.grid import Grid
-from pricecube.grid.keys import FILES, KEYED, Keys, Members, split
+from pricecube.grid.keys import FILES, KEYED, Keys, Members, complete, default_settings, split
 from pricecube.grid.members import load_members, parts_of, techniques_of
+from pricecube.grid.times import are_written
+from pricecube.grid.trades import (
+    own_keys_set,
+    refuse_meaningless,
+    warn_of_own_keys,
+    with_market_keys,
+    with_shared_keys,
+)
 from pricecube.shell import shell_word
 from pricecube_pricing import user_code
 from pricecube_pricing.checks import shown
+from pricecube_pricing.curves.clock import Clock
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.own.packed import is_tag
 from pricecube_pricing.own.spellings import tags_in
@@ -61,11 +71,37 @@ def _grown_members(grid: Grid, group: str, given: Assignments, catalogue: Catalo
     for label, member in stored.items():
         for part in catalogue.unfiled[group].keys() & parts_of(label):
             _check_unchanged(grid, group, member, catalogue.member(group, part))
-    if not (new := [label for label in labels if label not in list(getattr(grid, group))]):
-        return stored
-    return stored | settled(
-        group, load_members(group, new, catalogue, given, stored), _lasting(grid.assigned)
-    )
+    new = [label for label in labels if label not in list(getattr(grid, group))]
+    members = stored | load_members(group, new, catalogue, given, stored) if new else stored
+    offered = _set_in(grid) | given
+    if group == "option":
+        members = with_shared_keys(members, offered, stored)
+        _refuse_withdrawn(grid, members)
+    if group == "model" and new:
+        members = with_market_keys(members, offered) | stored
+    return settled(group, members, _lasting(grid.assigned)) if new else members
+
+
+def _set_in(grid: Grid) -> Assignments:
+    values = {key: [value] for key, value in _lasting(grid.assigned).items()} | grid.swept
+    return {key: Assignment(own) for key, own in values.items()}
+
+
+def _refuse_withdrawn(grid: Grid, options: Members) -> None:
+    for key in own_keys_set(options, _set_in(grid)) - own_keys_set(grid.option, _set_in(grid)):
+        raise InputError(
+            f"{key} would go to your own payoff alone, and the cube's options were priced with it. "
+            "Start a new cube with `pricecube run`."
+        )
+
+
+def _with_later_keys(grid: Grid) -> Grid:
+    """A cube from an earlier release lacks the keys that have been added since."""
+    members = {
+        group: {label: complete(group, member) for label, member in own.items()}
+        for group, own in grid.members.items()
+    }
+    return dataclasses.replace(grid.with_members(members), settings=default_settings() | grid.settings)
 
 
 def _moved(group: str, members: Members, file: str) -> Members:
@@ -80,6 +116,8 @@ def _moved(group: str, members: Members, file: str) -> Members:
 
 def _ordered_like(stored: Axis, grown: Axis) -> Axis:
     """Numbers that ascended or descended go on doing so, as xarray's slices and nearest labels need."""
+    if are_written(grown.keys[0], [row[0] for row in grown.rows]):
+        return grown
     before, after = stored.labels(), grown.labels()
     if isinstance(after[0], str) or after == sorted(after, reverse=True):
         return grown
@@ -108,16 +146,19 @@ def _grown_axis(axis: Axis, values: dict[str, list[Any]]) -> Axis:
 
 def _stored_values(grid: Grid, key: str) -> list[Any]:
     group, name, index = split(key)
-    members = [grid.settings] if group == "settings" else grid.members[group].values()
+    members = [grid.settings] if group == "settings" else Keys(**grid.members).owners(key)
     values = [member[name] for member in members if name in member]
-    if index is not None:
+    if isinstance(index, str):
+        values = [value.get(index) if isinstance(value, Mapping) else None for value in values]
+    elif index is not None:
         values = [
             value[index] if isinstance(value, tuple) and index < len(value) else None for value in values
         ]
     return list(dict.fromkeys(values))
 
 
-def extend(grid: Grid, given: Assignments, catalogue: Catalogue) -> Grid:
+def extend(original: Grid, given: Assignments, catalogue: Catalogue) -> Grid:
+    grid = _with_later_keys(original)
     if grid.curve and grid.curve["used"]:
         refuse_other_clocks(given)
     for key in ("experiment", "description"):
@@ -135,13 +176,24 @@ def extend(grid: Grid, given: Assignments, catalogue: Catalogue) -> Grid:
     pairs = pairings(single(given, "pair"))
     given = without(given, *FIELDS, "experiment", "pair")
     keys = Keys(**members)
+    refuse_meaningless(keys, given)
+    joining = {label: member for label, member in members["model"].items() if label not in grid.model}
+    refuse_meaningless(Keys(model=joining), _set_in(grid))
     values = {key: keys.checked_values(key, assignment) for key, assignment in given.items()}
-    axes = [_grown_axis(axis, values) for axis in grid.axes]
+    settings = grid.settings
+    if settings["today"] is None and "today" not in grid.swept:  # a cube in years may be given a clock
+        clock = [key for key in Clock._fields if key in given and not given[key].is_sweep]
+        settings = settings | {key: values.pop(key)[0] for key in clock if key not in grid.swept}
+    axes = [_grown_axis(axis, values).in_order_of_time(settings["today"]) for axis in grid.axes]
+    # An own payoff may have been given a key just now.
+    old = grid.with_members(
+        {group: {label: members[group][label] for label in own} for group, own in grid.members.items()}
+    )
     grown = [group for group in KEYED if members[group].keys() - grid.members[group]]
     tags = {tag for group in KEYED for own in members[group].values() for tag in tags_in(group, own).values()}
     sweeps, assigned = {}, dict(grid.assigned)
     for key, asked in values.items():
-        group, stored = split(key)[0], _stored_values(grid, key)
+        group, stored = split(key)[0], _stored_values(old, key)
         if key in FILES:
             members[group] = _moved(group, members[group], asked[0]) if asked[0] else members[group]
         elif not given[key].is_sweep and asked[0] in tags:
@@ -154,11 +206,14 @@ def extend(grid: Grid, given: Assignments, catalogue: Catalogue) -> Grid:
             assigned[key] = asked[0]
     members = {group: settled(group, members[group], _lasting(assigned)) for group in KEYED}
     pairs = [group for group in pairs if group not in [axis.keys for axis in axes]]
-    axes += build_axes(sweeps, pairs, [name for axis in axes for name in axis.names])
-    extended = dataclasses.replace(grid.with_members(members), axes=axes, assigned=assigned, **changes)
+    axes += build_axes(sweeps, pairs, [name for axis in axes for name in axis.names], settings["today"])
+    extended = dataclasses.replace(
+        grid.with_members(members), axes=axes, assigned=assigned, settings=settings, **changes
+    )
     if extended == grid:
-        return grid
-    if lost := grid.distinct_jobs.keys() - extended.distinct_jobs.keys():
+        return original
+    warn_of_own_keys(extended.option, _set_in(extended))
+    if lost := original.distinct_jobs.keys() - extended.distinct_jobs.keys():
         raise InputError(
             f"{', '.join(given)}: {len(lost):,} stored jobs would have no cell; include their values"
         )

@@ -13,6 +13,7 @@ from typing import Any
 from hydra._internal.grammar.functions import FunctionCall, Functions
 from hydra.core.override_parser.types import ChoiceSweep, Glob, QuotedString
 
+from pricecube.grid.times import size, time_range, written_time
 from pricecube_pricing.checks import fraction, shown
 from pricecube_pricing.errors import InputError, choices_hint
 
@@ -58,6 +59,8 @@ def _exact(bound: Any) -> Fraction:
 
 def _range(start: Any, stop: Any = None, step: Any = 1) -> ChoiceSweep:
     """In exact arithmetic: in binary, range(0.1,0.4,0.1) would hold 0.30000000000000004 and 0.4."""
+    if isinstance(start, str) and written_time(start):
+        return choice(*time_range(start, stop, "1D" if step == 1 else step))
     bounds = (0, start, step) if stop is None else (start, stop, step)
     first, end, stride = map(_exact, bounds)
     if stride == 0:
@@ -104,7 +107,9 @@ def _number(value: Any) -> Any:
 
 
 def _size(value: Any) -> Any:
-    return [_size(item) for item in value] if isinstance(value, list) else _number(value)
+    if isinstance(value, list):
+        return [_size(item) for item in value]
+    return size(value) if isinstance(value, str) and written_time(value) else _number(value)
 
 
 def _sorted(subject: Any, reverse: bool) -> Any:

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import re
+from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import ChoiceSweep
@@ -10,10 +11,41 @@ from hydra.errors import HydraException
 
 from pricecube.grid.assignments import Assignment, Names
 from pricecube.grid.functions import MAX_AXIS, SweepFunctions, choice, plain
+from pricecube.grid.times import mapping_of, takes_curve
 from pricecube_pricing.checks import refuse
 from pricecube_pricing.errors import InputError
 
 _MAX_CHARACTERS = 100_000
+_CURVE = re.compile(r"""(['"]?)(?<!\$)\{([^{}\[\]]*)\}\1""")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+def _unquoted(text: str) -> str:
+    return text.strip().strip("'\"")
+
+
+def _curve(inside: str) -> dict[str, str]:
+    entries = [entry.rpartition(":") for entry in inside.split(",") if entry.strip()]
+    if not all(colon for _, colon, _ in entries):
+        raise InputError("write a curve as {time: value, ...}, such as {3M: 0.053, 2Y: 0.041}")
+    return mapping_of([(_unquoted(time), _unquoted(value)) for time, _, value in entries])
+
+
+def _with_curves(text: str) -> Assignment:
+    """Hydra takes no quotes round a key, and lets the last of two equal keys win."""
+    curves: dict[str, Any] = {}
+
+    def set_aside(found: re.Match[str]) -> str:
+        curves[name := f"_curve_{len(curves)}"] = _curve(found[2])
+        return name
+
+    def put_back(value: Any) -> Any:
+        return (
+            [put_back(item) for item in value] if isinstance(value, list) else curves.get(str(value), value)
+        )
+
+    assignment = _parsed(_CURVE.sub(set_aside, text), None)
+    return assignment._replace(values=put_back(assignment.values))
 
 
 def _parsed(text: str, names: list[str] | None) -> Assignment:
@@ -21,6 +53,8 @@ def _parsed(text: str, names: list[str] | None) -> Assignment:
         with contextlib.suppress(ValueError):
             if 1 < len(numbers := json.loads(f"[{text}]")) <= MAX_AXIS:
                 return Assignment(numbers, is_sweep=True)
+    if len(dates := text.split(",")) > 1 and all(map(_DATE.fullmatch, dates)):
+        return Assignment(dates, is_sweep=True)
     if len(text) > _MAX_CHARACTERS:
         raise InputError(f"must be at most {_MAX_CHARACTERS:,} characters; use range(...)")
     value = OverridesParser(SweepFunctions(names)).parse_override(f"key={text}")._value
@@ -33,7 +67,7 @@ def parse_value(key: str, text: str, names: Names) -> Assignment:
     if text in names.get(key, ()):
         return Assignment([text])  # a file's name needs no quotes
     try:
-        return _parsed(text.strip(), names.get(key))
+        return _with_curves(text.strip()) if takes_curve(key) else _parsed(text.strip(), names.get(key))
     except (HydraException, RecursionError, ValueError, OverflowError) as error:
         fix = "cannot be read; write a value, a,b,c, range(start,stop,step) or [a,b], and quote other text"
         causes = [str(cause) for cause in (error, error.__cause__) if isinstance(cause, InputError)]

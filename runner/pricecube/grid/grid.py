@@ -7,14 +7,29 @@ import itertools
 import json
 import math
 from collections.abc import Iterator, Mapping, Sized
-from typing import Any
+from typing import Any, NamedTuple
 
+from pricecube.grid import times
 from pricecube.grid.axes import Axis
-from pricecube.grid.keys import KEYED, QUOTE, Members, assign, kind_of, reference, split
+from pricecube.grid.keys import (
+    BOOKKEEPING,
+    KEYED,
+    QUOTE,
+    Members,
+    assign,
+    kind_of,
+    own_alone,
+    reaches,
+    reference,
+    split,
+)
 from pricecube_pricing.checks import shown
-from pricecube_pricing.curves.by_time import ByTime
+from pricecube_pricing.curves.clock import Clock
 from pricecube_pricing.errors import InputError
+from pricecube_pricing.estimators.custom import CustomEstimator
 from pricecube_pricing.job import Job
+from pricecube_pricing.models.base import Model
+from pricecube_pricing.options.base import Option
 from pricecube_pricing.settings import Settings
 
 MAX_CELLS = 2_000_000
@@ -22,7 +37,7 @@ MAX_CELLS = 2_000_000
 
 def _frozen(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return ByTime(value)
+        return times.from_json(value)
     return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
 
 
@@ -48,6 +63,15 @@ def _follow(cell: dict[str, dict[str, Any]], key: str, value: Any) -> Any:
         except (LookupError, TypeError):
             raise InputError(f"{key}=${{{target}}}: there is no such key to refer to") from None
     raise InputError(f"{key}: its references go round in a circle")
+
+
+class Terms(NamedTuple):
+    """A cell's specifications, with their times as written."""
+
+    option: Option
+    model: Model
+    settings: Settings
+    own: CustomEstimator | None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -97,11 +121,13 @@ class Grid:
     @functools.cached_property
     def fingerprint(self) -> str:
         """Equal for configurations that mean the same cube, whatever keys later releases add."""
-        described = [
-            (label, cell.option.identity, cell.model.identity, cell.settings.identity)
-            + ((cell.own.identity,) if cell.own else ())
-            for label, cell in zip(self._corners(), map(self.job_at, self._corners()), strict=True)
-        ]
+        described = []
+        for labels in self._corners():
+            # As written: times that are alike in the first cell may differ in others.
+            option, model, settings, own = self.terms_at(labels)
+            clock = [settings.clock] * (settings.clock != Clock())
+            sampling, owns = self.job_at(labels).settings.identity, [own.identity] if own else []
+            described.append((labels, option.identity, model.identity, sampling, *owns, *clock))
         axes = sorted((axis.keys, axis.rows) for axis in self.axes)
         linked = sorted(f"{key}={value}" for key, value in self._references())
         parts = (described, self.estimator, self.paths, self.replicates, axes, linked, self.settings[QUOTE])
@@ -118,7 +144,9 @@ class Grid:
         }
         for group, members in self.members.items():
             for member in members.values():
-                keys |= {f"{group}.{name}": value for name, value in member.items() if name != "name"}
+                keys |= {
+                    f"{group}.{name}": value for name, value in member.items() if name not in BOOKKEEPING
+                }
         return keys | {"paths": self.paths, "replicates": self.replicates} | self.settings | self.swept
 
     def difference(self, asked: "Grid") -> str:
@@ -174,10 +202,15 @@ class Grid:
         )
         return math.prod(map(len, lengths)) * self.replicates
 
-    def _specifications(
-        self, option: str, model: str, own: str | None, rows: tuple[tuple[Any, ...], ...]
-    ) -> list[Any]:
-        """The option, the model, the settings, and any own estimator that the label `own` has."""
+    @functools.cached_property
+    def _own_alone(self) -> dict[str, list[str]]:
+        return own_alone(self.option)
+
+    @functools.cached_property
+    def _labels(self) -> list[list[Any]]:
+        return [axis.labels() for axis in self.axes]
+
+    def _terms(self, option: str, model: str, own: str | None, rows: tuple[tuple[Any, ...], ...]) -> Terms:
         cell = {
             "option": dict(self.option[option]),
             "model": dict(self.model[model]),
@@ -186,25 +219,30 @@ class Grid:
         }
         for axis, row in zip(self.axes, rows, strict=True):
             for key, value in zip(axis.keys, row, strict=True):
-                assign(cell[split(key)[0]], key, value)
+                if reaches(key, option, self._own_alone):
+                    assign(cell[split(key)[0]], key, value)
         if self._has_references:
             for group, keys in cell.items():
                 keys.update({name: _follow(cell, f"{group}.{name}", value) for name, value in keys.items()})
-        return [_specification(group, tuple(keys.items())) if keys else None for group, keys in cell.items()]
+        return Terms._make(
+            [_specification(group, tuple(keys.items())) if keys else None for group, keys in cell.items()]
+        )
 
-    def job_at(self, labels: Mapping[str, Any]) -> Job:
-        """The job of the cell with these labels. A dimension left out takes its first label."""
+    def terms_at(self, labels: Mapping[str, Any]) -> Terms:
+        """Of the cell with these labels. A dimension left out takes its first label."""
         option, model, estimator = (
             labels.get(group, next(iter(getattr(self, group)))) for group in ("option", "model", "estimator")
         )
         rows = tuple(
-            axis.rows[axis.labels().index(labels[axis.names[0]]) if axis.names[0] in labels else 0]
-            for axis in self.axes
+            axis.rows[known.index(labels[axis.names[0]]) if axis.names[0] in labels else 0]
+            for axis, known in zip(self.axes, self._labels, strict=True)
         )
-        contract, market, settings, own = self._specifications(option, model, estimator, rows)
-        return Job(
-            contract, market, self.estimator[estimator], settings, int(labels.get("replicate", 0)), own
-        )
+        return self._terms(option, model, estimator, rows)
+
+    def job_at(self, labels: Mapping[str, Any]) -> Job:
+        contract, market, settings, own = self.terms_at(labels)
+        estimator = self.estimator[labels.get("estimator", next(iter(self.estimator)))]
+        return Job(contract, market, estimator, settings, int(labels.get("replicate", 0)), own)
 
     @functools.cached_property
     def jobs(self) -> list[Job]:
@@ -218,7 +256,7 @@ class Grid:
         for option in self.option:
             contracts = {
                 own: [
-                    self._specifications(option, model, own, rows)
+                    self._terms(option, model, own, rows)
                     for model in self.model
                     for rows in itertools.product(*(axis.rows for axis in self.axes))
                 ]

@@ -1,16 +1,22 @@
 """Which specification a dotted key belongs to, and how its values are checked and applied."""
 
+import functools
 import re
 from collections.abc import Mapping
 from typing import Any
 
 from pricecube.grid.assignments import Assignment, flatten
+from pricecube.grid.times import CURVES, in_order, spaced, takes_curve, written_time
 from pricecube_pricing import checks
+from pricecube_pricing.curves.by_time import ByTime
 from pricecube_pricing.errors import InputError, choices_hint
 from pricecube_pricing.estimators.custom import CustomEstimator
 from pricecube_pricing.exercise.settings import ExerciseSettings
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.base import Option
+from pricecube_pricing.options.custom import CONTRACT_KEYS, SHARED_KEYS
+from pricecube_pricing.options.dated import Dated
+from pricecube_pricing.own.spellings import CUSTOM
 from pricecube_pricing.settings import ControlSettings, Settings
 from pricecube_pricing.specification import Specification, class_named
 
@@ -20,6 +26,8 @@ BASES: dict[str, Any] = {"option": Option, "model": Model}
 KEYED = (*BASES, "estimator")  # the groups whose members have keys; of estimators, only the user's own
 QUOTE = "quote"
 FILES = tuple(f"{group}.file" for group in KEYED)
+BOOKKEEPING = ("name", CONTRACT_KEYS)  # what a member holds beside its keys
+OWN_FIRST = tuple(f"option.{name}" for name in ("observation_times", *SHARED_KEYS))
 UNSWEPT = ("greeks", *FILES, *(f"{group}.sha256" for group in KEYED))
 _SECTIONS: dict[str, type[Specification]] = {"control": ControlSettings, "exercise": ExerciseSettings}
 OTHER_KEYS = (
@@ -41,9 +49,12 @@ def default_settings() -> dict[str, Any]:
     return flatten(Settings.defaults() | sections | {QUOTE: None})
 
 
-def split(key: str) -> tuple[str, str, int | None]:
-    """Group, name and list index. Top-level keys are in the group "settings"."""
+@functools.lru_cache(maxsize=1024)
+def split(key: str) -> tuple[str, str, int | str | None]:
+    """Group, name, and list index or curve's time. Top-level keys are in the group "settings"."""
     stem, _, last = key.rpartition(".")
+    if stem.startswith("model.") and stem[6:] in CURVES and (time := written_time(last)):
+        return "model", stem[6:], time
     stem, index = (stem, int(last)) if stem and re.fullmatch(r"[0-9]{1,6}", last) else (key, None)
     group, _, name = stem.partition(".")
     return (group, name, index) if group in KEYED else ("settings", stem, index)
@@ -66,16 +77,32 @@ def complete(group: str, member: dict[str, Any]) -> dict[str, Any]:
 
 
 def assign(keys: dict[str, Any], key: str, value: Any) -> None:
-    """Set a key, or one element of a list, if these keys have it."""
+    """Set a key, or one element of a list or a curve, if these keys have it."""
     group, name, index = split(key)
     if name not in keys:
         return
-    if index is not None:
+    if isinstance(index, str):
+        value = in_order(ByTime({**(keys[name] if isinstance(keys[name], Mapping) else {}), index: value}))
+    elif index is not None:
         items = (kind_of(group, keys) if group in KEYED else Settings).elements(keys, name)
         if index > len(items):
             raise InputError(f"{key}: {key.rpartition('.')[0]} has {len(items)} elements, counted from 0")
         value = (*items[:index], value, *items[index + 1 :])
     keys[name] = value
+
+
+def own_alone(options: Members) -> dict[str, list[str]]:
+    """By name, the keys of a trade that a sweep gives to some own payoffs and to no other option."""
+    alone: dict[str, list[str]] = {}
+    for label, member in options.items():
+        for name in ("observation_times", *SHARED_KEYS) if member["name"] == CUSTOM else ():
+            if name in member and name not in member.get(CONTRACT_KEYS, ()):
+                alone.setdefault(name, []).append(label)
+    return alone
+
+
+def reaches(key: str, label: str, alone: Mapping[str, list[str]]) -> bool:
+    return not (alone and key.startswith(OWN_FIRST)) or label in alone.get(split(key)[1], [label])
 
 
 class Keys:
@@ -87,14 +114,19 @@ class Keys:
 
     def owners(self, key: str) -> list[dict[str, Any]]:
         group, name, _ = split(key)
-        return [member for member in self.members[group].values() if name in member and name != "name"]
+        alone = own_alone(self.members["option"])
+        return [
+            member
+            for label, member in self.members[group].items()
+            if name in member and name not in BOOKKEEPING and reaches(key, label, alone)
+        ]
 
     def unknown(self, key: str) -> InputError:
         group, name, _ = split(key)
         if group == "estimator" and not self.members[group]:
             return InputError(f"{checks.shown(key)}: only your own estimator has keys, and none is chosen")
         if group in KEYED:
-            known = {name for member in self.members[group].values() for name in member} - {"name"}
+            known = {name for member in self.members[group].values() for name in member} - {*BOOKKEEPING}
             labels = ", ".join(self.members[group])
             hint = f"choose it with {group}=NAME" if name == "name" else choices_hint(name, known)
             return InputError(f"{checks.shown(key)}: unknown key for {group}={labels}; {hint}")
@@ -112,9 +144,13 @@ class Keys:
             raise self.unknown(key)
         if key in UNSWEPT:
             assignment.only(key)
-        return [self.checked(key, value) for value in assignment.values]
+        owners = self.owners(key)
+        return [self._checked(key, value, owners) for value in assignment.values]
 
     def checked(self, key: str, value: Any) -> Any:
+        return self._checked(key, value, self.owners(key))
+
+    def _checked(self, key: str, value: Any, owners: list[dict[str, Any]]) -> Any:
         group, name, index = split(key)
         if reference(value):
             return value
@@ -125,13 +161,22 @@ class Keys:
         if key == QUOTE:
             return checks.optional(checks.non_negative)(key, value)
         if group in KEYED:
-            kind = kind_of(group, self.owners(key)[0])
+            # Of several models, the one with most assets takes the most forms.
+            owner = max(owners, key=lambda member: "spots" in member)
+            kind = Dated if name in owner.get(CONTRACT_KEYS, ()) else kind_of(group, owner)
         else:
             section, _, name = name.rpartition(".")
             kind = _SECTIONS.get(section, Settings)
+        if takes_curve(key):
+            try:
+                value = spaced(value)
+            except InputError as error:
+                raise checks.refuse(key, value, str(error)) from None
         if index is None:
-            return kind.checked(name, value)
+            return in_order(kind.checked(name, value))
         try:
-            return kind.checked(name, [value])[0]
+            if isinstance(index, str):
+                return kind.checked(name, {index: value})[index]
+            return in_order(kind.checked(name, [value])[0])
         except InputError as error:
             raise checks.refuse(key, value, str(error).rpartition(": ")[2]) from None

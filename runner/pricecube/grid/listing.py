@@ -5,6 +5,9 @@ from typing import Any
 import yaml
 
 from pricecube.grid.grid import Grid
+from pricecube.grid.keys import BOOKKEEPING, OWN_FIRST, own_alone, split
+from pricecube.grid.members import is_own
+from pricecube.grid.times import holds_curve
 from pricecube_pricing.checks import shown
 from pricecube_pricing.curves.by_time import ByTime
 
@@ -14,11 +17,23 @@ class _Dumper(yaml.SafeDumper):
         return True
 
 
+_Dumper.add_representer(
+    ByTime, lambda dumper, curve: dumper.represent_mapping("tag:yaml.org,2002:map", curve.items(), True)
+)
 for _kind in (list, tuple):
     _Dumper.add_representer(
         _kind, lambda dumper, items: dumper.represent_sequence("tag:yaml.org,2002:seq", items, True)
     )
 _Dumper.add_representer(ByTime, _Dumper.represent_dict)
+
+
+def _would_mislead(grid: Grid, key: str, values: dict[str, Any]) -> bool:
+    """Whether a value that some members have from their files would, written here, concern the others."""
+    group, name, _ = split(key)
+    members, value = grid.members[group], next(iter(values.values()))
+    if key in OWN_FIRST and value is not None and any(map(is_own, members.values())):
+        return len(values) < len(members) or len(own_alone(members).get(name, members)) < len(members)
+    return len(values) < len(members) and (holds_curve(value) or (key == "model.future" and value))
 
 
 def as_yaml(grid: Grid, cluster: str) -> str:
@@ -35,10 +50,16 @@ def as_yaml(grid: Grid, cluster: str) -> str:
     swept |= grid.swept
     comments = []
     for group, members in keyed.items():
-        for name in dict.fromkeys(name for member in members.values() for name in member if name != "name"):
+        for name in dict.fromkeys(
+            name for member in members.values() for name in member if name not in BOOKKEEPING
+        ):
             key = f"{group}.{name}"
             values = {label: member[name] for label, member in members.items() if name in member}
-            if len(set(values.values())) == 1:
+            if key in OWN_FIRST and key in grid.assigned:
+                fixed |= {
+                    own: value for own, value in grid.assigned.items() if split(own)[:2] == (group, name)
+                }
+            elif len(set(values.values())) == 1 and not _would_mislead(grid, key, values):
                 fixed[key] = next(iter(values.values()))
             elif key not in swept:
                 each = ", ".join(f"{shown(value)} for {shown(label)}" for label, value in values.items())

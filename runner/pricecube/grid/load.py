@@ -2,13 +2,14 @@
 
 from typing import Any, NamedTuple
 
-from pricecube.grid.assignments import Assignments, Fitted, section, single
+from pricecube.grid.assignments import Assignments, Fitted, section, single, without
 from pricecube.grid.catalogue import Catalogue
 from pricecube.grid.curve import load_curve
 from pricecube.grid.experiments import Experiment, load_experiment
 from pricecube.grid.history import load_history
 from pricecube.grid.keys import KEYED, Keys
 from pricecube.grid.members import load_members, techniques_of
+from pricecube.grid.trades import own_keys_set, with_market_keys, with_shared_keys
 from pricecube_pricing.own.spellings import CUSTOM
 
 
@@ -42,6 +43,12 @@ def load(given: Assignments, catalogue: Catalogue) -> Loaded:
         offered = chosen if CUSTOM in written_for else history.assignments | given
         members[group] = load_members(group, chosen[group].values, catalogue, offered)
         own_members[group] = load_members(group, written_for, catalogue, experiment.assignments)
+    own_members["option"] = with_shared_keys(own_members["option"], experiment.assignments)
+    # What an experiment sets for its own payoff alone is no term of another option's contract.
+    private = own_keys_set(own_members["option"], experiment.assignments) - given.keys()
+    is_kept = members["option"].keys() & own_members["option"].keys()
+    members["option"] = with_shared_keys(members["option"], chosen if is_kept else without(chosen, *private))
+    members["model"] = with_market_keys(members["model"], chosen)
     return Loaded(
         experiment,
         history,

@@ -9,6 +9,7 @@ from pricecube.grid.assignments import Assignment, Assignments, single, without
 from pricecube.grid.axes import pairings
 from pricecube.grid.keys import Keys
 from pricecube.grid.load import Loaded
+from pricecube.grid.trades import own_keys_set
 from pricecube_pricing import checks
 
 
@@ -45,6 +46,10 @@ def merge(loaded: Loaded, given: Assignments) -> Merged:
         for key in merged.keys() - given.keys() - {"model"}
         if not loaded.keys.owners(key) and (loaded.own_keys.owners(key) or key in fitted)
     }
+    own_then, own_now = (
+        own_keys_set(keys.members["option"], stored) for keys in (loaded.own_keys, loaded.keys)
+    )
+    lapsed |= own_then - own_now - given.keys()
     if "pair" not in given:
         unpaired = lapsed | {key for key in stored if stored[key].is_sweep and not merged[key].is_sweep}
         pairs = [kept for group in pairs if (kept := [key for key in group if key not in unpaired])]

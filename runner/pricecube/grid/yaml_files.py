@@ -60,11 +60,13 @@ class _Loader(yaml.SafeLoader):
         seen = set()
         for name, _ in node.value:
             if isinstance(name, yaml.ScalarNode):
-                if name.value in seen:
+                # 1 and 1.0 are one key.
+                read = float(name.value) if re.fullmatch(r"[0-9]+(\.[0-9]*)?", name.value) else name.value
+                if read in seen:
                     raise yaml.MarkedYAMLError(
                         problem=f"{name.value} is set twice", problem_mark=name.start_mark
                     )
-                seen.add(name.value)
+                seen.add(read)
         return super().construct_mapping(node, deep)
 
 

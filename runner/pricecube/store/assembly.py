@@ -1,5 +1,6 @@
 """Derives the cube from a grid and its journal."""
 
+import datetime
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from pricecube.grid.grid import Grid
 from pricecube.grid.keys import QUOTE
 from pricecube.store.bundle import Bundle
-from pricecube.store.dataset import arranged
+from pricecube.store.dataset import DATES, arranged
 from pricecube.store.journal import Journal
 from pricecube.store.manifest import Manifest
 from pricecube.store.salvage import Salvage, Variables
@@ -93,6 +94,8 @@ def _requested(grid: Grid, table: Cells) -> Variables:
 
 
 def _labels(labels: list[Any]) -> NDArray[Any]:
+    if isinstance(labels[0], datetime.date):
+        return np.array(labels, dtype=DATES)
     return np.array(labels, dtype=object if isinstance(labels[0], str) else None)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray
 
 SAVED = "saved_by_user"  # in the encoding of a cube that no journal vouches for
+DATES = "datetime64[s]"  # whose items are datetimes, where those of nanoseconds are integers
 _LEADING = ("price", "stderr", "ci_low", "ci_high", "exact")
 
 
@@ -15,7 +16,8 @@ def arranged(cube: xarray.Dataset, attributes: Mapping[str, Any]) -> xarray.Data
 
     def plain(name: Any) -> tuple[Any, ...]:
         variable = cube.variables[name]
-        values = np.asarray(variable.values, object if variable.dtype.kind in "OTU" else None, order="C")
+        kind = object if variable.dtype.kind in "OTU" else DATES if variable.dtype.kind == "M" else None
+        values = np.asarray(variable.values, kind, order="C")
         return variable.dims, values, dict(variable.attrs)
 
     data = dict.fromkeys([*_LEADING, *sorted(cube.data_vars, key=str)])

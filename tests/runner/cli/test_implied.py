@@ -1,4 +1,5 @@
 import json
+import math
 
 import pytest
 
@@ -18,6 +19,20 @@ def test_the_studys_last_quote_is_below_intrinsic_value(capsys):
 
 
 def test_a_maturity_that_is_no_time(capsys):
-    with pytest.raises(SystemExit, match="2"):
-        main(["implied", "3", "--strike", "50", *PUT, "--maturity", "1/0"])
-    assert "such as 0.25 or 60/252" in capsys.readouterr().err
+    assert main(["implied", "3", "--strike", "50", *PUT, "--maturity", "1/0"]) == 2
+    assert "maturity=1/0: must be a number of years" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("words", "years"),
+    [
+        ("3M", 0.25),
+        ("2025-04-30 --today 2025-01-31", 89 / 365),
+        ("2025-02-28 --today 2025-01-31 --day-count bus/252 --calendar NYSE", 19 / 252),
+    ],
+)
+def test_a_maturity_may_be_a_tenor_or_a_date(words, years, capsys):
+    terms = ["--kind", "call", "--spot", "100", "--strike", "100", "--rate", "0", "--d", "0"]
+    quote = 100 * math.erf(0.2 * math.sqrt(years / 8))
+    assert main(["implied", str(quote), *terms, "--maturity", *words.split()]) == 0
+    assert capsys.readouterr().out == "0.200000\n"

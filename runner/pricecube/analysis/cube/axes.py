@@ -1,5 +1,6 @@
 """A cube's axes: the part each one plays, and how its labels read."""
 
+import datetime
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
@@ -9,6 +10,8 @@ import numpy as np
 import xarray as xr
 
 from pricecube.analysis.wording import one_line
+from pricecube.grid import times
+from pricecube.store.dataset import DATES
 from pricecube_pricing.errors import InputError
 
 QUOTE = "quote"
@@ -40,6 +43,9 @@ def with_all_axes(cube: xr.Dataset) -> xr.Dataset:
 
 def _mended(cube: xr.Dataset) -> xr.Dataset:
     """A selection may have kept an estimate without its error, or the boundary without its dates."""
+    cube = cube.assign_coords(
+        {name: cube[name].astype(DATES) for name in cube.coords if is_dated(cube, str(name))}
+    )
     for name in (*GREEKS, "upper_bound"):
         if name in cube and f"{name}_stderr" not in cube:
             cube = cube.assign({f"{name}_stderr": xr.full_like(cube[name], np.nan)})
@@ -78,9 +84,9 @@ def sharing_notes(cube: xr.Dataset) -> list[str]:
 
 
 def swept_axes(cube: xr.Dataset) -> list[str]:
-    """The axes along which the price itself changes: numeric ones first, then the longest first."""
+    """The axes along which the price itself changes: ordered ones first, then the longest first."""
     names = [name for name in varying(cube) if name not in sampling_dimensions(cube)]
-    return sorted(names, key=lambda name: (not is_numeric(cube, name), -cube.sizes[name]))
+    return sorted(names, key=lambda name: (not is_ordered(cube, name), -cube.sizes[name]))
 
 
 def with_paired(cube: xr.Dataset, names: Iterable[str]) -> list[str]:
@@ -96,9 +102,38 @@ def is_numeric(cube: xr.Dataset, name: str) -> bool:
     return cube[name].dtype.kind in "iuf"
 
 
+def is_dated(cube: xr.Dataset, name: str) -> bool:
+    return cube[name].dtype.kind == "M"
+
+
+def is_timed(cube: xr.Dataset, name: str) -> bool:
+    return times.takes_time(key_of(cube, name))
+
+
+def tenor_years(cube: xr.Dataset, name: str) -> list[float] | None:
+    """The lengths of an axis of tenors, among which there may be years."""
+    if cube[name].dtype.kind not in "OUT" or not is_timed(cube, name):
+        return None
+    labels = [str(label) for label in cube[name].values.flat]
+    if any(times.is_date(label) or label.startswith("[") for label in labels):
+        return None
+    years = [(numbers_in(label) or [times.size(label)])[0] for label in labels]
+    return years if all(map(math.isfinite, years)) else None
+
+
+def is_ordered(cube: xr.Dataset, name: str) -> bool:
+    """Numbers, dates and tenors lie along a line, and names do not."""
+    return is_numeric(cube, name) or is_dated(cube, name) or tenor_years(cube, name) is not None
+
+
+def order_of(cube: xr.Dataset, name: str) -> Any:
+    """The positions of an axis's labels, from the least."""
+    return np.argsort(tenor_years(cube, name) or cube[name].values, kind="stable")
+
+
 def middle(cube: xr.Dataset, name: str) -> int:
     """The position of an axis's median label."""
-    return int(np.argsort(cube[name].values)[(cube.sizes[name] - 1) // 2])
+    return int(order_of(cube, name)[(cube.sizes[name] - 1) // 2])
 
 
 def numbers_in(text: str) -> list[float]:
@@ -114,6 +149,8 @@ def label_text(name: str, label: Any) -> str:
     """A label as it was typed; one with no short decimal form, such as 5/12, is rounded."""
     if isinstance(label, bool | np.bool_):
         return str(label).lower()
+    if isinstance(label, datetime.date | np.datetime64):
+        return str(label)[:10]
     if name == "paths":
         return f"{int(label):,}"
     if isinstance(label, float | np.floating) and math.isfinite(label):

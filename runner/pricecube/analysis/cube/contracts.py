@@ -16,13 +16,14 @@ import xarray as xr
 
 from pricecube.analysis.cube.axes import dimensions, point_text
 from pricecube.analysis.cube.cells import DONE
+from pricecube.grid import times
 from pricecube.store.dataset import SAVED
 from pricecube.store.records import MALFORMED
 from pricecube_pricing.errors import InputError
 
 # These bring in the pricing code, which takes a while to load and most tables do without.
 if TYPE_CHECKING:
-    from pricecube.grid.grid import Grid
+    from pricecube.grid.grid import Grid, Terms
     from pricecube_pricing.job import Job
 
 _SAMPLING = ("estimator", "paths", "replicate")
@@ -49,11 +50,15 @@ class _Unknown:
         raise InputError(self._reason)
 
 
-def _value(label: Any) -> Any:
-    """Lists and nulls are labelled by their JSON."""
+def _value(key: str, label: Any) -> Any:
+    """Lists and nulls are labelled by their JSON, and times and curves as they are typed."""
+    from pricecube.grid.grammar import parse_value
+
+    if isinstance(label, str) and (times.takes_time(key) or times.takes_curve(key)):
+        return times.as_checked(key, parse_value(key, label, {}).only(key))
     with contextlib.suppress(TypeError, ValueError):
         label = json.loads(label)
-    return tuple(map(_value, label)) if isinstance(label, list) else label
+    return tuple(_value("", item) for item in label) if isinstance(label, list) else label
 
 
 class Contracts:
@@ -66,33 +71,47 @@ class Contracts:
         # The grid's own first labels may have been selected away.
         self._first = {name: cube[name].values.tolist()[0] for name in dimensions(cube)}
         self._fixed = {str(name): own.item() for name, own in cube.coords.items() if own.ndim == 0}
-        self._jobs: dict[tuple[Any, ...], Job | None] = {}
+        self._found: dict[tuple[Any, ...], tuple[Job, Terms] | None] = {}
 
     def job_at(self, cell: xr.Dataset | Mapping[str, Any]) -> "Job":
         """An axis on which `cell` has no single label is taken at its first."""
+        return cast("Job", self._at(cell)[0])
+
+    def terms_at(self, cell: xr.Dataset | Mapping[str, Any]) -> "Terms":
+        """With the times as they were written, and the clock that reads them."""
+        return cast("Terms", self._at(cell)[1])
+
+    def _at(self, cell: xr.Dataset | Mapping[str, Any]) -> tuple[Any, Any]:
         if isinstance(cell, xr.Dataset):
             cell = {name: cell[name].item() for name in self._first if name in cell and cell[name].size == 1}
         if self._grid is None:
             lost = "this dataset has lost its `configuration` attribute: use the cube that it came from"
-            return cast("Job", _Unknown(lost))
+            return _Unknown(lost), _Unknown(lost)
         point = self._first | dict(cell)
-        if (place := tuple(point.values())) not in self._jobs:
-            self._jobs[place] = self._job(self._grid, point)
-        if job := self._jobs[place]:
-            return job
+        if (place := tuple(point.values())) not in self._found:
+            self._found[place] = self._contract(self._grid, point)
+        if found := self._found[place]:
+            return found
         where = point_text({name: label for name, label in point.items() if name not in _SAMPLING})
         reason = (
             f"{where}: this cube's configuration does not record that contract; use the cube it came from"
         )
-        return cast("Job", _Unknown(reason))
+        return _Unknown(reason), _Unknown(reason)
 
     def specification(self, group: str, cell: Mapping[str, Any]) -> Any:
         """A cell's option, model or own estimator. None for an estimator that is ours, or not recorded."""
         if group != "estimator":
-            return getattr(self.job_at(cell), group)
+            return getattr(self.terms_at(cell), group)
         if self._grid is None or (self._first | dict(cell)).get(group) not in self._grid.own_estimator:
             return None
         return None if isinstance(job := self.job_at(cell), _Unknown) else job.own
+
+    def clock_at(self, cell: Mapping[str, Any]) -> dict[str, Any]:
+        """The keys that turn times into years; none if the cell has no `today`, or is not recorded."""
+        terms = self.terms_at(cell)
+        return (
+            {} if isinstance(terms, _Unknown) or not terms.settings.today else terms.settings.clock._asdict()
+        )
 
     @property
     def has_own_model(self) -> bool:
@@ -113,29 +132,32 @@ class Contracts:
             for name, own in known.items()
         )
 
-    def _job(self, grid: "Grid", point: dict[str, Any]) -> "Job | None":
+    def _contract(self, grid: "Grid", point: dict[str, Any]) -> "tuple[Job, Terms] | None":
         labels = self._fixed | point
         is_recorded = self._is_recorded(grid, labels)
         if labels.get("estimator") not in grid.estimator:
             labels["estimator"] = next(iter(grid.estimator))
         if is_recorded and not self._cube.encoding.get(SAVED):
-            return grid.job_at(labels)
+            return grid.job_at(labels), grid.terms_at(labels)
         terms = {name: point[name] for name in self._first if name not in _SAMPLING}
         cells = self._cube.isel(
             {name: self._cube[name].values.tolist().index(label) for name, label in terms.items()}
         )
         labels = {str(name): own.item() for name, own in cells.coords.items() if own.ndim == 0} | labels
         with contextlib.suppress(*MALFORMED):
-            job = grid.job_at(labels) if is_recorded else _suggested(grid, labels, self._cube)
+            if not is_recorded:
+                grid = _suggested(grid, labels, self._cube)
+                labels = {name: labels[name] for name in _SAMPLING if name in labels}
+            job = grid.job_at(labels)
             agrees = _has_exact(job, cells)
             if agrees is None:
                 agrees = is_recorded or _has_price(job, cells)
-            return job if agrees else None
+            return (job, grid.terms_at(labels)) if agrees else None
         return None
 
 
-def _suggested(grid: "Grid", labels: dict[str, Any], cube: xr.Dataset) -> "Job":
-    """The job of a cell, if it differs from the configuration in its labels alone."""
+def _suggested(grid: "Grid", labels: dict[str, Any], cube: xr.Dataset) -> "Grid":
+    """The grid of one cell, if it differs from the configuration in its labels alone."""
     from pricecube.grid.axes import Axis
     from pricecube.grid.keys import assign, complete
 
@@ -153,11 +175,12 @@ def _suggested(grid: "Grid", labels: dict[str, Any], cube: xr.Dataset) -> "Job":
     keys |= {str(name): own.attrs["key"] for name, own in cube.coords.items() if "key" in own.attrs}
     if any(len(axis.rows) > 1 and {*axis.keys}.isdisjoint(map(keys.get, labels)) for axis in grid.axes):
         raise LookupError("a swept key has lost its label")
-    moved = [Axis([keys[name]], [name], [(_value(labels[name]),)]) for name in labels if name in keys]
-    own = dataclasses.replace(
+    moved = [
+        Axis([keys[name]], [name], [(_value(keys[name], labels[name]),)]) for name in labels if name in keys
+    ]
+    return dataclasses.replace(
         grid, option={"": members["option"]}, model={"": members["model"]}, axes=[*grid.axes, *moved]
     )
-    return own.job_at({name: labels[name] for name in _SAMPLING if name in labels})
 
 
 def _has_exact(job: "Job", cells: xr.Dataset) -> bool | None:

@@ -1,5 +1,6 @@
 """Slices a cube by DIM=VALUE words, as typed on the command line."""
 
+import contextlib
 import math
 import re
 from collections.abc import Sequence
@@ -9,11 +10,12 @@ import numpy as np
 import numpy.typing as npt
 import xarray as xr
 
-from pricecube.analysis.cube.axes import key_of, label_text, labels_text, numbers_in
+from pricecube.analysis.cube.axes import is_timed, key_of, label_text, labels_text, numbers_in
 from pricecube.analysis.wording import one_line
+from pricecube.grid import times
 from pricecube_pricing.errors import InputError, choices_hint
 
-_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[]*\])")
+_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[]*\]|[^{]*\})")
 _LISTED_IN_ERRORS = 40
 
 
@@ -76,7 +78,25 @@ def _matching(cube: xr.Dataset, name: str, text: str) -> npt.NDArray[np.bool_]:
         matches = [_same_numbers(str(label), text) for label in labels]
     if not any(matches):
         matches = [label_text(name, label).lower() == text.lower() for label in labels]
+    if not any(matches) and (typed := _as_label(cube, name, text)):
+        matches = [label_text(name, label) == typed for label in labels]
     return np.array(matches)
+
+
+def _as_label(cube: xr.Dataset, name: str, text: str) -> str | None:
+    """The label of a time, a list of times or a curve, however it is spelt."""
+    from pricecube.grid.grammar import parse_value
+
+    key = key_of(cube, name)
+    if not (is_timed(cube, name) or times.takes_curve(key)):
+        return None
+    with contextlib.suppress(InputError):
+        value = times.as_checked(key, parse_value(key, text, {}).only(key))
+        is_lone = (
+            isinstance(value, tuple) and len(value) == 1 and not str(cube[name].values[0]).startswith("[")
+        )
+        return times.label_of(value[0] if is_lone else value)
+    return None
 
 
 def _same_numbers(label: str, text: str) -> bool:

@@ -8,7 +8,7 @@ import matplotlib
 import xarray as xr
 from matplotlib.figure import Figure
 
-from pricecube.analysis.cube.axes import GREEKS, dimensions, is_numeric, swept_axes
+from pricecube.analysis.cube.axes import GREEKS, dimensions, is_ordered, swept_axes
 from pricecube.analysis.cube.cells import has_estimate, has_values, progress_text
 from pricecube.analysis.cube.selection import axis_named
 from pricecube.analysis.figures.boundary import draw_boundary
@@ -54,7 +54,7 @@ def default_kind(cube: xr.Dataset, x: str | None = None) -> str:
     for kind in ("greeks", "bounds"):
         if can_draw(cube, kind):
             return kind
-    sweeps = [cube.sizes[name] for name in swept_axes(cube) if is_numeric(cube, name)]
+    sweeps = [cube.sizes[name] for name in swept_axes(cube) if is_ordered(cube, name)]
     if x == "paths" or (
         x is None and cube.sizes["paths"] > 1 and cube.sizes["paths"] >= max(sweeps, default=0)
     ):

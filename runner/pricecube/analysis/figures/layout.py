@@ -12,9 +12,10 @@ from matplotlib import colormaps
 
 from pricecube.analysis.cube.axes import (
     dimensions,
-    is_numeric,
+    is_ordered,
     label_text,
     middle,
+    order_of,
     point_text,
     varying,
     with_paired,
@@ -61,7 +62,7 @@ class Layout:
             return
         count = panel.sizes[self.hue]
         shades = colormaps["viridis"](np.linspace(0, _LIGHTEST_SHADE, count))
-        colours = shades if is_numeric(panel, self.hue) and count > 3 else COLOURS
+        colours = shades if is_ordered(panel, self.hue) and count > 3 else COLOURS
         for position in range(count):
             cells = panel.isel({self.hue: position})
             label = point_text({name: cells[name].item() for name in with_paired(panel, [self.hue])})
@@ -83,14 +84,14 @@ def lay_out(
     """
     free = [name for name in varying(cube) if name not in along]
     sizes = dict(cube.sizes)
-    cube = cube.sortby([name for name in varying(cube) if is_numeric(cube, name)])
+    cube = cube.isel({name: order_of(cube, name) for name in varying(cube) if is_ordered(cube, name)})
     for name in free:
         cube = cube.dropna(name, how="all", subset=[variable])
     hue = max(free, key=lambda name: _claim_on_colour(cube, name)) if coloured and free else None
     if hue is not None:
-        cube = _thinned(cube, hue, len(MARKERS) if is_numeric(cube, hue) else len(COLOURS))
+        cube = _thinned(cube, hue, len(MARKERS) if is_ordered(cube, hue) else len(COLOURS))
     room = most_panels
-    for name in sorted(set(free) - {hue}, key=lambda name: (is_numeric(cube, name), cube.sizes[name], name)):
+    for name in sorted(set(free) - {hue}, key=lambda name: (is_ordered(cube, name), cube.sizes[name], name)):
         cube = _thinned(cube, name, room)
         room //= cube.sizes[name]
     omissions = [
@@ -103,14 +104,14 @@ def lay_out(
 
 def _claim_on_colour(cube: xr.Dataset, name: str) -> tuple[bool, ...]:
     several = cube.sizes[name] > 1
-    return several and name == "estimator", several, is_numeric(cube, name), cube.sizes[name] > 4
+    return several and name == "estimator", several, is_ordered(cube, name), cube.sizes[name] > 4
 
 
 def _thinned(cube: xr.Dataset, name: str, most: int) -> xr.Dataset:
     size = cube.sizes[name]
     if size <= most:
         return cube
-    if not is_numeric(cube, name):
+    if not is_ordered(cube, name):
         return cube.isel({name: slice(most)})
     if most == 1:
         return cube.isel({name: [middle(cube, name)]})

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+import matplotlib.dates
 import numpy as np
 import numpy.typing as npt
 import xarray as xr
@@ -16,7 +17,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pricecube.analysis.cube.axes import is_numeric, key_of, label_text, sharing_notes, with_paired
+from pricecube.analysis.cube.axes import (
+    is_dated,
+    is_numeric,
+    is_ordered,
+    is_timed,
+    label_text,
+    numbers_in,
+    sharing_notes,
+    tenor_years,
+    with_paired,
+)
 from pricecube.analysis.cube.cells import PARTIAL, has_estimate, is_reliable
 from pricecube.analysis.figures.layout import Layout, Series
 from pricecube.analysis.wording import counted, one_line
@@ -41,7 +52,7 @@ _CHARACTERS_AN_INCH = 12
 _LINE_INCHES = 0.17
 _MOST_NOTES = 4
 _MOST_MARKERS = 30
-_TIMES = ("maturity", "reset_times")
+_MOST_MARKED_DATES = 8
 _NARROW_PANEL = (4.0, 2.5)
 _is_narrow = ContextVar("is_narrow", default=False)
 
@@ -172,13 +183,54 @@ class Sheet:
 
 def axis_title(cube: xr.Dataset, name: str) -> str:
     _, *paired = with_paired(cube, [name])
-    years = " (years)" if any(time in key_of(cube, name) for time in _TIMES) else ""
+    in_years = is_timed(cube, name) and all(numbers_in(str(label)) for label in cube[name].values.flat)
+    years = " (years)" if in_years else ""
     return literal(name + years + (f" (paired with {', '.join(paired)})" if paired else ""), 45)
+
+
+def date_positions(dates: npt.NDArray[np.datetime64]) -> Floats:
+    positions: Floats = matplotlib.dates.date2num(dates)  # type: ignore[no-untyped-call]
+    return positions
+
+
+def set_time_axis(axes: Axes, is_dated: bool) -> None:
+    """For years, or for `date_positions`."""
+    axes.set_xlabel("date" if is_dated else "time (years)")
+    if is_dated:
+        axes.xaxis.set_major_locator(_DayLocator(minticks=3, maxticks=7))  # type: ignore[no-untyped-call]
+        axes.xaxis.set_major_formatter(matplotlib.dates.DateFormatter("%Y-%m-%d"))  # type: ignore[no-untyped-call]
+        for label in axes.get_xticklabels():  # later ticks copy the first
+            label.set(rotation=30, ha="right", rotation_mode="anchor")
+
+
+class _DayLocator(matplotlib.dates.AutoDateLocator):
+    """Over a few days, matplotlib's would mark hours."""
+
+    def __call__(self) -> Any:
+        return np.unique(np.ceil(super().__call__()))  # type: ignore[no-untyped-call]
+
+
+def _spread(positions: Floats, most: int) -> list[int]:
+    """Which of the ascending positions have room for a label."""
+    kept = [0]
+    for place, position in enumerate(positions):
+        if position - positions[kept[-1]] >= np.ptp(positions) / most > 0:
+            kept.append(place)
+    return kept
 
 
 def set_x_axis(axes: Axes, cube: xr.Dataset, name: str) -> Floats:
     """Label the horizontal axis for a dimension, and return where its labels lie."""
+    if is_dated(cube, name):
+        set_time_axis(axes, is_dated=True)
     axes.set_xlabel(axis_title(cube, name))
+    if is_ordered(cube, name) and not is_numeric(cube, name):
+        labels = cube[name].values
+        positions = date_positions(labels) if is_dated(cube, name) else np.array(tenor_years(cube, name))
+        if len(labels) <= _MOST_MARKED_DATES or not is_dated(cube, name):
+            marked = _spread(positions, 12)
+            axes.set_xticks(positions[marked], [label_text(name, label) for label in labels[marked]])
+        return positions
     if is_numeric(cube, name):
         positions = cube[name].values.astype(float)
         if name == "paths" or (positions.min() > 0 and positions.max() >= 1000 * positions.min()):

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from pricecube.analysis.cube.axes import (
     QUOTE,
     fixed_text,
-    is_numeric,
+    is_ordered,
     point_text,
     sampling_dimensions,
     swept_axes,
@@ -32,14 +32,14 @@ _GREEK_UNITS = {"vega": " (per unit of volatility)", "rho": " (per unit of rate)
 def default_x(cube: xr.Dataset) -> str:
     """The longest swept number, unless there are more names than colours; else whatever varies."""
     crowded = [
-        name for name in swept_axes(cube) if not is_numeric(cube, name) and cube.sizes[name] > len(COLOURS)
+        name for name in swept_axes(cube) if not is_ordered(cube, name) and cube.sizes[name] > len(COLOURS)
     ]
     others = [name for name in varying(cube) if name != "replicate"]
     return next(iter([*crowded, *swept_axes(cube), *others]), "estimator")
 
 
 def draw_sensitivity(cube: xr.Dataset, x: str | None = None) -> Figure:
-    numeric = [name for name in swept_axes(cube) if is_numeric(cube, name)]
+    numeric = [name for name in swept_axes(cube) if is_ordered(cube, name)]
     if x is None and len(numeric) > 2:
         cuts = key_cuts(best_estimates(cube), numeric[:MOST_PANELS])
         return _draw_in_turn(cube, cuts, "Price by each key in turn")
@@ -72,7 +72,7 @@ def _draw_prices(sheet: Sheet, axes: Axes, layout: Layout, panel: xr.Dataset) ->
             series = replace(series, label=series.label or "estimate")
         x = _draw_estimates(sheet, axes, layout, series, cells["price"], cells["ci_high"] - cells["price"])
         if has_values(cells, "exact"):
-            joined = is_numeric(layout.cube, layout.along[0]) and cells["exact"].count() > 1
+            joined = is_ordered(layout.cube, layout.along[0]) and cells["exact"].count() > 1
             exact = axes.plot(
                 x, cells["exact"], ":" if joined else "_", color="black", markersize=10, linewidth=1
             )
@@ -96,7 +96,7 @@ def _draw_estimates(
     """One series with its 95% intervals. Returns the horizontal positions."""
     (axis,) = layout.along
     x = set_x_axis(axes, layout.cube, axis)
-    if not is_numeric(layout.cube, axis):
+    if not is_ordered(layout.cube, axis):
         # Names have no order, so they get no line; series step aside so as not to hide each other.
         style["linestyle"] = ""
         x = x + 0.5 * series.offset

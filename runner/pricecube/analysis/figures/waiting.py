@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 
 from pricecube.analysis.cube.axes import fixed_text, key_of, sampling_dimensions, varying
 from pricecube.analysis.cube.contracts import Contracts
+from pricecube.analysis.cube.dates import time_text
 from pricecube.analysis.figures.layout import lay_out
 from pricecube.analysis.figures.sheet import INK, Sheet
 from pricecube.analysis.wording import significant
@@ -47,7 +48,8 @@ def draw_waiting(cube: xr.Dataset) -> Figure:
         gaps.plot(decision.levels, np.where(near, advantages, np.nan), color=series.colour)
         for axes, height in ((values, abs(decision.boundary - job.option.strike)), (gaps, 0)):
             axes.plot(decision.boundary, height, color=series.colour, marker="o")
-        moments[f"date {date} ({significant(decision.time)} years)"] = None
+        day = time_text(contracts.terms_at(series.cells), decision.time)
+        moments[f"date {date} ({day or f'{significant(decision.time)} years'})"] = None
         stored = series.cells["exercise_boundary"].sel(exercise_date=date)
         if not np.isclose(decision.boundary, stored.item(), rtol=_SAME_BOUNDARY):
             sheet.note("The cube was priced by another version, whose policy had another boundary.")

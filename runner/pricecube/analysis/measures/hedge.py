@@ -18,7 +18,8 @@ from pricecube.analysis.cube.axes import dimensions, labels_text, sampling_dimen
 from pricecube.analysis.cube.cells import CAVEATS, progress_text, records, rows
 from pricecube.analysis.cube.contracts import Contracts
 from pricecube.analysis.measures.reference import best_estimates
-from pricecube_pricing.engine.sampling import Outcomes, Settlement
+from pricecube.grid.grid import Terms
+from pricecube_pricing.engine.sampling import Outcomes, Settlement, Unit
 from pricecube_pricing.errors import InputError, InputWarning, UserCodeError
 from pricecube_pricing.job import Job
 from pricecube_pricing.models.custom import Custom
@@ -38,6 +39,7 @@ class Holding(NamedTuple):
     point: dict[str, Any]
     cell: dict[str, Any]
     job: Job
+    written: Terms
     scenarios: pd.DataFrame
     distribution: pd.DataFrame
 
@@ -60,7 +62,9 @@ class Hedge:
     def _final_prices(self, job: Job) -> Array:
         if self.prices is None:
             return _round_prices(job)
-        lowest, rule = (0, "above 0") if job.model.is_logarithmic else (-math.inf, "a finite number")
+        lowest, rule = (
+            (0, "above 0") if job.option.scale(job.model).is_log else (-math.inf, "a finite number")
+        )
         if not (len(self.prices) and all(lowest < price < math.inf for price in self.prices)):
             raise InputError(f"prices={','.join(f'{price:g}' for price in self.prices)}: each must be {rule}")
         return np.array(self.prices, dtype=float)
@@ -80,11 +84,12 @@ class Hedge:
         contracts = Contracts(cube)
         contract_axes = [name for name in dimensions(cube) if name not in sampling_dimensions(cube)]
         for cell in cells:
-            job = contracts.job_at({name: cell[name] for name in contract_axes})
+            labels = {name: cell[name] for name in contract_axes}
+            job, written = contracts.job_at(labels), contracts.terms_at(labels)
             job = Job(job.option.ready(), job.model.ready(), "plain", job.settings, job.replicate)
             point = {name: cell[name] for name in with_paired(cube, contract_axes)}
             try:
-                yield Holding(point, cell, job, *self._revenues(job, cell["price"]))
+                yield Holding(point, cell, job, written, *self._revenues(job, cell["price"]))
             except UserCodeError as error:
                 raise InputError(f"your code failed:\n{error}") from error
 
@@ -140,12 +145,16 @@ def _statistics(amounts: pd.DataFrame) -> pd.DataFrame:
 
 def _round_prices(job: Job) -> Array:
     """About eight round prices, to two standard deviations either side of the spot."""
-    spot = float(np.mean(job.model.asset_spots))
+    unit = Unit.of(job)
+    spot = unit.price
     deviation = max(job.model.typical_volatilities(job.option.life)) * math.sqrt(job.option.life)
     reach = math.exp(min(max(2 * deviation, 0.05), 1))
     low, high, first = spot / reach, spot * reach, 1.0
     if isinstance(job.model, Custom) and (spot <= 0 or job.model.is_ever_negative(job.option.life)):
-        width = max(2 * deviation, 0.05) * max(spot_sizes(job.model, job.option.life))
+        width = max(2 * deviation, 0.05) * unit.gross(spot_sizes(job.model, job.option.life))
+        low, high, first = spot - width, spot + width, -math.inf
+    elif job.option.basket.is_signed:
+        width = min(max(deviation, 0.025), 0.5) * unit.gross(unit.spots)
         low, high, first = spot - width, spot + width, -math.inf
     decade = 10.0 ** math.floor(math.log10((high - low) / 8))
     step = decade * next(size for size in (1, 2, 5, 10) if 8 * size * decade >= high - low)

@@ -1,6 +1,6 @@
 """The terms of a cube's options and models, as tables."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from typing import Any
 
 import xarray as xr
@@ -17,27 +17,35 @@ def contract_tables(cube: xr.Dataset) -> Iterator[Table]:
     steps = [{}, *({name: label} for name in sweeps for label in cube[name].values.tolist())]
     models = cube["model"].values.tolist() if "model" in cube.dims else [None]
     assets = max(len(contracts.job_at({"model": name} if name else {}).model.asset_spots) for name in models)
-    silent = ("name",) if assets > 1 else ("name", "underlying")
+    silent = ("name", "contract_keys", *["underlying"] * (assets == 1))
+    clocks = [contracts.clock_at(step) for step in steps]
+    if any(clocks):
+        yield _terms_table("Dates", clocks)
     for group in ("option", "model", "estimator"):
         for label in cube[group].values.tolist() if group in cube.dims else [None]:
             base = {} if label is None else {group: label}
             specifications = [contracts.specification(group, base | step) for step in steps]
             if specifications[0] is None:
                 continue
-            terms: dict[str, dict[str, None]] = {}
-            for specification in specifications:
-                for term, value in specification.to_mapping().items():
-                    if term not in silent and value not in (None, ""):
-                        terms.setdefault(term, {})[_term_text(value)] = None
             name = specifications[0].name
             title = name if label in (None, name) else f"{label_text(group, label)} ({name})"
-            values = text_column("value", [listed(list(texts)) for texts in terms.values()])
-            yield Table(f"{group.capitalize()}: {title}", [text_column("term", terms)], [values])
+            mappings = [specification.to_mapping() for specification in specifications]
+            yield _terms_table(f"{group.capitalize()}: {title}", mappings, silent)
+
+
+def _terms_table(title: str, mappings: Iterable[Mapping[str, Any]], silent: Container[str] = ()) -> Table:
+    terms: dict[str, dict[str, None]] = {}
+    for mapping in mappings:
+        for term, value in mapping.items():
+            if term not in silent and value not in (None, "", "unset"):
+                terms.setdefault(term, {})[_term_text(value)] = None
+    values = text_column("value", [listed(list(texts)) for texts in terms.values()])
+    return Table(title, [text_column("term", terms)], [values])
 
 
 def _term_text(value: Any) -> str:
     if isinstance(value, Mapping):
-        return "; ".join(f"{name}={_term_text(item)}" for name, item in value.items())
+        return f"{{{', '.join(f'{_term_text(time)}: {_term_text(own)}' for time, own in value.items())}}}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_term_text, value))}]"
     return label_text("", value)

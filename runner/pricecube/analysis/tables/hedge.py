@@ -8,15 +8,18 @@ from functools import partial
 import pandas as pd
 import xarray as xr
 
-from pricecube.analysis.cube.axes import point_text, sharing_notes, swept_axes
+from pricecube.analysis.cube.axes import listed, point_text, sharing_notes, swept_axes
 from pricecube.analysis.cube.cells import records
+from pricecube.analysis.cube.dates import time_text
 from pricecube.analysis.measures.hedge import PATHS, Hedge, Holding, priced_contracts
 from pricecube.analysis.tables.table import Column, Footnotes, Table, column, text_column, titled
 from pricecube.analysis.wording import counted, fixed
+from pricecube_pricing.engine.sampling import Unit
 from pricecube_pricing.options.american import American
 from pricecube_pricing.sensitivities.sizes import spot_sizes
 
 _DIGITS = 5
+_WITHOUT_KIND = ("custom", "touch", "autocallable")
 _HEADINGS = {
     "final_price": "final price",
     "average_price": "average",
@@ -39,7 +42,7 @@ def hedge_tables(hedge: Hedge, cube: xr.Dataset, most_contracts: int | None = No
 
 
 def _holding_tables(hedge: Hedge, held: Holding) -> Iterator[Table]:
-    spot = max(spot_sizes(held.job.model, held.job.option.life))
+    spot = Unit.of(held.job).gross(spot_sizes(held.job.model, held.job.option.life))
     price_decimals, money_decimals = (
         max(0, _DIGITS - 1 - math.floor(math.log10(size))) for size in (spot, hedge.quantity * spot)
     )
@@ -58,8 +61,9 @@ def _holding_tables(hedge: Hedge, held: Holding) -> Iterator[Table]:
 
     option = held.job.option
     has_strike = getattr(option, "strike_type", "fixed") == "fixed"
-    terms = [] if option.name == "custom" else ["kind", "strike"] if has_strike else ["kind"]
-    contract = point_text(held.point | {term: getattr(option, term) for term in (*terms, "maturity")})
+    terms = [] if option.name in _WITHOUT_KIND else ["kind", "strike"] if has_strike else ["kind"]
+    written = held.written.option
+    contract = point_text(held.point | {term: getattr(written, term) for term in (*terms, "maturity")})
     final, *amounts = columns(held.scenarios, list(_HEADINGS))
     moves = held.scenarios["outcome"]
     keys = [text_column("price moves", moves.str.removeprefix("moves "))] if moves.nunique() > 1 else []
@@ -91,9 +95,21 @@ def _scenario_notes(held: Holding, premium: str, depends_on_path: bool) -> Itera
             "The payoff depends on the way to the final price: at once, so that it is the price on every "
             "contract date, or gradually, in a straight line from the spot."
         )
-    if len(held.job.model.asset_spots) > 1:
+    option, unit = held.job.option, Unit.of(held.job)
+    if option.weights or (len(unit.spots) > 1 and option.underlying == "sum"):
+        amounts = listed([f"{amount:.4g} of asset {asset}" for asset, amount in enumerate(unit.amounts)])
+        against = (
+            ", those held short against the others" if unit.amounts.min() < 0 < unit.amounts.max() else ""
+        )
+        yield f"A unit is {amounts}. In a scenario all move in the same proportion{against}."
+    elif len(unit.spots) > 1:
         yield "A unit is an equal share of each asset, and in a scenario all move in the same proportion."
-    if isinstance(held.job.option, American):
+    if held.job.model.pays_cash:
+        yield "Revenue leaves out the cash dividends. A scenario's prices are after them, and show no drops."
+    if option.life < option.maturity:
+        last = time_text(held.written, option.life) or f"{option.life:.4g} years"
+        yield f"The option ends with its last date of exercise, {last}, which stands for maturity here."
+    if isinstance(option, American):
         yield "The option is exercised by its fitted policy, for cash that earns interest until maturity."
-    if held.job.option.kind == "call" and held.job.option.name != "custom":
+    if option.kind == "call" and option.name not in _WITHOUT_KIND:
         yield "This is a call, which does not protect a holder against a fall in price."

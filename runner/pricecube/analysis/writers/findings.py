@@ -11,8 +11,10 @@ import xarray as xr
 from pricecube.analysis.cube.axes import (
     QUOTE,
     dimensions,
-    is_numeric,
+    is_dated,
+    is_ordered,
     label_text,
+    order_of,
     point_text,
     swept_axes,
     with_paired,
@@ -113,17 +115,17 @@ def _against_exact(best: xr.Dataset) -> Iterator[str]:
 
 def _trends(best: xr.Dataset) -> Iterator[str]:
     for axis in swept_axes(best):
-        if is_numeric(best, axis):
+        if is_ordered(best, axis):
             yield from _trend(best, axis)
         for cut in element_cuts(best, axis):
             yield from _trend(cut.cells, cut.axis)
 
 
 def _trend(best: xr.Dataset, axis: str) -> Iterator[str]:
-    named = [name for name in swept_axes(best) if not is_numeric(best, name)]
+    named = [name for name in swept_axes(best) if not is_ordered(best, name)]
     if np.prod([best.sizes[name] for name in named]) > _MOST_NAMED:
         named = []
-    ordered = best[["price", "stderr"]].sortby(axis).transpose(*named, ..., axis)
+    ordered = best[["price", "stderr"]].isel({axis: order_of(best, axis)}).transpose(*named, ..., axis)
     groups: dict[str, list[str]] = {}
     for position in np.ndindex(*(best.sizes[name] for name in named)):
         curves = (ordered[name].values[position].reshape(-1, best.sizes[axis]) for name in ordered)
@@ -143,7 +145,8 @@ def _trend(best: xr.Dataset, axis: str) -> Iterator[str]:
     if clauses:
         _, *paired = with_paired(best, [axis])
         company = f" (paired with {', '.join(paired)})" if paired else ""
-        yield f"As {axis}{company} grows, the price {'; it '.join(clauses)}."
+        change = "gets later" if is_dated(best, axis) else "grows"
+        yield f"As {axis}{company} {change}, the price {'; it '.join(clauses)}."
 
 
 def _shape(prices: np.ndarray, errors: np.ndarray) -> str:
@@ -163,7 +166,7 @@ def _shape(prices: np.ndarray, errors: np.ndarray) -> str:
 
 
 def _rankings(best: xr.Dataset) -> Iterator[str]:
-    for axis in (name for name in swept_axes(best) if not is_numeric(best, name) and best.sizes[name] == 2):
+    for axis in (name for name in swept_axes(best) if not is_ordered(best, name) and best.sizes[name] == 2):
         for order in ((0, 1), (1, 0)):
             cheap, dear = (best.isel({axis: position}) for position in order)
             gap = dear["price"] - cheap["price"] - _CLEAR_ERRORS * (dear["stderr"] + cheap["stderr"])

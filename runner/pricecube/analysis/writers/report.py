@@ -9,7 +9,7 @@ from importlib import resources
 import xarray as xr
 from matplotlib.figure import Figure
 
-from pricecube.analysis.cube.axes import is_numeric, sharing_notes, swept_axes
+from pricecube.analysis.cube.axes import is_ordered, sharing_notes, swept_axes
 from pricecube.analysis.cube.cells import has_estimate, progress_text
 from pricecube.analysis.cube.contracts import Contracts
 from pricecube.analysis.figures.drawing import can_draw, default_kind, draw, image_bytes
@@ -119,7 +119,7 @@ def _telling_figures(cube: xr.Dataset) -> list[tuple[str, str | None]]:
     if not has_estimate(cube).any():
         return [("paths", None)]
     figures: list[tuple[str, str | None]] = []
-    numeric = [name for name in swept_axes(cube) if is_numeric(cube, name) and cube.sizes[name] > 2]
+    numeric = [name for name in swept_axes(cube) if is_ordered(cube, name) and cube.sizes[name] > 2]
     if cube.sizes["paths"] > 1:
         figures += [("convergence", None), ("error", None)]
     if len(numeric) == 2:
