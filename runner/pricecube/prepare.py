@@ -5,7 +5,7 @@ import os
 import re
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pricecube.cluster.settings import ClusterSettings, cluster_settings
 from pricecube.grid.assignments import plain_key
@@ -24,6 +24,7 @@ from pricecube_pricing import user_code
 from pricecube_pricing.checks import refuse
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.job import NUMERICS_VERSION, Job
+from pricecube_pricing.options.base import Option
 from pricecube_pricing.own.keys import OwnCode
 from pricecube_pricing.own.packed import Packed
 from pricecube_pricing.specification import warn
@@ -70,9 +71,14 @@ def _manifest(grid: Grid, command: str, before: Manifest | None) -> Manifest:
     )
 
 
+def _without_strike(option: Option) -> tuple[Any, ...]:
+    """No limit depends on the strike, and most large grids sweep it."""
+    return tuple((option.to_mapping() | {"strike": None}).items())
+
+
 def _check(grid: Grid, catalogue: Catalogue) -> None:
     jobs = grid.distinct_jobs.values()
-    for job in {(id(job.option), id(job.model)): job for job in jobs}.values():
+    for job in {(_without_strike(job.option), id(job.model)): job for job in jobs}.values():
         job.check_limits()
     for part in own_code(jobs):
         if set(part.tags.values()) <= catalogue.functions.keys():  # others are asked for if they have work

@@ -49,6 +49,7 @@ class Clock(NamedTuple):
     day_count: str = "act/365"
     calendar: str | None = None
 
+    @functools.lru_cache(maxsize=2**15)  # noqa: B019  (a clock is three short strings)
     def years(self, key: str, time: float | str) -> float:
         """Negative before today."""
         if not isinstance(time, str):
@@ -81,6 +82,7 @@ class Clock(NamedTuple):
         except (ValueError, OverflowError):
             raise checks.refuse(key, time, f"must be within {checks.MAX_YEARS} years") from None
 
+    @functools.lru_cache(maxsize=1024)  # noqa: B019
     def business_times(self, frequency: str, start: float | str, maturity: float | str) -> tuple[float, ...]:
         """Counted back from maturity, which is the last of them, and rolled by modified following."""
         key = "option.frequency"

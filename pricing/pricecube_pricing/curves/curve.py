@@ -27,6 +27,9 @@ class Curve(NamedTuple):
     def total(self, time: Any) -> Any:
         if not self.pillars:
             return self.slope * time
+        return _total_at(self, time) if isinstance(time, float) else self._interpolated(time)
+
+    def _interpolated(self, time: Any) -> Any:
         first = self.totals[0] / self.pillars[0]
         beyond = self.slope * np.maximum(time - self.pillars[-1], 0) + first * np.minimum(time, 0)
         return np.interp(time, (0.0, *self.pillars), (0.0, *self.totals)) + beyond
@@ -37,6 +40,12 @@ class Curve(NamedTuple):
             return self.slope
         length = np.maximum(end - start, 1e-9)
         return (self.total(start + length) - self.total(start)) / length
+
+
+@functools.lru_cache(maxsize=2**14)
+def _total_at(curve: Curve, time: float) -> Any:
+    """NumPy is slow on one number, and the cells of a grid ask for the same ones."""
+    return curve._interpolated(time)
 
 
 @functools.lru_cache(maxsize=1024)

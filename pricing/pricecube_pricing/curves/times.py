@@ -1,6 +1,7 @@
 """A time is years, or text until a clock reads it: a tenor such as 3M, or an ISO date."""
 
 import datetime
+import functools
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -37,6 +38,11 @@ def date(key: str, value: Any) -> str:
 def time(key: str, value: Any) -> float | str:
     if not isinstance(value, str):
         return date(key, value) if isinstance(value, datetime.date | np.datetime64) else _years(key, value)
+    return _from_text(key, value)
+
+
+@functools.lru_cache(maxsize=2**15)
+def _from_text(key: str, value: str) -> float | str:
     text = value.strip().upper()
     if len(text) < 40 and _TENOR.fullmatch(text):
         return text.replace(" ", "")

@@ -1,5 +1,6 @@
 """A model's market, changed: weighted, a moment older, or with other cash dividends."""
 
+import bisect
 import functools
 import math
 from collections.abc import Callable
@@ -32,7 +33,9 @@ def within(model: Kind, maturity: float) -> Kind:
         last = maturity + SAME_TIME
         return ByTime({time: cash for time, cash in paid.items() if SAME_TIME < time <= last}) or None
 
-    return _changed(model, kept, "cash_dividends")
+    # Maturities that the same dividends precede share one model.
+    count = bisect.bisect_right(model.drops, maturity + SAME_TIME, key=lambda drop: drop[0])
+    return model.remembered(count, lambda: _changed(model, kept, "cash_dividends"))
 
 
 def undivided(model: Kind) -> Kind:

@@ -66,7 +66,7 @@ class Option(Specification, abc.ABC):
     @property
     def has_signed_levels(self) -> bool:
         """Whether its strike and other levels may be negative."""
-        return self.underlying == "sum" or self.basket.is_signed
+        return self.underlying == "sum" or (self.weights is not None and self.basket.is_signed)
 
     @property
     def sign(self) -> float:

@@ -33,7 +33,8 @@ EXAMPLES = Path(__file__).parents[3] / "examples"
         ({"estimator": ["plain", "sobol+control"]}, "estimator=plain,sobol+control"),
         (
             {"model": pricecube.GBM()},
-            "model=gbm model.spot=100.0 model.dividend=0.0 model.rate=0.05 model.volatility=0.2",
+            "model=gbm model.spot=100.0 model.dividend=0.0 model.cash_dividends=null model.future=false "
+            "model.rate=0.05 model.volatility=0.2",
         ),
         ({"greeks": ["delta", "vega"]}, "greeks=[delta,vega]"),
         ({"control": {"variates": ["terminal"]}}, "control.variates=[terminal]"),
@@ -64,8 +65,8 @@ def test_text_stays_text(text):
 def test_an_own_payoffs_key_takes_a_list_if_its_file_gives_it_one(tmp_path):
     (tmp_path / "option").mkdir()
     (tmp_path / "option/mine.yaml").write_text("name: custom\nfile: mine.py\nlevels: [1, 2]\ncap: 3\n")
-    words = as_words({"option.levels": [3, 4], "option.cap": [3, 4]}, Catalogue(tmp_path))
-    assert words == ["option.levels=[3,4]", "option.cap=3,4"]
+    words = as_words({"option": "mine", "option.levels": [3, 4], "option.cap": [3, 4]}, Catalogue(tmp_path))
+    assert words == ["option=mine", "option.levels=[3,4]", "option.cap=3,4"]
 
 
 def test_a_long_array_keeps_every_bit():
