@@ -128,7 +128,9 @@ class OwnSummary:
         assert compiled
         arrays, fixed, lanes = self._arrays(paths), self.call.fixed, rows.shape[1]
         first = len(paths.times) - 1 if compiled.rows == 1 else 0
-        discounts = np.broadcast_to(by_path(paths.discounts[first:], lanes), (len(paths.times) - first, lanes))
+        discounts = np.broadcast_to(
+            by_path(paths.discounts[first:], lanes), (len(paths.times) - first, lanes)
+        )
         discounts = (discounts if first else fixed.inserted(discounts, [0.0] * len(fixed.levels))).copy()
         flows, of_prices, of_assets = compiled.pulled_back(discounts, arrays["prices"], arrays, paths.scratch)
         of_prices *= (

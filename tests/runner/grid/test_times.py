@@ -152,8 +152,10 @@ def test_paired_keys_follow_their_dates_into_order():
 
 TRADES = [
     "model.rate={0.25:0.05,1/3:0.05,1e-05:0.04,2:0.04},0.03 model.cash_dividends={0.5:1,2025-03-14:2}",
-    "model=multi_gbm model.volatilities=[{3M:0.2,1Y:0.25},0.3] model.dividends.1={1:0.01},0 option.weights=[1,2]",
-    "option=asian option.frequency=monthly,weekly option.maturity=2025-12-31,6M calendar=NYSE day_count=bus/252",
+    "model=multi_gbm model.volatilities=[{3M:0.2,1Y:0.25},0.3] model.dividends.1={1:0.01},0 "
+    "option.weights=[1,2]",
+    "option=asian option.frequency=monthly,weekly option.maturity=2025-12-31,6M calendar=NYSE "
+    "day_count=bus/252",
     "model.rate={3M:0.05} model.rate.2Y=0.04,0.03 model.volatility.1Y=0.3",
     "option=glob(*) model=glob(*) estimator=plain,auto option.maturity=3M model.future=false",
 ]
@@ -239,5 +241,5 @@ def test_a_bad_time_is_refused_by_its_key(words, message):
 
 
 def test_a_file_cannot_give_one_time_twice(tmp_path):
-    with pytest.raises(InputError, match="1.0 is set twice"):
+    with pytest.raises(InputError, match=r"1\.0 is set twice"):
         from_file(tmp_path, "model: {rate: {1: 0.05, 1.0: 0.04}}")
