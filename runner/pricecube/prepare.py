@@ -18,6 +18,7 @@ from pricecube.store.authorship import refuse_users
 from pricecube.store.contents import stored_grid
 from pricecube.store.files import Files
 from pricecube.store.folder import Folder
+from pricecube.store.layers import own_dimensions
 from pricecube.store.location import Location, files_at, folder_and_name, redacted
 from pricecube.store.manifest import FORMAT_VERSION, Manifest
 from pricecube_pricing import user_code
@@ -27,6 +28,7 @@ from pricecube_pricing.job import NUMERICS_VERSION, Job
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.own.keys import OwnCode
 from pricecube_pricing.own.packed import Packed
+from pricecube_pricing.sensitivities.parameters import refuse_unknown
 from pricecube_pricing.specification import warn
 
 _MOST_WARNINGS = 5
@@ -76,10 +78,21 @@ def _without_strike(option: Option) -> tuple[Any, ...]:
     return tuple((option.to_mapping() | {"strike": None}).items())
 
 
+def _check_results(grid: Grid) -> None:
+    jobs = grid.distinct_jobs.values()
+    if names := next(iter(jobs)).settings.sensitivities:
+        refuse_unknown(names, {id(job.model): (job.model, job.parameters) for job in jobs}.values())
+    taken = {name for variable, own in own_dimensions(jobs).items() for name in (variable, own.name)}
+    for key, name in (pair for axis in grid.axes for pair in zip(axis.keys, axis.names, strict=True)):
+        if name in taken:
+            raise InputError(f"{key}: the results need the name `{name}` in this cube; rename that key")
+
+
 def _check(grid: Grid, catalogue: Catalogue) -> None:
     jobs = grid.distinct_jobs.values()
     for job in {(_without_strike(job.option), id(job.model)): job for job in jobs}.values():
         job.check_limits()
+    _check_results(grid)
     for part in own_code(jobs):
         if set(part.tags.values()) <= catalogue.functions.keys():  # others are asked for if they have work
             part.ready()

@@ -115,7 +115,8 @@ def labelled(model: Model, clock: Clock) -> dict[str, Parameter]:
     for key, given in model.to_mapping().items():
         is_matrix = key == "correlation" and (isinstance(given, tuple) or not isinstance(model, Custom))
         if is_matrix:
-            pairs = itertools.combinations(range(len(model.asset_spots)), 2)
+            assets = len(given if isinstance(given, tuple) else model.asset_spots)
+            pairs = itertools.combinations(range(assets), 2)
             found |= {f"{key}_{first}_{second}": Parameter(key, (first, second)) for first, second in pairs}
         elif key not in _NOT_PARAMETERS:
             found |= dict(_entries(key, Parameter(key), given, clock))

@@ -14,18 +14,22 @@ _MOST_LEGS = 512  # bounds a worker's memory
 _MOST_BYTES = 2**24  # of a bundle's totals, of which a chunk's result and a checkpoint make a few copies
 _CONTROLLED_WIDTH = 2  # a price has more controls, and a Greek fewer
 _GREEK_LEGS = 8
+_SENSITIVITY_LEGS = 2
 _POLICY_LEGS = 16  # a policy travels with each chunk
 _PILOT_PATHS = 20_000
 
 
 def _legs(job: Job) -> int:
     greeks = _GREEK_LEGS * len(job.model.asset_spots) if job.settings.greeks else 0
-    return (1 + greeks) * (2 if "antithetic" in job.estimator else 1)
+    return (1 + greeks + _SENSITIVITY_LEGS * len(job.parameters)) * (
+        2 if "antithetic" in job.estimator else 1
+    )
 
 
 def _bytes_a_count(job: Job) -> int:
     """Roughly, as only its setup will tell."""
-    method, quantities = job.method, 1 + len(job.settings.greeks) * len(job.model.asset_spots)
+    method = job.method
+    quantities = 1 + len(job.settings.greeks) * len(job.model.asset_spots) + len(job.parameters)
     return 8 * quantities * moments_size(_CONTROLLED_WIDTH if method.control else 1, method.is_scrambled)
 
 

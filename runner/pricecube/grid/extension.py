@@ -11,7 +11,7 @@ from pricecube.grid.catalogue import Catalogue
 from pricecube.grid.check import FIELDS, path_counts, replicate_count, settled
 from pricecube.grid.curve import refuse_other_clocks
 from pricecube.grid.grid import Grid
-from pricecube.grid.keys import FILES, KEYED, Keys, Members, complete, default_settings, split
+from pricecube.grid.keys import FILES, KEYED, UNSWEPT, Keys, Members, complete, default_settings, split
 from pricecube.grid.members import load_members, parts_of, techniques_of
 from pricecube.grid.times import are_written
 from pricecube.grid.trades import (
@@ -199,7 +199,7 @@ def extend(original: Grid, given: Assignments, catalogue: Catalogue) -> Grid:
         elif not given[key].is_sweep and asked[0] in tags:
             continue  # it is given again, or comes with a new member
         elif not set(stored) <= set(asked):
-            raise _changed(key, stored, asked, can_sweep=key != "greeks")
+            raise _changed(key, stored, asked, can_sweep=key not in UNSWEPT)
         elif given[key].is_sweep:
             sweeps[key] = asked
         elif group in grown:

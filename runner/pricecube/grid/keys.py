@@ -28,7 +28,7 @@ QUOTE = "quote"
 FILES = tuple(f"{group}.file" for group in KEYED)
 BOOKKEEPING = ("name", CONTRACT_KEYS)  # what a member holds beside its keys
 OWN_FIRST = tuple(f"option.{name}" for name in ("observation_times", *SHARED_KEYS))
-UNSWEPT = ("greeks", *FILES, *(f"{group}.sha256" for group in KEYED))
+UNSWEPT = ("greeks", "sensitivities", *FILES, *(f"{group}.sha256" for group in KEYED))
 _SECTIONS: dict[str, type[Specification]] = {"control": ControlSettings, "exercise": ExerciseSettings}
 OTHER_KEYS = (
     "experiment",

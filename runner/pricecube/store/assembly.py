@@ -12,11 +12,10 @@ from pricecube.grid.keys import QUOTE
 from pricecube.store.bundle import Bundle
 from pricecube.store.dataset import DATES, arranged
 from pricecube.store.journal import Journal
+from pricecube.store.layers import Dimension, Variable, own_dimensions, stacked, with_errors
 from pricecube.store.manifest import Manifest
 from pricecube.store.salvage import Salvage, Variables
 from pricecube_pricing.engine.cells import Cells, Status, blank, cell_values, pending_cells
-from pricecube_pricing.sensitivities.greeks import PER_ASSET
-from pricecube_pricing.settings import GREEKS
 
 STATUS_FLAGS = {
     "flag_values": [int(status) for status in Status],
@@ -66,30 +65,18 @@ def _requested(grid: Grid, table: Cells) -> Variables:
     names = [
         name for name in pending_cells((0,)) if name != "hit_cap" or any(s.has_tolerance for s in settings)
     ]
-    variables: Variables = {name: ((), table[name]) for name in names}
-    estimates = [
-        *next(iter(settings)).greeks,
-        *(["upper_bound"] * any(s.exercise.upper_bound for s in settings)),
-    ]
-    assets = max(len(job.model.asset_spots) for job in jobs) if estimates else 1
-    # Only its results tell how many assets a user's model has.
-    assets = max([assets, *(1 + int(name.rpartition("/")[2]) for name in table if "/" in name)])
-    for estimate in estimates:
-        for name in (estimate, f"{estimate}_stderr", *[f"{estimate}_reliable"] * (estimate in GREEKS)):
-            missing = blank(name, shape)
-            alone = table.get(name, missing)
-            variables[name] = ((), alone)
-            if assets > 1 and estimate in PER_ASSET:
-                layers = [table.get(f"{name}/{asset}", missing) for asset in range(assets)]
-                # A model with one asset may stand beside others.
-                layers[0] = np.where(np.isnan(table.get(estimate, np.nan)), layers[0], alone)
-                variables[name] = (("asset",), np.stack(layers, axis=-1))
+    names += with_errors(*next(iter(settings)).greeks)
+    names += ["upper_bound", "upper_bound_stderr"] * any(s.exercise.upper_bound for s in settings)
+    own = own_dimensions(jobs, table)
+    variables = {name: stacked(table, name, own.get(name)) for name in dict.fromkeys([*names, *own])}
     exercised = [
         (row, job) for row, job in enumerate(jobs) if job.policy_key and len(job.model.asset_spots) == 1
     ]
     if exercised:
         dates = 1 + max(len(job.option.dates(job.model)) for _, job in exercised)
-        variables["exercise_boundary"] = (("exercise_date",), np.full((*shape, dates), np.nan))
+        variables["exercise_boundary"] = Variable(
+            np.full((*shape, dates), np.nan), Dimension("exercise_date", range(dates))
+        )
     return variables
 
 
@@ -126,7 +113,7 @@ def assemble(
         for row, job in enumerate(grid.distinct_jobs.values()):
             keys = (job.policy_key, job.first_policy_key) if job.policy_key else ()
             if policy := next(filter(None, map(journal.policies.get, keys)), None):
-                variables["exercise_boundary"][1][row, :, : policy.boundary.size] = policy.boundary
+                variables["exercise_boundary"].values[row, :, : policy.boundary.size] = policy.boundary
     if salvage:
         salvage.fill(variables, grid)
 
@@ -140,8 +127,10 @@ def assemble(
     if QUOTE not in coordinates and grid.settings[QUOTE] is not None:
         coordinates[QUOTE] = grid.settings[QUOTE]
     data = {}
-    for name, (own_dimensions, values) in variables.items():
+    for name, (values, own) in variables.items():
         placed = np.moveaxis(values[row_of_cell], len(shape), list(labels).index("paths"))
-        data[name] = ((*labels, *own_dimensions), placed, STATUS_FLAGS if name == "status" else {})
-        coordinates |= {dimension: np.arange(values.shape[-1]) for dimension in own_dimensions}
+        dimensions = (*labels, own.name) if own else tuple(labels)
+        data[name] = (dimensions, placed, STATUS_FLAGS if name == "status" else {})
+        if own and own.name not in coordinates:
+            coordinates[own.name] = _labels(list(own.labels))
     return arranged(xarray.Dataset(data, coordinates), manifest.fields())

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricecube.grid.grid import Grid
+from pricecube.store.layers import Variable, unstacked
 from pricecube.store.records import Arrays, Fields
 from pricecube_pricing.engine.cells import Status, blank
 
 if TYPE_CHECKING:
     import xarray
 
-# By name: any dimension of its own, and an array [distinct job, count of paths, that dimension].
-Variables = dict[str, tuple[tuple[str, ...], NDArray[Any]]]
+Variables = dict[str, Variable]
 
 _FINAL = (Status.DONE, Status.NOT_APPLICABLE)
 
@@ -30,10 +30,11 @@ class Salvage(NamedTuple):
     def of(cls, stored: "xarray.Dataset", grid: Grid) -> "Salvage":
         """`stored` is the cube of `grid`."""
         order = [*(name for name in grid.coordinates if name != "paths"), "paths"]
-        tables = {
-            str(name): variable.transpose(*order, ...).values.reshape(len(grid.jobs), len(grid.paths), -1)
-            for name, variable in stored.data_vars.items()
-        }
+        tables: dict[str, NDArray[Any]] = {}
+        for name, variable in stored.data_vars.items():
+            table = variable.transpose(*order, ...).values.reshape(len(grid.jobs), len(grid.paths), -1)
+            labels = [label for own in variable.dims if own not in order for label in stored[own].values]
+            tables |= unstacked(str(name), table, labels)
         jobs, columns = np.nonzero(np.isin(tables["status"][..., 0], _FINAL))
         values = {name: table[jobs, columns] for name, table in tables.items()}
         return cls([job.key for job in grid.jobs], jobs, np.array(grid.paths)[columns], values)
@@ -60,9 +61,12 @@ class Salvage(NamedTuple):
     def fill(self, variables: Variables, grid: Grid, overrule: bool = False) -> None:
         """Put the cells where `variables` has no finished ones, or with `overrule` in place of those too."""
         own, (rows, columns) = self.within(grid)
-        lost = overrule | ~np.isin(variables["status"][1][rows, columns], _FINAL)
-        for name, (_, variable) in variables.items():
-            table, kept = np.atleast_3d(variable), own.values.get(name)
+        lost = overrule | ~np.isin(variables["status"].values[rows, columns], _FINAL)
+        tables: dict[str, NDArray[Any]] = {}
+        for name, (values, dimension) in variables.items():
+            tables |= unstacked(name, np.atleast_3d(values), dimension.labels if dimension else ())
+        for name, table in tables.items():
+            kept = own.values.get(name)
             # A policy can be lost while the moments that it gave are kept.
             cells = np.ones_like(lost) if name == "exercise_boundary" else lost
             table[rows[lost], columns[lost]] = blank(name, ())
