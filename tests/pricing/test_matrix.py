@@ -17,7 +17,8 @@ CLIQUET = {
     "file": str(Path(__file__).parents[2] / "examples" / "option" / "cliquet.py"),
     **{"notional": 100, "local_floor": -0.02, "local_cap": 0.03, "global_floor": 0},
 }
-HAS_CONDITIONAL_FORM = ("asian", "barrier", "digital", "reset")
+HAS_CONDITIONAL_FORM = ("asian", "barrier", "digital", "double_barrier", "reset", "touch")
+HAS_OWN_SHOCKS = ("bates", "cir", "gbm", "heston", "hull_white", "merton", "rough_bergomi")
 
 
 def contracts():
@@ -45,7 +46,8 @@ def test_pairing(option, model):
         if not np.isnan(estimate.exact):
             assert_price(estimate, estimate.exact)
     assert ("approximate" in plain.note) == ("monitoring" in option and model != "gbm")
-    if model == "gbm" and option["name"] in HAS_CONDITIONAL_FORM:
+    is_bridged = "monitoring" in option and (model, option["name"]) != ("gbm", "barrier")
+    if model in HAS_OWN_SHOCKS and option["name"] in HAS_CONDITIONAL_FORM and not is_bridged:
         assert_agree(price(option, model, "conditional", seed=1, **settings), plain)
     else:
         with pytest.raises(NotApplicableError, match="conditional form"):

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from pricecube_pricing.errors import NotApplicableError
+from pricecube_pricing.estimators.outer import given_outer_path
 from pricecube_pricing.estimators.tails import plain_payoff
 from pricecube_pricing.exercise import european
 from pricecube_pricing.exercise.policy import AT_ONCE, EVER_EARLY
@@ -31,15 +32,13 @@ from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.functions import normal_cdf
 from pricecube_pricing.simd.vector import WIDTH, load, store
 
+_LognormalForms = Asian | Barrier | Digital | Reset  # these have quicker ones of their own under gbm
 _SMOOTHED_SHARE = 0.1  # of a digital's variance
 
 
 def conditional_payoff(option: Option, model: Model) -> Payoff:
-    if not isinstance(option, Asian | Barrier | Digital | Reset):
-        raise NotApplicableError(f"{option.name} has no conditional form")
-    if (market := term_market(option, model)) is None:
-        needs = "one asset under gbm, with no cash dividends and positive levels"
-        raise NotApplicableError(f"the conditional form of {option.name} needs {needs}")
+    if (market := term_market(option, model)) is None or not isinstance(option, _LognormalForms):
+        return given_outer_path(option, model)
     match option:
         case Asian():
             return _given_residual(option, model, market)

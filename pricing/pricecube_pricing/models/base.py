@@ -78,6 +78,11 @@ class Model(Specification, abc.ABC):
         """Whether each simulated asset, discounted and with its yield, is known to keep its mean."""
         return not self.pays_cash
 
+    @property
+    def own_share(self) -> float:
+        """Of the variance of its one asset's diffusion, about how much is in its dynamics' `own_shocks`."""
+        return 0.0
+
     def memory(self, state: Array, timeline: Timeline) -> Array:
         """[feature, date, path]: what an exercise policy sees beside the assets.
 

@@ -21,6 +21,7 @@ from pricecube_pricing.models.dynamics import Dynamics, known_variances
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.models.qe import QE, ROUGHEST, roughness
 from pricecube_pricing.models.reversal import ReversibleDynamics
+from pricecube_pricing.models.shocks import Shocks
 from pricecube_pricing.models.square_root import (
     SWITCH,
     qe_step,
@@ -77,6 +78,10 @@ class CIR(SteppedModel, OneAssetModel):
             return (-math.log(self.bond(maturity)) / maturity,)
         return super().dividend_yields(maturity)
 
+    @property
+    def own_share(self) -> float:
+        return 1 - self.rho**2
+
     def law(self, maturity: float, underlying: str) -> Law:
         if self.future or (self.rho != 0 and self.rate_volatility != 0):
             return Law()
@@ -89,7 +94,9 @@ class CIR(SteppedModel, OneAssetModel):
         if self.scheme == "qe":
             return _Dynamics(self, timeline)
         start = {"log_return": 0.0, "short_rate": self.r0, "integral": 0.0}
-        return _EulerDynamics(self, timeline, euler_step, start, self.variances[0])
+        return _EulerDynamics(
+            self, timeline, euler_step, start, self.variances[0], (math.sqrt(self.own_share),)
+        )
 
     def reversible(self, timeline: Timeline) -> ReversibleDynamics | None:
         rough = roughness(self.kappa, self.theta, self.rate_volatility)
@@ -175,6 +182,7 @@ class _Dynamics(Dynamics):
         )
         self._asset = (model.rho, float(not model.future))
         self._variances = known_variances(model.variances[0], self.times)
+        self._own_loadings = (math.sqrt(model.own_share),)
 
     def advance(self, state: Array, draws: Array, first_date: int) -> None:
         coefficients, lengths = self._coefficients[first_date:], self.step_lengths[first_date:]
@@ -185,6 +193,13 @@ class _Dynamics(Dynamics):
 
     def step_variances(self, state: Array, scratch: Scratch) -> Array:
         return self._variances
+
+    def own_shocks(self, state: Array, draws: Array, scratch: Scratch) -> list[Shocks]:
+        return [Shocks(draws, self._own_loadings, self._by_step)]
+
+    @functools.cached_property
+    def _by_step(self) -> Array:
+        return np.repeat(self._variances[1:] / self.substeps, self.substeps, axis=0)
 
 
 @kernel

@@ -7,6 +7,7 @@ import numpy as np
 
 from pricecube_pricing.curves.curve import Curve
 from pricecube_pricing.models.paths import Paths, Timeline, shared
+from pricecube_pricing.models.shocks import Shocks
 from pricecube_pricing.models.underlying import Combination
 from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.simd.compiler import kernel
@@ -45,6 +46,10 @@ class Dynamics(abc.ABC):
     @abc.abstractmethod
     def step_variances(self, state: Array, scratch: Scratch) -> Array:
         """[date, path or shared]: of one asset's position; or with several assets, of the underlying's."""
+
+    def own_shocks(self, state: Array, draws: Array, scratch: Scratch) -> list[Shocks]:
+        """Of one asset, from whole paths' state on every date, or on every step if that was recorded."""
+        raise NotImplementedError
 
     def move(self, state: Array, draws: Array, first_date: int) -> None:
         """`advance`, with the cash dividends paid on the way."""

@@ -26,6 +26,10 @@ class GBM(OneAssetModel):
     def typical_volatilities(self, maturity: float) -> tuple[float, ...]:
         return (self.market.until(maturity).volatility,)
 
+    @property
+    def own_share(self) -> float:
+        return 1.0
+
     def law(self, maturity: float, underlying: str) -> Law:
         return lognormal_law(maturity, self.market.until(maturity))
 

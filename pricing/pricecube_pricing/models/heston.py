@@ -10,6 +10,8 @@ of the correlated shock, and the rest of its variance is added to (1 - rho^2) I.
 
 import functools
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +25,7 @@ from pricecube_pricing.models.dynamics import Dynamics, KnownRateDynamics
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.models.qe import QE, ROUGHEST, roughness
 from pricecube_pricing.models.reversal import ReversibleDynamics
+from pricecube_pricing.models.shocks import Shocks
 from pricecube_pricing.models.square_root import (
     END_WEIGHT,
     INTEGRAL,
@@ -36,7 +39,7 @@ from pricecube_pricing.models.square_root import (
     quadratic_terms,
     step_coefficients,
 )
-from pricecube_pricing.models.traced import TracedDynamics
+from pricecube_pricing.models.traced import State, TracedDynamics
 from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.functions import TINY, log_of_normal
@@ -76,6 +79,10 @@ class Heston(SteppedModel, OneAssetModel):
 
     def variance(self, maturity: float) -> SquareRootProcess:
         return SquareRootProcess(maturity, self.v0, self.kappa, self.theta, self.xi)
+
+    @property
+    def own_share(self) -> float:
+        return 1 - self.rho**2
 
     def law(self, maturity: float, underlying: str) -> Law:
         return heston_law(self.market.until(maturity), self.variance(maturity), self.rho)
@@ -166,11 +173,34 @@ def euler_step(
 class _TracedDynamics(TracedDynamics):
     jumps_are_slight = True  # where QE switches, its two laws have one mean and one variance
 
+    def __init__(self, model: Heston, timeline: Timeline, function: Callable[..., Any], start: State) -> None:
+        super().__init__(model, timeline, function, start)
+        self._model = model
+
     def step_variances(self, state: Array, scratch: Scratch) -> Array:
         out, integrals = scratch.get("step variances", *state.shape[1:]), state[STEP_VARIANCE]
         out[0] = 0.0
         np.subtract(integrals[1:], integrals[:-1], out=out[1:])
         return out
+
+    @functools.cached_property
+    def _unexplained(self) -> Array:
+        terms = _unexplained(self._model, np.repeat(self.step_lengths, self.substeps))
+        return terms * (self._model.variance_scheme == "qe")
+
+    def own_shocks(self, state: Array, draws: Array, scratch: Scratch) -> list[Shocks]:
+        state, own_share = self.every_step(state, draws, scratch), self._model.own_share
+        return _own_shocks(state, draws, scratch, self._unexplained, own_share, is_summed=True)
+
+
+def _unexplained(model: Heston, lengths: Array) -> Array:
+    """The variance of the correlated shock that the surprise in v does not carry, linear in v."""
+    xi = max(model.xi, _SMALLEST_XI)
+    coefficients = step_coefficients(model.kappa, model.theta, xi, lengths)
+    gains = ((1 + model.kappa * coefficients[:, END_WEIGHT]) / xi)[:, None] ** 2
+    integrals, variances = (coefficients[:, column : column + 2] for column in (INTEGRAL, VARIANCE))
+    unexplained: Array = model.rho**2 * (integrals - gains * variances)
+    return unexplained
 
 
 class _Dynamics(KnownRateDynamics):
@@ -181,11 +211,8 @@ class _Dynamics(KnownRateDynamics):
         weights = self._coefficients[:, END_WEIGHT]
         self._leverages = model.rho * (1 + model.kappa * weights) / xi - model.rho**2 * weights / 2
         self._drifts = (self.forward(model.rates) - self.forward(model.yields[0])) * self.step_lengths
-        # The variance of the correlated shock that the surprise in v does not carry, linear in v.
-        gains = ((1 + model.kappa * weights) / xi)[:, None] ** 2
-        integrals, variances = (self._coefficients[:, column : column + 2] for column in (INTEGRAL, VARIANCE))
-        self._unexplained = model.rho**2 * (integrals - gains * variances)
-        self._own_share = 1 - model.rho**2
+        self._unexplained = _unexplained(model, self.step_lengths)
+        self._own_share = model.own_share
 
     def advance(self, state: Array, draws: Array, first_date: int) -> None:
         steps = (self._coefficients, self._unexplained, self._leverages, self._drifts)
@@ -193,6 +220,43 @@ class _Dynamics(KnownRateDynamics):
 
     def step_variances(self, state: Array, scratch: Scratch) -> Array:
         return state[STEP_VARIANCE]  # type: ignore[no-any-return]
+
+    @functools.cached_property
+    def _by_step(self) -> tuple[Array, Array, Array, Array]:
+        each = functools.partial(np.repeat, repeats=self.substeps, axis=0)
+        return each(self._coefficients), each(self._unexplained), each(self._leverages), each(self._drifts)
+
+    def own_shocks(self, state: Array, draws: Array, scratch: Scratch) -> list[Shocks]:
+        steps = self._by_step
+        if self.substeps > 1:
+            start, state = (
+                state[:, 0],
+                scratch.get("every step", len(state), len(steps[0]) + 1, state.shape[2]),
+            )
+            state[:, 0] = start
+            _advance(state, draws, *steps, self._own_share, 1, 0)
+        return _own_shocks(state, draws, scratch, steps[1], self._own_share, is_summed=False)
+
+
+def _own_shocks(
+    state: Array, draws: Array, scratch: Scratch, unexplained: Array, own_share: float, is_summed: bool
+) -> list[Shocks]:
+    """The state is that of every step. Its integral is the step's own, unless it `is_summed`."""
+    variances = scratch.get("own variances", len(unexplained), state.shape[2])
+    _own_variances(variances, state, unexplained, own_share, float(is_summed))
+    return [Shocks(draws, (1.0,), variances)]
+
+
+@kernel
+def _own_variances(out: Array, state: Array, unexplained: Array, own_share: float, summed: float) -> None:
+    for step in range(len(out)):
+        for lane in range(0, out.shape[1], WIDTH):
+            rest = maximum(linear(unexplained, step, 0, load(state, (SPOT_VARIANCE, step, lane))), 0.0)
+            before, after = (
+                load(state, (STEP_VARIANCE, step, lane)),
+                load(state, (STEP_VARIANCE, step + 1, lane)),
+            )
+            store(out, (step, lane), own_share * (after - summed * before) + rest)
 
 
 @kernel

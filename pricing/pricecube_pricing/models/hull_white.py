@@ -80,6 +80,10 @@ class HullWhite(OneAssetModel):
         """A futures price that rises with the rate lies above its forward."""
         return (super().dividend_yields(maturity)[0] + self.future * self._mean_covariance(maturity),)
 
+    @property
+    def own_share(self) -> float:
+        return 1 - self.rho**2
+
     def law(self, maturity: float, underlying: str) -> Law:
         bond, variance = self.bond(maturity), self._forward_volatility(maturity) ** 2 * maturity
         forward = self.spot * math.exp(-self.dividend_yields(maturity)[0] * maturity) / bond
@@ -87,7 +91,8 @@ class HullWhite(OneAssetModel):
 
     def dynamics(self, timeline: Timeline) -> Dynamics:
         start = {"log_return": 0.0, "x": 0.0, "discount": 1.0}
-        return TracedDynamics(self, timeline, step, start, self.variances[0])
+        loadings = (self.own_share, -self.rho * math.sqrt(self.own_share))  # across what the rate feels
+        return TracedDynamics(self, timeline, step, start, self.variances[0], loadings)
 
     def memory(self, state: Array, timeline: Timeline) -> Array:
         return state[1:2]

@@ -12,6 +12,7 @@ from pricecube_pricing.models.dynamics import Dynamics
 from pricecube_pricing.models.gbm import GBM
 from pricecube_pricing.models.jumps import COUNT, SIZE, JumpCounter, JumpingModel
 from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.models.shocks import Shocks
 from pricecube_pricing.models.traced import TracedDynamics
 from pricecube_pricing.simd.arrays import Array, Scratch, thread_scratch
 
@@ -29,6 +30,10 @@ class Merton(JumpingModel, OneAssetModel):
     def diffusion(self) -> GBM:
         return GBM(**{name: getattr(self, name) for name in GBM.defaults()})
 
+    @property
+    def own_share(self) -> float:
+        return 1.0
+
     def law(self, maturity: float, underlying: str) -> Law:
         return MertonLaw(maturity, self.market.until(maturity), self.jumps)
 
@@ -39,7 +44,7 @@ class Merton(JumpingModel, OneAssetModel):
 class JumpDynamics(TracedDynamics):
     def __init__(self, model: Merton, timeline: Timeline, counter: JumpCounter) -> None:
         super().__init__(model, timeline, step, {"log_return": 0.0}, model.variances[0])
-        self._counter = counter
+        self._counter, self._jump_variance = counter, model.jump_volatility**2
 
     def advance(self, state: Array, draws: Array, first_date: int) -> None:
         counted = thread_scratch().get("counted jumps", 2, state.shape[1] - 1, state.shape[2])
@@ -50,6 +55,13 @@ class JumpDynamics(TracedDynamics):
         counted = scratch.get("counted jumps", 2, *draws.shape[1:])
         self._counter.read(counted, draws)
         return counted
+
+    def own_shocks(self, state: Array, draws: Array, scratch: Scratch) -> list[Shocks]:
+        counted = scratch.get("own jumps", 2, state.shape[1] - 1, state.shape[2])
+        self._counter.read(counted, draws)
+        counted[COUNT] *= self._jump_variance
+        counted[COUNT] += self.known_step_variances[:, :1]
+        return [Shocks(counted, (1.0,), counted[COUNT])]
 
 
 def step(

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from pricecube_pricing.models.shocks import add_up
 from pricecube_pricing.models.underlying import Underlying
 from pricecube_pricing.simd.arrays import Array, Integers, Scratch
 from pricecube_pricing.simd.compiler import inline, kernel
@@ -71,6 +72,15 @@ class Paths:
     def step_variances(self) -> Array:
         """[date, path or shared]: the variance of the position's diffusion over the step before."""
         return self._seen("variances", self.dynamics.underlying_variances(self.whole_state, self.scratch))
+
+    @functools.cached_property
+    def own_shocks(self) -> Array:
+        """[SHOCK or VARIANCE, date, path]: the asset's own, from each date to the next."""
+        dynamics, state = self.dynamics, self.whole_state if self.record is None else self.record
+        dates = np.arange(len(self.times)) if dynamics.seen is None else dynamics.seen
+        out = self.scratch.get("own shocks", 2, len(dates) - 1, state.shape[2])
+        add_up(out, dynamics.own_shocks(state, self.draws, self.scratch), dates, len(dynamics.intervals))
+        return out
 
     def _seen(self, name: str, by_date: Array) -> Array:
         if (seen := self.dynamics.seen) is None:

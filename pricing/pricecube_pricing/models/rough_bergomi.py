@@ -26,8 +26,11 @@ from pricecube_pricing.models import volterra
 from pricecube_pricing.models.base import OneAssetModel, SteppedModel, rate_key, step_lengths, volatility_key
 from pricecube_pricing.models.dynamics import Dynamics
 from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.models.shocks import Shocks
 from pricecube_pricing.models.traced import State, TracedDynamics
 from pricecube_pricing.simd.arrays import Array, Scratch
+from pricecube_pricing.simd.compiler import kernel
+from pricecube_pricing.simd.vector import WIDTH, load, polynomial, store, where
 from pricecube_pricing.specification import key
 from pricecube_pricing.tracing.steps import CompiledStep, Step
 
@@ -55,6 +58,10 @@ class RoughBergomi(SteppedModel, OneAssetModel):
 
     def typical_volatilities(self, maturity: float) -> tuple[float, ...]:
         return (self.market.until(maturity).volatility,)
+
+    @property
+    def own_share(self) -> float:
+        return 1 - self.rho**2
 
     def law(self, maturity: float, underlying: str) -> Law:
         return Law() if self.eta else lognormal_law(maturity, self.market.until(maturity))
@@ -109,7 +116,8 @@ class _Dynamics(TracedDynamics):
 
     def _compile(self, step: Step, keys: Mapping[str, Any], t: Array, dt: Array) -> CompiledStep:
         market = {name: keys[name] for name in ("rate", "dividend", "volatility")}
-        return CompiledStep(step, market | own_terms(self._model, dt) | self._factor_terms(dt), t, dt)
+        self._own_terms = own_terms(self._model, dt)
+        return CompiledStep(step, market | self._own_terms | self._factor_terms(dt), t, dt)
 
     def _factor_terms(self, dt: Array) -> dict[str, Array]:
         loadings, (decays, gains) = self._model.eta / 2 * self._lift.loadings(dt), self._lift.moves(dt)
@@ -122,6 +130,35 @@ class _Dynamics(TracedDynamics):
         out[0] = 0.0
         np.subtract(totals[1:], totals[:-1], out=out[1:])
         return out
+
+    def own_shocks(self, state: Array, draws: Array, scratch: Scratch) -> list[Shocks]:
+        totals, signed = (
+            self.every_step(state, draws, scratch)[TOTAL_VARIANCE],
+            scratch.get("signed", *draws.shape),
+        )
+        variances = scratch.get("own variances", *draws.shape[1:])
+        _own_shocks(
+            signed[0], variances, totals, draws, self._own_terms["own_share"], self._own_terms["swing"]
+        )
+        return [Shocks(signed, (1.0,), variances)]
+
+
+@kernel
+def _own_shocks(
+    signed: Array, variances: Array, totals: Array, draws: Array, shares: Array, swings: Array
+) -> None:
+    """Far below zero `_exponential_of_normal` is negative, which turns the step's own normal round."""
+    for row in range(len(variances)):
+        h = swings[row]
+        for lane in range(0, variances.shape[1], WIDTH):
+            own, z = load(draws, (0, row, lane)), load(draws, (1, row, lane))
+            root = polynomial(z, (1 - h**2 / 2, h - h**3 / 2, h**2 / 2, h**3 / 6))
+            store(signed, (row, lane), where(root < 0.0, -own, own))
+            store(
+                variances,
+                (row, lane),
+                shares[row] * (load(totals, (row + 1, lane)) - load(totals, (row, lane))),
+            )
 
 
 def own_terms(model: RoughBergomi, dt: Array) -> dict[str, Array]:

@@ -13,6 +13,7 @@ from pricecube_pricing.models.drawing import advance_drawing
 from pricecube_pricing.models.dynamics import known_variances
 from pricecube_pricing.models.paths import Paths, Timeline, shared
 from pricecube_pricing.models.reversal import ReversibleDynamics
+from pricecube_pricing.models.shocks import Shocks
 from pricecube_pricing.own.steps import OwnStep
 from pricecube_pricing.random.philox import Stream
 from pricecube_pricing.simd.arrays import Array, Scratch
@@ -29,7 +30,7 @@ class TracedDynamics(ReversibleDynamics):
 
     A part of the state called `discount` discounts; otherwise the key `rate` does. A key that is a curve
     reaches the step as its forward value over that step. `variances` of the log price, if every path has the
-    same, spare continuous monitoring from measuring them.
+    same, spare continuous monitoring from measuring them, and with `own_loadings` they give its own shocks.
     """
 
     jumps_are_slight = False  # whether its step's slopes are right, though it has branches
@@ -41,6 +42,7 @@ class TracedDynamics(ReversibleDynamics):
         function: Callable[..., Any],
         start: State,
         variances: Curve | None = None,
+        own_loadings: tuple[float, ...] = (1.0,),
     ) -> None:
         parts = {name: own if isinstance(own, tuple) else (own,) for name, own in start.items()}
         names = [name for name, part in parts.items() for _ in part]
@@ -60,6 +62,7 @@ class TracedDynamics(ReversibleDynamics):
                 power = 2 if name == "volatility" else 1
                 forwards = Curve.of(keys[name], power).mean(starts + lengths, starts) ** (1 / power)
                 keys[name] = forwards if np.ndim(forwards) else float(forwards)
+        self._own_loadings, self._steps = own_loadings, (starts, lengths)
         self.step = self._compile(Step(function, layout, model.factors), keys, starts, lengths)
 
     def _compile(self, step: Step, keys: Mapping[str, Any], t: Array, dt: Array) -> CompiledStep | OwnStep:
@@ -127,6 +130,19 @@ class TracedDynamics(ReversibleDynamics):
 
     def discounts(self, state: Array, scratch: Scratch) -> Array:
         return self._discounts if self.discount_component is None else state[self.discount_component]
+
+    def every_step(self, state: Array, draws: Array, scratch: Scratch) -> Array:
+        """The state of whole paths, with the steps between their dates."""
+        return state if state.shape[1] > len(self._steps[0]) else self.record(draws, scratch)
+
+    @functools.cached_property
+    def known_step_variances(self) -> Array:
+        assert self._variances is not None
+        starts, lengths = self._steps
+        return shared(self._variances.mean(starts + lengths, starts) * lengths)
+
+    def own_shocks(self, state: Array, draws: Array, scratch: Scratch) -> list[Shocks]:
+        return [Shocks(draws, self._own_loadings, self.known_step_variances)]
 
     def step_variances(self, state: Array, scratch: Scratch) -> Array:
         """From each date's state, how far one step moves the underlying under each normal in turn."""

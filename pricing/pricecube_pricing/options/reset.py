@@ -77,7 +77,7 @@ class Reset(Dated):
         return len(self.schedule.dates)
 
     @property
-    def _best_reset(self) -> Extreme:
+    def best_reset(self) -> Extreme:
         return Extreme(
             -self.sign, int(not self.schedule.has_today), self.last_reset_date + 1, self.sign * math.inf
         )
@@ -104,7 +104,7 @@ class Reset(Dated):
                 terms,
             )
 
-        return Payoff((Snapshot(date), Snapshot(), self._best_reset), evaluate)
+        return Payoff((Snapshot(date), Snapshot(), self.best_reset), evaluate)
 
     def payoff(self, model: Model) -> Payoff:
         return self.value_on(model, -1, 1.0, 0.0)

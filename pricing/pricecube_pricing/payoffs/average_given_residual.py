@@ -117,7 +117,7 @@ def conditional_asian(
     scale, nodes = market.spot * market.discount(timeline.dates[-1] - timeline.elapsed), summary.parts.nodes
 
     def evaluate(out: Array, residuals: Array) -> None:
-        _integrate(out, residuals, nodes, side, hurdle, scale)
+        integrate(out, residuals, nodes, side, hurdle, scale)
 
     return Payoff((summary,), evaluate)
 
@@ -162,22 +162,25 @@ def _residuals(
 
 
 @kernel
-def _integrate(out: Array, residuals: Array, nodes: Array, side: float, hurdle: float, scale: float) -> None:
+def integrate(out: Array, residuals: Array, nodes: Array, side: float, hurdle: float, scale: float) -> None:
+    """The row after the unit's, if there is one, multiplies each path's nodes, and is at most 1."""
     highest = _REACH + nodes.max()
     for lane in range(0, out.size, WIDTH):
+        stretch = load(residuals, (len(nodes) + 1, lane)) if len(residuals) > len(nodes) + 1 else floats(1.0)
         root = floats(0.0 if hurdle > 0 else -math.inf)
         # Newton's method on the log of the average, which is convex and nearly straight.
         for _ in range(50 if hurdle > 0 else 0):
             average, slope = floats(0.0), floats(0.0)
             for node in range(len(nodes)):
-                term = load(residuals, (node, lane)) * bounded_exp(nodes[node] * root)
-                average, slope = average + term, slope + nodes[node] * term
+                term = load(residuals, (node, lane)) * bounded_exp(nodes[node] * stretch * root)
+                average, slope = average + term, slope + nodes[node] * stretch * term
             step = log_of_normal(maximum(average * (1 / hurdle), TINY)) * average / maximum(slope, TINY)
             previous, root = root, minimum(maximum(root - step, -_REACH), highest)
             if not any_lane(abs(root - previous) > 1e-3):  # the error in the value is its fourth power
                 break
         value = -hurdle * normal_cdf(-side * root)
         for node in range(len(nodes)):
-            growth = bounded_exp(floats(nodes[node] ** 2 / 2))
-            value += load(residuals, (node, lane)) * growth * normal_cdf(side * (nodes[node] - root))
+            loading = nodes[node] * stretch
+            growth = bounded_exp(0.5 * loading * loading)
+            value += load(residuals, (node, lane)) * growth * normal_cdf(side * (loading - root))
         store(out, lane, scale * load(residuals, (len(nodes), lane)) * maximum(side * value, 0.0))

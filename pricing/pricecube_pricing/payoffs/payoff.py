@@ -57,6 +57,17 @@ def paying(amount: Amount) -> Payoff:
     return Payoff((amount.summary,), evaluate)
 
 
+def added(first: Payoff, second: Payoff) -> Payoff:
+    def evaluate(out: Array, *rows: Array) -> None:
+        other = np.empty(out.size)
+        first.evaluate(out, *rows[: len(first.summaries)])
+        second.evaluate(other, *rows[len(first.summaries) :])
+        out += other
+
+    summaries, constant = first.summaries + second.summaries, first.constant + second.constant
+    return Payoff(summaries, evaluate, constant, first.is_continuous and second.is_continuous)
+
+
 def exchange(sign: float, asset: Amount, strike: Amount) -> Payoff:
     """max(sign (asset - strike), 0)"""
 
