@@ -8,8 +8,10 @@ are a flat row of floats:
                      they only judge whether an interval can be trusted
     MEANS            independent paths: the means, then the width x width centred co-moments;
                      scrambled paths: width x SCRAMBLES means, one for each scramble
+    then             independent paths, unless they were stored without: width x GROUPS sums, with path p
+                     in group p % GROUPS; they tell how the errors of different cells move together
 
-A layout lists each quantity's moments within one array, as rows of (offset, width, scrambled).
+A layout lists each quantity's moments within one array, as rows of (offset, width, scrambled, grouped).
 """
 
 import numpy as np
@@ -20,13 +22,14 @@ from pricecube_pricing.simd.compiler import inline, kernel
 from pricecube_pricing.simd.vector import WIDTH, Vector, counting_floats, floats, load, store, total, where
 
 COUNT, PAID, POWERS, MEANS = 0, 1, 2, 5
+GROUPS = 32
 _COLLINEAR = 1e-10
 _ROUNDING = 1e-9  # of a control's mean
 _IMPLAUSIBLE = 7.0  # standard errors
 
 
-def moments_size(width: int, scrambled: bool) -> int:
-    return MEANS + width * (SCRAMBLES if scrambled else 1 + width)
+def moments_size(width: int, scrambled: bool, grouped: bool = False) -> int:
+    return MEANS + width * (SCRAMBLES if scrambled else 1 + width + GROUPS * grouped)
 
 
 @kernel
@@ -113,6 +116,19 @@ def describe(out: Array, samples: Array, count: int, constants: Array) -> None:
 
 
 @kernel
+def describe_groups(out: Array, samples: Array, count: int, constants: Array) -> None:
+    """`describe`, and each group's sum. The first sample must be of the first group."""
+    describe(out, samples, count, constants)
+    width = len(samples)
+    for column in range(width):
+        for group in range(0, GROUPS, WIDTH):
+            sums = floats(0.0)
+            for lane in range(group, count, GROUPS):
+                sums += _centred(samples, column, lane, 0.0, count)
+            store(out, MEANS + width * (1 + width) + column * GROUPS + group, sums)
+
+
+@kernel
 def describe_scrambles(out: Array, samples: Array, count: int, constants: Array) -> None:
     """Like `describe`, where path p belongs to scramble p % SCRAMBLES."""
     out[COUNT], out[PAID] = count, _count_paid(samples, count)
@@ -152,3 +168,6 @@ def merge(into: Array, other: Array, layout: Integers) -> None:
                 into[slot] += other[slot] + gap * (other[means + column] - into[means + column])
         for slot in range(means, means + width):
             into[slot] += (other[slot] - into[slot]) * share
+        groups = means + width * (1 + width)
+        for slot in range(groups, groups + width * GROUPS * layout[quantity, 3]):
+            into[slot] += other[slot]

@@ -15,7 +15,7 @@ quick = settings(derandomize=True, deadline=None, max_examples=60, database=None
 
 def merged(samples, cuts=(), scrambled=False):
     width, count = samples.shape
-    layout, total = np.array([[0, width, scrambled]]), np.zeros(moments_size(width, scrambled))
+    layout, total = np.array([[0, width, scrambled, False]]), np.zeros(moments_size(width, scrambled))
     for start, stop in itertools.pairwise(sorted({0, count, *(cut for cut in cuts if cut < count)})):
         padded, part = np.full((width, whole_tiles(stop - start)), np.nan), np.zeros_like(total)
         padded[:, : stop - start] = samples[:, start:stop]

@@ -12,7 +12,7 @@ from pricecube_pricing.engine.layout import DUAL_GAP
 from pricecube_pricing.engine.ledger import Ledger
 from pricecube_pricing.estimators.custom import CHECK, failure
 from pricecube_pricing.estimators.intervals import Intervals
-from pricecube_pricing.simd.arrays import Array
+from pricecube_pricing.simd.arrays import Array, Integers
 
 Cells = dict[str, NDArray[Any]]
 
@@ -42,19 +42,24 @@ def pending_cells(shape: tuple[int, ...]) -> Cells:
     return {name: blank(name, shape) for name in _BLANKS}
 
 
+def progress(ledger: Ledger, paths: Sequence[int]) -> tuple[Integers, Integers, NDArray[np.bool_]]:
+    """[job, count of paths]: the paths that each cell wants, those merged so far, and whether it failed."""
+    counts, merged = np.array(paths), np.array([0, *sorted(ledger.totals)])
+    ended = ledger.ends[:, None] <= counts
+    wanted = np.where(ended, ledger.ends[:, None], counts).astype(np.int64)
+    failed = ended & ledger.failed[:, None]
+    return wanted, np.where(failed, 0, merged[np.searchsorted(merged, wanted, side="right") - 1]), failed
+
+
 def cell_values(ledger: Ledger, paths: Sequence[int]) -> Cells:
     """Arrays [job, count of paths]. An unfinished cell holds the estimate from the paths merged so far."""
-    setups, counts = ledger.setups, np.array(paths)
+    setups = ledger.setups
     cells = pending_cells((len(setups), len(paths)))
     for name in ("exact", "method", "note", "reason"):
         cells[name][:] = np.array([getattr(setup, name) for setup in setups], dtype=cells[name].dtype)[
             :, None
         ]
-    ended = ledger.ends[:, None] <= counts
-    wanted = np.where(ended, ledger.ends[:, None], counts).astype(np.int64)
-    merged = np.array([0, *sorted(ledger.totals)])
-    failed = ended & ledger.failed[:, None]
-    reached = np.where(failed, 0, merged[np.searchsorted(merged, wanted, side="right") - 1])
+    wanted, reached, failed = progress(ledger, paths)
     cells["paths_done"][:] = reached
     cells["status"][:] = np.select(
         [failed, wanted == 0, reached == wanted, reached > 0],

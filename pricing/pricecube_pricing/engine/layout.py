@@ -17,13 +17,14 @@ class Quantity(NamedTuple):
     name: str
     width: int
     scrambled: bool
+    grouped: bool = False
 
 
 class Layout:
     """Each job's quantities in turn, then each job's share of the CPU seconds, then its seconds alone."""
 
     def __init__(self, quantities: Sequence[Sequence[Quantity]]) -> None:
-        self.jobs = len(quantities)
+        self.jobs, self.quantities = len(quantities), quantities
         self.offsets: list[list[int]] = []
         self.names = [quantity.name for own in quantities for quantity in own]
         self.owners = np.array([job for job, own in enumerate(quantities) for _ in own], dtype=np.int64)
@@ -32,10 +33,14 @@ class Layout:
             self.offsets.append([])
             for quantity in own:
                 self.offsets[-1].append(size)
-                rows.append((size, quantity.width, quantity.scrambled))
-                size += moments_size(quantity.width, quantity.scrambled)
-        self.table = np.array(rows, dtype=np.int64).reshape(-1, 3)
+                rows.append((size, *quantity[1:]))
+                size += moments_size(*quantity[1:])
+        self.table = np.array(rows, dtype=np.int64).reshape(-1, 4)
         self.size = size + 2 * self.jobs
+
+    def places(self, job: int) -> list[tuple[int, Quantity]]:
+        """Where each of a job's quantities starts."""
+        return list(zip(self.offsets[job], self.quantities[job], strict=True))
 
     def seconds(self, moments: Array) -> Array:
         """A view: [shared or alone, job]."""

@@ -8,7 +8,7 @@ from pricecube_pricing.engine.recipe import Recipe
 from pricecube_pricing.engine.stages import SourceStage, Stage
 from pricecube_pricing.estimators.legs import Leg, constant_of
 from pricecube_pricing.exercise import dual
-from pricecube_pricing.moments import describe, describe_scrambles
+from pricecube_pricing.moments import describe, describe_groups, describe_scrambles
 from pricecube_pricing.options.american import American
 from pricecube_pricing.random.normals import whole_tiles
 from pricecube_pricing.simd.arrays import Array, Integers, Scratch
@@ -20,16 +20,22 @@ _ROUNDING = 1e-13
 
 def quantities_of(recipe: Recipe) -> list[Quantity]:
     scrambled = recipe.method.is_scrambled
-    quantities = [Quantity(name, len(columns), scrambled) for name, columns in recipe.columns.items()]
+    quantities = [
+        Quantity(name, len(columns), scrambled, not scrambled) for name, columns in recipe.columns.items()
+    ]
     return quantities + [Quantity(DUAL_GAP, 1, False)] * recipe.job.settings.exercise.upper_bound
 
 
 class Sampler(Stage):
-    def __init__(self, recipe: Recipe, user: int, source: SourceStage, offsets: list[int]) -> None:
+    def __init__(
+        self, recipe: Recipe, user: int, source: SourceStage, places: list[tuple[int, Quantity]]
+    ) -> None:
         super().__init__()
         self.users.add(user)
-        self._recipe, self._offsets = recipe, offsets
+        self._recipe, self._offsets = recipe, [offset for offset, _ in places]
         self._describe = describe_scrambles if recipe.method.is_scrambled else describe
+        if any(quantity.grouped for _, quantity in places):
+            self._describe = describe_groups
         mixture = recipe.mixture
         transforms = [
             Transform(sign, mixture, law, recipe.own_transform)

@@ -33,7 +33,7 @@ class _Group:
     def __init__(self, source: Source, recipes: Mapping[int, Recipe], layout: Layout, batch: int) -> None:
         self._layout, self._source = layout, SourceStage(Normals(source), batch)
         self.samplers = {
-            job: Sampler(recipe, job, self._source, layout.offsets[job]) for job, recipe in recipes.items()
+            job: Sampler(recipe, job, self._source, layout.places(job)) for job, recipe in recipes.items()
         }
         self._stages: list[Stage] = [*self._source.stages(), *self.samplers.values()]
         uses = [(index, user) for index, stage in enumerate(self._stages) for user in stage.users]

@@ -57,7 +57,7 @@ class Setup(NamedTuple):
     def from_json(cls, values: Sequence[Any]) -> "Setup":
         setup = cls(*values)  # older records end sooner
         return setup._replace(
-            quantities=tuple(map(Quantity._make, setup.quantities)),
+            quantities=tuple(Quantity(*own) for own in setup.quantities),
             tuning=Tuning.from_json(setup.tuning),
             doubts=Doubts.from_json(setup.doubts),
         )

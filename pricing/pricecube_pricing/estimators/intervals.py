@@ -29,15 +29,21 @@ class Intervals(NamedTuple):
     reliable: NDArray[np.bool_]
 
 
+def regressions(moments: Array, layout: Integers) -> tuple[Array, Array]:
+    """What the samples alone say: [mean, error, freedom or verdict, row], and the weights [row, column]."""
+    results, weights = np.empty((4, len(layout))), np.zeros((len(layout), layout[:, 1].max(initial=1)))
+    _estimate(results, weights, moments, layout)
+    if layout[:, 2].any():
+        _estimate_scrambled(results, weights, moments, layout)
+    return results, weights
+
+
 def intervals(moments: Array, layout: Integers, doubts: Mapping[int, Doubts] | None = None) -> Intervals:
     """One result for each row of the layout. `doubts` are by row."""
     from scipy.special import stdtrit
 
-    results, weights = np.empty((4, len(layout))), np.zeros((len(layout), layout[:, 1].max(initial=1)))
-    _estimate(results, weights, moments, layout)
-    (mean, standard_error, freedom, verdict), counts = results, moments[layout[:, 0] + COUNT]
-    if layout[:, 2].any():
-        _estimate_scrambled(results, weights, moments, layout)
+    (mean, standard_error, freedom, verdict), weights = regressions(moments, layout)
+    counts = moments[layout[:, 0] + COUNT]
     enough = (counts >= FEWEST_PATHS) & (moments[layout[:, 0] + PAID] >= FEWEST_PAID)
     for row, (fewest, hazards, biases, _) in (doubts or {}).items():
         # Python's own floats are several times quicker than numpy's, one at a time.
@@ -62,7 +68,7 @@ def _estimate_scrambled(results: Array, weights: Array, moments: Array, layout: 
     alike: dict[tuple[int, int, int], list[int]] = {}
     for row in np.flatnonzero(layout[:, 2] & (layout[:, 1] > 1)).tolist():
         if results[1, row] > 0 and np.isfinite(across[row]).all():
-            start, width, _ = layout[row].tolist()
+            start, width = layout[row, :2].tolist()
             shape = (width, min(int(moments[start + COUNT]), SCRAMBLES), int(np.count_nonzero(weights[row])))
             alike.setdefault(shape, []).append(row)
     for (width, count, _), rows in alike.items():

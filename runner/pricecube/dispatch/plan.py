@@ -30,7 +30,9 @@ def _bytes_a_count(job: Job) -> int:
     """Roughly, as only its setup will tell."""
     method = job.method
     quantities = 1 + len(job.settings.greeks) * len(job.model.asset_spots) + len(job.parameters)
-    return 8 * quantities * moments_size(_CONTROLLED_WIDTH if method.control else 1, method.is_scrambled)
+    return (
+        8 * quantities * moments_size(_CONTROLLED_WIDTH if method.control else 1, method.is_scrambled, True)
+    )
 
 
 def _source(job: Job) -> tuple[int, int, tuple[int, int], bool, bool]:
