@@ -34,6 +34,7 @@ _HOMES = {
     "HullWhite": "pricecube_pricing.models.hull_white",
     "Merton": "pricecube_pricing.models.merton",
     "MultiGBM": "pricecube_pricing.models.multi_gbm",
+    "MultiHeston": "pricecube_pricing.models.multi_heston",
     "SABR": "pricecube_pricing.models.sabr",
     "RoughBergomi": "pricecube_pricing.models.rough_bergomi",
 }
@@ -54,6 +55,7 @@ if TYPE_CHECKING:  # a checker that saw `__getattr__` would accept any name, and
     from pricecube_pricing.models.hull_white import HullWhite as HullWhite
     from pricecube_pricing.models.merton import Merton as Merton
     from pricecube_pricing.models.multi_gbm import MultiGBM as MultiGBM
+    from pricecube_pricing.models.multi_heston import MultiHeston as MultiHeston
     from pricecube_pricing.models.rough_bergomi import RoughBergomi as RoughBergomi
     from pricecube_pricing.models.sabr import SABR as SABR
     from pricecube_pricing.options.american import American as American

@@ -30,6 +30,7 @@ from pricecube_pricing.models.cir import CIR
 from pricecube_pricing.models.forms import geometric_basket
 from pricecube_pricing.models.heston import Heston
 from pricecube_pricing.models.markets import weighted
+from pricecube_pricing.models.multi_heston import MultiHeston
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.asian import Asian
 from pricecube_pricing.options.barrier import Barrier
@@ -94,7 +95,7 @@ def _may_be_european(option: Option, model: Model) -> bool:
 
 def _matches_formulas(model: Model) -> bool:
     """Whether the scheme is close enough to the model for its formulas to be the means of controls."""
-    if isinstance(model, Heston):
+    if isinstance(model, Heston | MultiHeston):
         return model.variance_scheme != "euler"
     return not (isinstance(model, CIR) and model.scheme == "euler")
 

@@ -10,6 +10,7 @@ from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.heston import Heston
 from pricecube_pricing.models.hull_white import HullWhite
 from pricecube_pricing.models.jumps import JumpingModel
+from pricecube_pricing.models.multi_heston import MultiHeston
 from pricecube_pricing.models.rough_bergomi import RoughBergomi
 from pricecube_pricing.models.sabr import SABR
 from pricecube_pricing.options.american import American
@@ -39,6 +40,8 @@ def has_finite_variance(model: Model, life: float) -> bool:
     if isinstance(model, SABR):  # as a sample sees it: in theory that turns on paths that are never drawn
         usual = model.typical_volatilities(life)[0] ** 2 * life
         return _far_variance(model, life) <= min(usual + _MOST_FATTENING, WIDEST_TAME_VARIANCE)
+    if isinstance(model, MultiHeston):
+        return all(has_finite_variance(asset, life) for asset in model.assets)
     if isinstance(model, Heston):
         return life < heston_moment_explosion_time(2, kappa=model.kappa, xi=model.xi, rho=model.rho)
     return not isinstance(model, RoughBergomi) or model.wild_variance(life) <= WIDEST_TAME_VARIANCE
@@ -53,6 +56,8 @@ def has_tame_tails(model: Model, life: float) -> bool:
 @functools.lru_cache(maxsize=1024)
 def tail_variances(model: Model, life: float) -> tuple[float, ...]:
     """Each asset's log variance, or that of a lognormal with its second moment if that is more."""
+    if isinstance(model, MultiHeston):
+        return tuple(tail_variances(asset, life)[0] for asset in model.assets)
     moment = _log_second_moment(model, life)
     return tuple(max(volatility**2 * life, moment) for volatility in model.typical_volatilities(life))
 
@@ -94,7 +99,7 @@ def felt_variance(option: Option, model: Model, conditional: bool) -> float:
 
 def _goes_by_parity(option: Option, model: Model) -> bool:
     is_call = isinstance(option, European) and option.kind == "call"
-    is_known = model.is_martingale and not option.basket.is_signed
+    is_known = model.is_martingale and not option.basket.is_signed and len(model.asset_spots) == 1
     return is_call and is_known and not has_finite_variance(model, option.life)
 
 

@@ -1,95 +1,38 @@
 """Several assets in geometric Brownian motion with correlated shocks. Steps are exact."""
 
+import functools
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
 
 import numpy as np
 
-from pricecube_pricing import checks
-from pricecube_pricing.curves.by_time import rate_curve, volatility_curve
+from pricecube_pricing.curves.by_time import volatility_curve
 from pricecube_pricing.formulas.law import Law, lognormal_law
 from pricecube_pricing.formulas.rainbow import TwoAssetLaw
-from pricecube_pricing.key_types import (
-    Curved,
-    GivenByTime,
-    GivenCurve,
-    GivenNumber,
-    GivenNumbers,
-    Key,
-    Numbers,
-)
 from pricecube_pricing.models import correlation as correlations
-from pricecube_pricing.models.base import Model, cash_amounts, rate_key
 from pricecube_pricing.models.dynamics import Dynamics, KnownRateDynamics
 from pricecube_pricing.models.paths import Timeline, shared
 from pricecube_pricing.models.reversal import ReversibleDynamics
+from pricecube_pricing.models.several import Curves, SeveralAssetModel, each_asset
 from pricecube_pricing.simd.arrays import Array, Integers, Scratch
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.vector import WIDTH, floats, load, store
 from pricecube_pricing.specification import key
 from pricecube_pricing.tracing.sweeps import Sweep, seed
 
-MAX_ASSETS = 50
 _CLEAR_DEVIATION = 1e-6
 
-Curves: TypeAlias = Key[tuple[Any, ...], GivenCurve | Iterable[GivenCurve]]
 
-
-def _each_asset(check: checks.Check) -> checks.Check:
-    return checks.list_of(check, MAX_ASSETS)
-
-
-def _one_or_each(check: checks.Check) -> checks.Check:
-    return lambda name, value: (_each_asset(check) if checks.is_list(value) else check)(name, value)
-
-
-class MultiGBM(Model):
+class MultiGBM(SeveralAssetModel):
     """Several assets. One dividend or volatility stands for all, and one correlation for every pair."""
 
     name = "multi_gbm"
+    spread_keys = ("dividends", "volatilities")
 
-    spots: Numbers = key((100.0, 100.0), _each_asset(checks.positive))
-    rate: Curved = rate_key(0.05)
-    dividends: Curves = key((0.0, 0.0), _each_asset(rate_curve), percentage_from=0.6)
-    volatilities: Curves = key((0.2, 0.2), _each_asset(volatility_curve), percentage_from=3)
-    cash_dividends: Key[Any, GivenByTime | Iterable[GivenByTime | None] | None] = key(
-        None, _one_or_each(cash_amounts)
-    )
-    future: Key[Any, bool | Iterable[bool]] = key(False, _one_or_each(checks.flag))
-    correlation: Key[correlations.Correlation, GivenNumber | Iterable[GivenNumbers]] = key(
-        0.0, correlations.check
-    )
-
-    def validate(self) -> None:
-        assets = len(self.spots)
-        for name in ("dividends", "volatilities"):
-            values = getattr(self, name)
-            if len(values) != assets:
-                if len(values) > 1 and values != self.defaults()[name]:
-                    raise checks.refuse(
-                        self.prefix + name, values, f"needs one value for each of {assets} spots"
-                    )
-                self.__dict__[name] = values[:1] * assets
-        for name in ("cash_dividends", "future"):
-            if len(values := self.by_asset(name)) != assets:
-                raise checks.refuse(self.prefix + name, values, f"needs one value for each of {assets} spots")
-        correlations.loadings(self.correlation, assets)
-        super().validate()
-
-    @classmethod
-    def elements(cls, keys: Mapping[str, Any], name: str) -> list[Any]:
-        values = super().elements(keys, name)
-        stands_for_all = name not in ("spots", "correlation") and len(set(values)) <= 1
-        return (values[:1] or [None]) * len(keys["spots"]) if stands_for_all else values
+    volatilities: Curves = key((0.2, 0.2), each_asset(volatility_curve), percentage_from=3)
 
     @property
     def factors(self) -> int:
         return len(self.spots)
-
-    @property
-    def asset_spots(self) -> tuple[float, ...]:
-        return self.spots
 
     def typical_volatilities(self, maturity: float) -> tuple[float, ...]:
         return tuple(math.sqrt(curve.mean(maturity)) for curve in self.variances)
@@ -160,8 +103,12 @@ class _Dynamics(KnownRateDynamics, ReversibleDynamics):
             return shared(np.array([0.0, *self._deviations[:, 0] ** 2]))
         out = scratch.get("step variances", *state.shape[1:])
         weights = scratch.get("asset weights", len(state), WIDTH)
-        self.combination.variances(out, weights, state, self._correlation, self._deviations)
+        self.combination.variances(out, weights, state, self._correlation, self._shared_deviations)
         return out
+
+    @functools.cached_property
+    def _shared_deviations(self) -> Array:
+        return np.array([*map(shared, self._deviations.T)])
 
 
 @kernel

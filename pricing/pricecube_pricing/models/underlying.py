@@ -98,7 +98,7 @@ class Combination:
         return slopes
 
     def variances(self, out: Array, weights: Array, state: Array, correlations: Array, scales: Array) -> None:
-        """Over each step, in which log asset i has the deviation scales[step, i]."""
+        """Over each step, in which log asset i has the deviation scales[i, step, path or shared]."""
         shares = np.exp(self._shares) if self.is_log else self._part * self._shares
         _local_variances(out, weights, state, shares, self._direction, correlations, scales, self.is_log)
 
@@ -149,7 +149,8 @@ def _local_variances(
             variance, leader, level = floats(0.0), floats(-math.inf), floats(0.0)
             for asset in range(len(shares)):
                 before, after = load(state, (asset, date - 1, lane)), load(state, (asset, date, lane))
-                price, scale = shares[asset] * bounded_exp(0.5 * (before + after)), scales[date - 1, asset]
+                price = shares[asset] * bounded_exp(0.5 * (before + after))
+                scale = load(scales, (asset, date - 1, lane if scales.shape[2] > WIDTH else 0))
                 weight = price * scale
                 if direction == 0:
                     store(weights, (asset, 0), weight)
@@ -158,7 +159,7 @@ def _local_variances(
                     for other in range(asset):
                         variance += 2 * correlations[asset, other] * weight * load(weights, (other, 0))
                 else:
-                    own = floats(scale * scale) if is_log else weight * weight
+                    own = scale * scale if is_log else weight * weight
                     variance = where(direction * price > leader, correlations[asset, asset] * own, variance)
                     leader = maximum(direction * price, leader)
             if direction == 0 and is_log:
