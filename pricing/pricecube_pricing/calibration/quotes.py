@@ -18,3 +18,8 @@ class Slice(NamedTuple):
     is_call: NDArray[np.bool_]
     bids: Array
     asks: Array
+
+
+def evenly(count: int, most: int) -> NDArray[np.int64]:
+    """The indices of at most so many, from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)

@@ -52,6 +52,22 @@ def read_dates(cells: Cells, settings: SheetSettings) -> Dates:
     return Dates((local // DAY).astype("datetime64[D]"), (local - offsets).astype("datetime64[ms]"))
 
 
+def readings_of(cells: Cells, *, must_exist: bool) -> dict[str, Times]:
+    """For dates in no sequence: their times as written, by each order under which all of them exist."""
+    shaped = _in_one_era([(group, shape) for group in cells.groups() if (shape := date_shape(group.shape))])
+    readings = {order: _midnights(cells, shaped, order) for order in ORDERS}
+    valid = {order: times for order, times in readings.items() if (times != INVALID).all()}
+    if must_exist and not valid:
+        raise cells.error(*_impossible_date(cells, readings))
+    clock = np.zeros(len(cells.texts), dtype=np.int64)
+    for group, shape in shaped:
+        if must_exist and shape.may_lack_year:
+            raise cells.error(int(group.rows[0]), "lacks its year or its day; write it like 2024-01-31")
+        if shape.time:
+            clock[group.rows] = _clock(cells, group, shape)[0]
+    return {order: (times + clock).astype("datetime64[ms]") for order, times in valid.items()}
+
+
 def _in_one_era(shaped: Shaped) -> Shaped:
     """Beside Taiwan's 100/01/03, the date 99/12/31 is in 2010."""
     if not any(fields.era == REPUBLIC_OF_CHINA for _, shape in shaped for fields in shape.by_order.values()):

@@ -6,7 +6,7 @@ from typing import Literal
 from pricecube.sheets.messages import printable
 from pricecube.shell import shell_word
 
-Spelling = Literal["command", "python", "history", "curve"]
+Spelling = Literal["command", "python", "history", "curve", "chain", "cases"]
 
 PYTHON_NAMES = {"from": "start", "to": "end"}
 

@@ -1,0 +1,1 @@
+"""Option chains: from a downloaded file to a fitted model."""

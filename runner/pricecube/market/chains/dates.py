@@ -1,0 +1,152 @@
+"""The day of each quote and its expiry, from columns, symbols, titles or the user."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricecube.market.chains.settings import ChainSettings
+from pricecube.market.chains.table import ChainTable, is_date
+from pricecube.sheets.cells import Cells, shape_of
+from pricecube.sheets.date_shapes import ORDERS
+from pricecube.sheets.dates import Times, dated_rows, readings_of
+from pricecube.sheets.messages import quoted
+from pricecube.sheets.number_shapes import is_missing
+from pricecube_pricing.simd.arrays import Array
+
+NO_DAY = np.datetime64("NaT", "D")
+_DATE = re.compile(
+    r"(?<![\w./])(\d{1,4}([-/.])\w{1,9}\2\d{1,4}"
+    r"|[^\W\d]{3,9}\.? \d\d?,? \d{4}|\d\d?\.? [^\W\d]{3,9},? \d{4})(?!\d)"
+)
+_OF_EXPIRY = re.compile(r"(?i)(\bexp|matur)\w*\W*(date|on)?\W*(\w+day\W*)?$")
+_OF_QUOTES = re.compile(r"(?i)\bas o[fn]\b|\bdate\b|\bquote|\d:\d\d")
+_LONGEST_DOWNLOAD = np.timedelta64(1, "h")
+
+
+class Dated(NamedTuple):
+    """For each row; NO_DAY where nothing says."""
+
+    days: Times
+    expiries: Times
+    source: str  # of the days
+    last_trade: np.datetime64
+
+
+def read_dates(table: ChainTable, symbols: Times, days_left: Array | None, settings: ChainSettings) -> Dated:
+    """`symbols` are the expiries that the rows' symbols give."""
+    columns = {meaning: table.columns(meaning)[:1] for meaning in ("today", "expiry", "traded")}
+    texts = {meaning: table.cells(found[0]) for meaning, found in columns.items() if found}
+    for meaning, cells in _noted(table).items():
+        texts.setdefault(meaning, cells)
+    readings = {meaning: _readings(cells, is_needed=meaning != "traded") for meaning, cells in texts.items()}
+    # The rest are read in the order that any column shows, unless they cannot be.
+    shown = [order for order in ORDERS if all(order in own for own in readings.values() if own)]
+    candidates = {}
+    for order in [settings.date_order] if settings.date_order else shown or ORDERS:
+        times = {name: own.get(order, next(iter(own.values()))) for name, own in readings.items() if own}
+        candidates[order] = _dated(times, symbols, days_left, settings)
+    dated = _only(candidates, symbols, texts, settings)
+    if columns["today"]:
+        return dated._replace(source=f"column {quoted(table.table.heading(columns['today'][0]))}")
+    return dated
+
+
+def _readings(cells: Cells, is_needed: bool) -> dict[str, Times]:
+    """By each order of day, month and year that makes every cell a date."""
+    is_dated = dated_rows(cells)
+    for row in np.flatnonzero(~is_dated).tolist():
+        if is_needed and not is_missing(shape_of(cells.texts[row])):
+            raise cells.error(row, "is not a date; write it like 2024-01-31")
+    readings: dict[str, Times] = {}
+    for order, found in readings_of(cells.take(np.flatnonzero(is_dated)), must_exist=is_needed).items():
+        readings[order] = np.full(len(is_dated), np.datetime64("NaT", "ms"))
+        readings[order][is_dated] = found
+    return readings
+
+
+def _noted(table: ChainTable) -> dict[str, Cells]:
+    """A title or footer may date the quotes, and a line above some rows may give their expiry."""
+    stamps, expiries = [], {}
+    for line, note in table.notes.items():
+        for match in (own for own in _DATE.finditer(note) if is_date(own[1])):
+            is_between_rows = table.table.body_start < line < table.lines[-1]
+            if is_between_rows or _OF_EXPIRY.search(note[: match.start()]):
+                expiries[line] = match[1]
+            else:
+                stamps.append(
+                    (not _OF_QUOTES.search(note), abs(line - table.table.body_start), line, match[1])
+                )
+    noted = {}
+    if stamps:
+        *_, line, text = min(stamps)
+        noted["today"] = Cells([text] * len(table.rows), np.full(len(table.rows), line), table.origin)
+    if expiries:
+        lines = np.array(list(expiries))
+        above = lines[np.maximum(np.searchsorted(lines, table.lines) - 1, 0)]
+        noted["expiry"] = Cells([expiries[line] for line in above.tolist()], above, table.origin)
+    return noted
+
+
+def _dated(
+    times: dict[str, Times], symbols: Times, days_left: Array | None, settings: ChainSettings
+) -> Dated:
+    unknown = np.full(len(symbols), NO_DAY)
+    expiries = times.get("expiry", unknown).astype("datetime64[D]")
+    expiries = np.where(np.isnat(expiries), symbols, expiries)
+    stamps, source = times.get("today", unknown), "its title or footer"
+    known = stamps[~np.isnat(stamps)]
+    if len(known) and known.max() - known.min() < _LONGEST_DOWNLOAD:  # it may run past midnight
+        stamps = np.full(len(stamps), known.min())
+    days = stamps.astype("datetime64[D]")
+    if days_left is not None:
+        left = np.where(np.isfinite(days_left), days_left, 0).round().astype("timedelta64[D]")
+        left[~np.isfinite(days_left)] = np.timedelta64("NaT")
+        if np.isnat(expiries).all():
+            expiries = (np.datetime64(settings.today) if np.isnat(days).all() else days) + left
+        elif np.isnat(days).all() and not np.isnat(implied := expiries - left).all():
+            days, source = np.full(len(days), _commonest(implied)), "the expiries, less the days left"
+    trades = times.get("traded", unknown).astype("datetime64[D]")
+    return Dated(days, expiries, source, max(trades[~np.isnat(trades)], default=NO_DAY))
+
+
+def _commonest(days: Times) -> np.datetime64:
+    values, counts = np.unique(days[~np.isnat(days)], return_counts=True)
+    return np.datetime64(values[counts.argmax()])
+
+
+def _only(
+    candidates: dict[str, Dated], symbols: Times, texts: dict[str, Cells], settings: ChainSettings
+) -> Dated:
+    """The order under which expiries agree with their symbols, lie ahead, and avoid Sundays."""
+
+    def faults(dated: Dated) -> tuple[bool, ...]:
+        days = dated.days if settings.today is None else np.datetime64(settings.today)
+        ahead = (dated.expiries - days) / np.timedelta64(1, "D")
+        return (
+            bool((np.abs(dated.expiries - symbols) > np.timedelta64(1, "D")).any()),
+            bool((ahead < -31).any() or (ahead > 15 * 366).any()),
+            bool(settings.today and (dated.days != days).all()),
+            bool(np.is_busday(dated.expiries, weekmask="Sun").any()),
+        )
+
+    fewest = min(map(faults, candidates.values()))
+    likely = {order: dated for order, dated in candidates.items() if faults(dated) == fewest}
+    (order, dated), *others = likely.items()
+    for other_order, other in others:
+        for meaning, ours, theirs in (
+            ("expiry", dated.expiries, other.expiries),
+            ("today", dated.days, other.days),
+        ):
+            differs: NDArray[np.bool_] = (ours != theirs) & ~np.isnat(ours)
+            if differs.any() and meaning in texts:
+                row = int(differs.argmax())
+                meanings = " or ".join(
+                    f"{settings.flag('date_order', own)} for {days[row]}"
+                    for own, days in ((order, ours), (other_order, theirs))
+                )
+                raise texts[meaning].error(
+                    row, f"is ambiguous, and no other date shows the order; give {meanings}"
+                )
+    return dated
