@@ -44,14 +44,18 @@ class Analysis:
         tolerance: float | str = DEFAULT_TOLERANCE,
         target: float | str = DEFAULT_TARGET,
     ) -> pd.DataFrame:
-        """A tidy, unrounded table: prices, convergence, orders, estimators, quotes, boundary or times.
+        """A tidy, unrounded table.
 
+        `name` is prices, sensitivities, convergence, orders, estimators, quotes, boundary or times.
         `tolerance` and `target` are for `orders`: amounts, or percentages such as "0.1%".
         """
         return self._catalogue(tolerance, target).frame(name)
 
     def plot(self, kind: str | None = None, *, x: str | None = None) -> "Figure":
-        """A figure: convergence, error, sensitivity, heatmap, greeks, boundary, waiting, bounds or paths."""
+        """A figure.
+
+        Its kinds: convergence, error, sensitivity, heatmap, greeks, ladder, boundary, waiting, bounds, paths.
+        """
         from pricecube.analysis.figures.drawing import draw
 
         return draw(with_all_axes(self._dataset), kind, x)
@@ -76,7 +80,7 @@ class Analysis:
         tolerance: float | str = DEFAULT_TOLERANCE,
         target: float | str = DEFAULT_TARGET,
     ) -> None:
-        """Write a .csv, .parquet, .nc or .tex file."""
+        """Write a .csv, .parquet, .xlsx, .nc or .tex file."""
         from pricecube.analysis.writers.export import export
 
         export(self._catalogue(tolerance, target), out, table)

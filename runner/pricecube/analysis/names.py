@@ -6,9 +6,19 @@ FIGURE_KINDS = (
     "sensitivity",
     "heatmap",
     "greeks",
+    "ladder",
     "boundary",
     "bounds",
     "paths",
     "waiting",
 )
-TABLE_NAMES = ("prices", "convergence", "orders", "estimators", "quotes", "boundary", "times")
+TABLE_NAMES = (
+    "prices",
+    "sensitivities",
+    "convergence",
+    "orders",
+    "estimators",
+    "quotes",
+    "boundary",
+    "times",
+)

@@ -1,4 +1,4 @@
-"""Write a cube, or one of its tables, as CSV, Parquet, NetCDF or LaTeX."""
+"""Write a cube, or one of its tables, as CSV, Parquet, a workbook, NetCDF or LaTeX."""
 
 import argparse
 
@@ -12,7 +12,9 @@ from pricecube.cli.arguments import (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_cube_arguments(parser)
-    parser.add_argument("--out", required=True, metavar="FILE", help="a .csv, .parquet, .nc or .tex file")
+    parser.add_argument(
+        "--out", required=True, metavar="FILE", help="a .csv, .parquet, .xlsx, .nc or .tex file"
+    )
     parser.add_argument(
         "--table", choices=TABLE_NAMES, help="by default the prices, or for LaTeX every table that applies"
     )

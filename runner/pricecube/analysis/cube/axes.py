@@ -16,6 +16,9 @@ from pricecube_pricing.errors import InputError
 
 QUOTE = "quote"
 GREEKS = ("delta", "gamma", "vega", "rho", "theta")
+SENSITIVITY, PARAMETER = "sensitivity", "parameter"
+SENSITIVITIES = (SENSITIVITY, f"{SENSITIVITY}_stderr", f"{SENSITIVITY}_reliable")
+Z95 = 1.959964
 _REQUIRED = ("option", "estimator", "paths")
 _INNERMOST = ("estimator", "paths", "replicate")
 _LISTED_LABELS = 12
@@ -49,12 +52,23 @@ def _mended(cube: xr.Dataset) -> xr.Dataset:
     for name in (*GREEKS, "upper_bound"):
         if name in cube and f"{name}_stderr" not in cube:
             cube = cube.assign({f"{name}_stderr": xr.full_like(cube[name], np.nan)})
+    if SENSITIVITY in cube.data_vars and PARAMETER in cube.coords:
+        cube = _with_parameters(cube)
     if "exercise_boundary" not in cube or "exercise_date" in cube.dims:
         return cube
     if "exercise_date" not in cube.coords:
         return cube.rename(exercise_boundary="undated_exercise_boundary")
     boundary = cube["exercise_boundary"].expand_dims("exercise_date")
     return cube.drop_vars("exercise_date").assign(exercise_boundary=boundary)
+
+
+def _with_parameters(cube: xr.Dataset) -> xr.Dataset:
+    values = cube[SENSITIVITY]
+    missing = (values, xr.full_like(values, np.nan), xr.full_like(values, False, bool))
+    found = {name: cube.get(name, blank) for name, blank in zip(SENSITIVITIES, missing, strict=True)}
+    if PARAMETER in cube.dims:
+        return cube.assign(found)
+    return cube.drop_vars(PARAMETER).assign({name: own.expand_dims(PARAMETER) for name, own in found.items()})
 
 
 def dimensions(cube: xr.Dataset) -> list[str]:

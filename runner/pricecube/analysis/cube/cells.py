@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pricecube.analysis.cube.axes import GREEKS, QUOTE, dimensions, with_paired
+from pricecube.analysis.cube.axes import (
+    GREEKS,
+    PARAMETER,
+    QUOTE,
+    SENSITIVITIES,
+    SENSITIVITY,
+    dimensions,
+    with_paired,
+)
 from pricecube.analysis.wording import counted
 
 STATUSES = ("pending", "partial", "done", "not_applicable", "failed")
@@ -31,6 +39,16 @@ def has_estimate(cube: xr.Dataset) -> xr.DataArray:
 
 def has_values(cube: xr.Dataset, name: str) -> bool:
     return name in cube.variables and bool(cube[name].notnull().any())
+
+
+def has_sensitivities(cube: xr.Dataset) -> bool:
+    return SENSITIVITY in cube.data_vars and PARAMETER in cube.dims and has_values(cube, SENSITIVITY)
+
+
+def cell_variables(cube: xr.Dataset) -> list[str]:
+    """Those with one value for each cell."""
+    along = set(dimensions(cube))
+    return [str(name) for name, values in cube.data_vars.variables.items() if set(values.dims) <= along]
 
 
 def is_reliable(cube: xr.Dataset, name: str = "price") -> xr.DataArray:
@@ -64,6 +82,20 @@ def split_assets(cube: xr.Dataset) -> xr.Dataset:
     return cube.drop_dims("asset").assign(columns)
 
 
+def split_parameters(cube: xr.Dataset) -> xr.Dataset:
+    """Turn `sensitivity` into `sensitivity_kappa` and so on, each with its `_stderr` and `_reliable`."""
+    if SENSITIVITY not in cube.data_vars or PARAMETER not in cube.dims:
+        return cube
+    columns = {
+        f"{SENSITIVITY}_{label}{name.removeprefix(SENSITIVITY)}": cube.variables[name].isel(
+            {PARAMETER: place}
+        )
+        for place, label in enumerate(cube[PARAMETER].values)
+        for name in SENSITIVITIES
+    }
+    return cube.drop_dims(PARAMETER).assign(columns)
+
+
 def greek_names(cube: xr.Dataset) -> list[str]:
     """The Greeks among the variables of a cube whose assets are split."""
     names = [str(name) for name in cube.data_vars if f"{name}_stderr" in cube.data_vars]
@@ -95,13 +127,15 @@ def cell_rows(cube: xr.Dataset) -> pd.DataFrame:
     cube = split_assets(cube)
     if cube.sizes.get("exercise_date") == 1:
         cube = cube.squeeze("exercise_date")
-    along = dimensions(cube)
-    variables = [str(name) for name, values in cube.data_vars.items() if set(values.dims) <= set(along)]
+    own, cube = set(cell_variables(cube)), split_parameters(cube)
+    by_parameter = [name for name in cell_variables(cube) if name not in own]
     first = [name for name in ("price", "stderr", "ci_low", "ci_high", "exact", QUOTE) if name in cube]
-    frame = without_false_zeros(rows(cube, along, [*first, *sorted(set(variables) - set(first))]))
-    for greek in greek_names(cube):
-        if (flag := f"{greek}_reliable") in frame:
-            frame[flag] = frame[flag].astype("boolean").where(frame[greek].notna())
+    frame = without_false_zeros(
+        rows(cube, dimensions(cube), [*first, *sorted(own - set(first)), *by_parameter])
+    )
+    for name in (*greek_names(cube), *by_parameter):
+        if (flag := f"{name}_reliable") in frame:
+            frame[flag] = frame[flag].astype("boolean").where(frame[name].notna())
     return frame
 
 

@@ -8,12 +8,13 @@ import matplotlib
 import xarray as xr
 from matplotlib.figure import Figure
 
-from pricecube.analysis.cube.axes import GREEKS, dimensions, is_ordered, swept_axes
-from pricecube.analysis.cube.cells import has_estimate, has_values, progress_text
+from pricecube.analysis.cube.axes import GREEKS, SENSITIVITY, dimensions, is_ordered, swept_axes
+from pricecube.analysis.cube.cells import has_estimate, has_sensitivities, has_values, progress_text
 from pricecube.analysis.cube.selection import axis_named
 from pricecube.analysis.figures.boundary import draw_boundary
 from pricecube.analysis.figures.convergence import draw_convergence, draw_error
 from pricecube.analysis.figures.heatmap import draw_heatmap
+from pricecube.analysis.figures.ladder import draw_ladder
 from pricecube.analysis.figures.paths import draw_paths
 from pricecube.analysis.figures.sheet import STYLE, Sheet
 from pricecube.analysis.figures.sweeps import draw_bounds, draw_greeks, draw_sensitivity
@@ -33,10 +34,12 @@ _WITH_CHOSEN_X = {
     "sensitivity": draw_sensitivity,
     "heatmap": draw_heatmap,
     "greeks": draw_greeks,
+    "ladder": draw_ladder,
     "bounds": draw_bounds,
 }
 _NEEDS = {
     "greeks": (GREEKS, "no Greeks: run with greeks=true"),
+    "ladder": ((SENSITIVITY,), "no sensitivities: run with sensitivities=true"),
     "bounds": (("upper_bound",), "no upper bound: run an American option with exercise.upper_bound=true"),
     "boundary": (("exercise_boundary",), "no exercise boundary: only Americans on one asset have one"),
     "waiting": (("exercise_boundary",), "no value of waiting to draw: only Americans on one asset have one"),
@@ -47,11 +50,13 @@ _SAVING: dict[Any, Any] = {"svg.hashsalt": "pricecube", "svg.fonttype": "path", 
 
 
 def can_draw(cube: xr.Dataset, kind: str) -> bool:
+    if kind == "ladder":  # an own key may be called `sensitivity` too
+        return has_sensitivities(cube)
     return kind not in _NEEDS or any(has_values(cube, name) for name in _NEEDS[kind][0])
 
 
 def default_kind(cube: xr.Dataset, x: str | None = None) -> str:
-    for kind in ("greeks", "bounds"):
+    for kind in ("greeks", "ladder", "bounds"):
         if can_draw(cube, kind):
             return kind
     sweeps = [cube.sizes[name] for name in swept_axes(cube) if is_ordered(cube, name)]

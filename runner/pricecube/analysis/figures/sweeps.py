@@ -1,6 +1,6 @@
 """Figures across swept keys: sensitivity curves, Greeks, and the two bounds of an American."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 
 from pricecube.analysis.cube.axes import (
     QUOTE,
+    Z95,
     fixed_text,
     is_ordered,
     point_text,
@@ -25,7 +26,6 @@ from pricecube.analysis.figures.layout import COLOURS, MOST_PANELS, Layout, Seri
 from pricecube.analysis.figures.sheet import INK, Floats, Sheet, set_x_axis
 from pricecube.analysis.measures.reference import best_estimates
 
-_Z95 = 1.959964
 _GREEK_UNITS = {"vega": " (per unit of volatility)", "rho": " (per unit of rate)", "theta": " (per year)"}
 
 
@@ -109,23 +109,36 @@ def _draw_estimates(
 
 def draw_greeks(cube: xr.Dataset, x: str | None = None) -> Figure:
     cube = split_assets(cube)
-    names = [name for name in greek_names(cube) if has_values(cube, name)]
-    x = x or default_x(cube)
-    # Labels with no Greeks go first, so that a colour means the same in every panel.
+    titles = {name: _greek_title(name) for name in greek_names(cube) if has_values(cube, name)}
+    return draw_estimates_along(cube, titles, x or default_x(cube), "Greeks")
+
+
+def _greek_title(name: str) -> str:
+    greek, _, asset = name.partition("_")
+    return f"{greek} of asset {asset}" if asset else greek + _GREEK_UNITS.get(greek, "")
+
+
+def draw_estimates_along(
+    cube: xr.Dataset, titles: Mapping[str, str], x: str, subject: str, notes: Sequence[str] = ()
+) -> Figure:
+    """A panel for each variable that has a title."""
+    names = list(titles)
+    # Labels with no values go first, so that a colour means the same in every panel.
     for axis in set(swept_axes(cube)) - {x}:
         cube = cube.dropna(axis, how="all", subset=names)
     layouts = [lay_out(best_estimates(cube, name, keep=[x]), "price", [x], most_panels=1) for name in names]
     sheet = Sheet([""] * len(names))
     for axes, name, layout in zip(sheet.panels, names, layouts, strict=True):
         ((_, panel),) = layout.panels()
-        greek, _, asset = name.partition("_")
-        axes.set_ylabel(f"{greek} of asset {asset}" if asset else greek + _GREEK_UNITS.get(greek, ""))
+        axes.set_ylabel(titles[name])
         for series in layout.series(panel):
             cells = series.cells
             _draw_estimates(
-                sheet, axes, layout, series, cells[name], _Z95 * cells[f"{name}_stderr"], name=name
+                sheet, axes, layout, series, cells[name], Z95 * cells[f"{name}_stderr"], name=name
             )
-    return finish_best(sheet, f"Greeks by {x}", cube, layouts)
+    for note in notes:
+        sheet.note(note)
+    return finish_best(sheet, f"{subject} by {x}", cube, layouts)
 
 
 def draw_bounds(cube: xr.Dataset, x: str | None = None) -> Figure:
@@ -145,7 +158,7 @@ def draw_bounds(cube: xr.Dataset, x: str | None = None) -> Figure:
                 sheet, axes, layout, series, lower, cells["ci_high"] - cells["price"], **lower_style
             )
             _draw_estimates(
-                sheet, axes, layout, series, upper, _Z95 * cells["upper_bound_stderr"], **upper_style
+                sheet, axes, layout, series, upper, Z95 * cells["upper_bound_stderr"], **upper_style
             )
     sheet.explain("lower bound", Line2D([], [], color=INK, marker="^"))
     sheet.explain("upper bound", Line2D([], [], color=INK, marker="v", linestyle="--"))

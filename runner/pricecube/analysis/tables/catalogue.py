@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from pricecube.analysis.cube.axes import QUOTE
-from pricecube.analysis.cube.cells import cell_rows, has_values
+from pricecube.analysis.cube.cells import cell_rows, has_sensitivities, has_values
 from pricecube.analysis.measures.accuracy import Accuracy
 from pricecube.analysis.measures.comparison import estimator_rows, has_rivals, quote_rows
 from pricecube.analysis.measures.convergence import convergence_rows, order_rows
@@ -18,6 +18,7 @@ from pricecube.analysis.tables.boundary import boundary_rows, boundary_table
 from pricecube.analysis.tables.comparison import estimators_table, quotes_table
 from pricecube.analysis.tables.convergence import errors_table, orders_tables
 from pricecube.analysis.tables.prices import price_tables
+from pricecube.analysis.tables.sensitivities import sensitivities_table, sensitivity_rows
 from pricecube.analysis.tables.table import Table
 from pricecube.analysis.tables.times import times_table
 from pricecube.analysis.wording import one_line
@@ -39,6 +40,7 @@ class Catalogue:
         sizes = self.cube.sizes
         tells = {
             "prices": True,
+            "sensitivities": has_sensitivities(self.cube),
             "convergence": sizes["paths"] > 1 or sizes.get("replicate", 1) > 1,
             "orders": sizes["paths"] > 1,
             "estimators": has_rivals(self.cube),
@@ -51,6 +53,7 @@ class Catalogue:
     def frame(self, name: str) -> pd.DataFrame:
         return {
             "prices": lambda: cell_rows(without_annotations(self.cube)),
+            "sensitivities": lambda: sensitivity_rows(self.cube),
             "convergence": lambda: convergence_rows(self.cube),
             "orders": lambda: order_rows(self.cube, self.tolerance, self.target),
             "estimators": lambda: estimator_rows(self.cube),
@@ -62,6 +65,7 @@ class Catalogue:
     def tables(self, name: str, most_rows: float = math.inf) -> list[Table]:
         return {
             "prices": lambda: price_tables(without_annotations(self.cube), most_rows),
+            "sensitivities": lambda: [sensitivities_table(without_annotations(self.cube), most_rows)],
             "convergence": lambda: [errors_table(self.cube, most_rows)],
             "orders": lambda: orders_tables(self.cube, self.tolerance, self.target, most_rows),
             "estimators": lambda: [estimators_table(self.cube, most_rows)],

@@ -8,17 +8,19 @@ import xarray as xr
 
 from pricecube.analysis.cube.axes import (
     QUOTE,
+    SENSITIVITY,
     dimensions,
     fixed_text,
-    label_text,
     labels_text,
     sharing_notes,
     varying,
     with_paired,
 )
 from pricecube.analysis.cube.cells import (
+    cell_variables,
     greek_names,
     has_estimate,
+    has_sensitivities,
     has_values,
     is_reliable,
     rows,
@@ -34,6 +36,7 @@ from pricecube.analysis.tables.table import (
     column,
     key_columns,
     last_line,
+    side_by_side,
     text_column,
     titled,
 )
@@ -58,7 +61,7 @@ _MOST_SUMMARY_NOTES = 6
 def price_tables(cube: xr.Dataset, most_rows: float) -> list[Table]:
     """All the prices if they fit in `most_rows`; else those at the largest count; else a summary."""
     estimates = split_assets(pooled(cube))
-    largest = estimates.isel(paths=[_largest_started_count(estimates)])
+    largest = _largest_started(estimates)
     if _length(estimates) <= most_rows:
         table = _price_table(estimates)
     elif _length(largest) <= most_rows:
@@ -83,9 +86,10 @@ def axes_table(cube: xr.Dataset) -> Table:
     return Table("Axes", [text_column("axis", names)], [values])
 
 
-def _largest_started_count(cube: xr.Dataset) -> int:
+def _largest_started(cube: xr.Dataset) -> xr.Dataset:
+    """The cells at the largest count of paths that has an estimate."""
     started = has_estimate(cube).any([name for name in dimensions(cube) if name != "paths"])
-    return int(np.flatnonzero(started.values)[-1]) if started.any() else -1
+    return cube.isel(paths=[int(np.flatnonzero(started.values)[-1]) if started.any() else -1])
 
 
 def _extras(cube: xr.Dataset) -> list[str]:
@@ -118,13 +122,15 @@ def _length(cube: xr.Dataset) -> int:
 def _price_table(cube: xr.Dataset) -> Table:
     across = _across(cube)
     down = [name for name in dimensions(cube) if name != across]
-    variables = [str(name) for name in cube.data_vars if "exercise_date" not in cube[name].dims]
+    variables = cell_variables(cube)
     along = [*down, across] if across else down
     cells = rows(cube, along, [*variables, *([QUOTE] if QUOTE in cube.coords else [])]).to_dict("records")
     footnotes = Footnotes()
     step = cube.sizes[across] if across else 1
     values = (
-        _grid_columns(cube, across, cells, footnotes) if across else _list_columns(cube, cells, footnotes)
+        side_by_side(cube, across, [footnotes.price(cell) for cell in cells])
+        if across
+        else _list_columns(cube, cells, footnotes)
     )
     if across in (None, "estimator"):
         for name in ("exact", QUOTE):
@@ -139,16 +145,6 @@ def _price_table(cube: xr.Dataset) -> Table:
 
 def _first_known(cells: Sequence[Row], name: str) -> Row:
     return next((cell for cell in cells if any_number([cell], name)), cells[0])
-
-
-def _grid_columns(cube: xr.Dataset, across: str, cells: Sequence[Row], footnotes: Footnotes) -> list[Column]:
-    step = cube.sizes[across]
-    entries = [footnotes.price(cell) for cell in cells]
-    prefix = "" if across in ("estimator", "option", "model") else f"{one_line(across)}="
-    return [
-        Column(prefix + label_text(across, label), entries[position::step])
-        for position, label in enumerate(cube[across].values)
-    ]
 
 
 def _list_columns(cube: xr.Dataset, cells: Sequence[Row], footnotes: Footnotes) -> list[Column]:
@@ -197,6 +193,10 @@ def caveats(cube: xr.Dataset) -> list[str]:
     ]
     if unreliable := int((has_estimate(cube) & ~cube["interval_reliable"]).sum()):
         lines.append(f"{counted(unreliable, 'cell')} with an unreliable interval.")
+    if has_sensitivities(cube):
+        values = cube[SENSITIVITY].notnull()
+        if unreliable := int((values & ~is_reliable(cube, SENSITIVITY)).sum()):
+            lines.append(f"Sensitivities with an unreliable error: {unreliable:,} of {int(values.sum()):,}.")
     cube = split_assets(cube)
     doubts = {
         name: int((cube[name].notnull() & ~is_reliable(cube, name)).sum()) for name in greek_names(cube)

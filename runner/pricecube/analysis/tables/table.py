@@ -195,6 +195,15 @@ def key_columns(cube: xr.Dataset, names: Iterable[str], rows: Sequence[Row]) -> 
     ]
 
 
+def side_by_side(cube: xr.Dataset, across: str, entries: Sequence[Entry]) -> list[Column]:
+    """A column for each label of `across`, which runs fastest among the entries."""
+    prefix = "" if across in ("estimator", "option", "model") else f"{one_line(across)}="
+    return [
+        Column(prefix + label_text(across, label), entries[position :: cube.sizes[across]])
+        for position, label in enumerate(cube[across].values)
+    ]
+
+
 def any_number(rows: Iterable[Row], name: str) -> bool:
     return any(not math.isnan(row.get(name, math.nan)) for row in rows)
 

@@ -1,4 +1,4 @@
-"""Writes a cube, or a table of it, as CSV, Parquet, NetCDF or LaTeX."""
+"""Writes a cube, or a table of it, as CSV, Parquet, a workbook, NetCDF or LaTeX."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from pricecube.analysis.writers.latex import latex_text
 from pricecube.analysis.writers.output import FilePath, format_of, write_file
 from pricecube_pricing.errors import InputError
 
-FORMATS = ("csv", "parquet", "nc", "tex")
+FORMATS = ("csv", "parquet", "xlsx", "nc", "tex")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -24,6 +24,10 @@ def export(catalogue: Catalogue, out: FilePath, table: str | None = None) -> Non
     elif ending == "tex":
         names = [table] if table else catalogue.telling_names()
         content = latex_text(part for name in names for part in catalogue.tables(name)).encode()
+    elif ending == "xlsx":
+        from pricecube.analysis.writers.workbook import workbook_bytes  # openpyxl is slow to import
+
+        content = workbook_bytes(catalogue.frame(table or "prices"), table or "prices")
     else:
         content = frame_bytes(catalogue.frame(table or "prices"), ending)
     write_file(out, content)

@@ -9,8 +9,9 @@ from collections.abc import Iterable, Iterator
 import xarray as xr
 
 from pricecube.analysis.cube.axes import with_all_axes
-from pricecube.analysis.cube.cells import progress_text
+from pricecube.analysis.cube.cells import has_sensitivities, progress_text
 from pricecube.analysis.tables.prices import is_abridged, price_tables
+from pricecube.analysis.tables.sensitivities import sensitivities_table
 from pricecube.analysis.tables.table import GAP, Table
 from pricecube.analysis.wording import one_line
 
@@ -23,7 +24,8 @@ def print_cube(cube: xr.Dataset, everything: bool = False) -> None:
     most_rows = math.inf if everything else _MOST_PRICE_ROWS
     print_text(f"{one_line(str(cube.attrs.get('experiment') or 'cube'))}: {progress_text(cube)}")
     print()
-    print_tables(price_tables(cube, most_rows))
+    tables = price_tables(cube, most_rows)
+    print_tables([*tables, sensitivities_table(cube, most_rows)] if has_sensitivities(cube) else tables)
     if is_abridged(cube, most_rows):
         print()
         print_text("Too many prices to list. Select some with `pricecube show PATH DIM=VALUE`, or add --all.")

@@ -2,6 +2,7 @@ import csv
 import shutil
 import subprocess
 
+import openpyxl
 import pandas as pd
 import pytest
 import xarray as xr
@@ -38,6 +39,20 @@ def test_parquet_keeps_text_as_it_is(cube, tmp_path):
     assert frame["price"].isna().tolist() == [False, False, False, True]
 
 
+def test_a_workbook_has_numbers_as_numbers_and_text_as_text(cube, tmp_path):
+    cube["reason"].loc[{"rate": 0.05}] = "bell\a"
+    cube.pricecube.export(tmp_path / "cube.xlsx")
+    headings, *rows = openpyxl.load_workbook(tmp_path / "cube.xlsx")["prices"].iter_rows()
+    first, second, _, pending = (
+        dict(zip([cell.value for cell in headings], row, strict=True)) for row in rows
+    )
+    assert (first["option"].value, first["option"].data_type) == ("=1+1", "s")
+    assert (first["price"].value, first["delta_0"].value) == (pytest.approx(1 / 3, rel=1e-15), -0.25)
+    assert first["interval_reliable"].value is True
+    assert second["reason"].value == "bell\ufffd"
+    assert (pending["option"].value, pending["price"].value) == (AWKWARD, None)
+
+
 def test_netcdf_holds_the_cube(cube, tmp_path):
     cube.pricecube.export(tmp_path / "cube.nc")
     stored = xr.load_dataset(tmp_path / "cube.nc")
@@ -70,7 +85,7 @@ def test_latex_compiles(tmp_path):
 @pytest.mark.parametrize(
     ("name", "table", "message"),
     [
-        ("cube.xlsx", None, r"must end in \.csv, \.parquet, \.nc, \.tex"),
+        ("cube.xls", None, r"must end in \.csv, \.parquet, \.xlsx, \.nc, \.tex"),
         ("file/cube.csv", None, "cannot be written"),
         ("cube.nc", "orders", "holds the cube itself"),
         ("cube.csv", "order", "did you mean orders"),
