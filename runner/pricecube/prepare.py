@@ -1,16 +1,21 @@
 """Checks a request to run or resume, and says what would be launched. Writes nothing."""
 
+import contextlib
 import json
 import os
 import re
 import shlex
+import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from pricecube.cluster.settings import ClusterSettings, cluster_settings
 from pricecube.grid.assignments import plain_key
+from pricecube.grid.axes import CASE, SAMPLE
+from pricecube.grid.book import with_table_aside
 from pricecube.grid.catalogue import Catalogue
 from pricecube.grid.compose import compose, compose_onto
+from pricecube.grid.extension import with_rows_of
 from pricecube.grid.grid import Grid
 from pricecube.grid.mappings import Overrides, as_words
 from pricecube.store import manifest as manifests
@@ -89,7 +94,8 @@ def _check_results(grid: Grid) -> None:
 
 
 def _check(grid: Grid, catalogue: Catalogue) -> None:
-    jobs = grid.distinct_jobs.values()
+    if not (jobs := grid.distinct_jobs.values()):
+        raise InputError(f"no sample can be priced: {grid.refusals[0]}")
     for job in {(_without_strike(job.option), id(job.model)): job for job in jobs}.values():
         job.check_limits()
     _check_results(grid)
@@ -117,24 +123,44 @@ def _cube_name(files: Files) -> str:
     return folder_and_name(files.location)[1]
 
 
+def _default_out(grid: Grid) -> str:
+    """A file of cases keeps its cube while rows are only added to it."""
+    if (book := grid.listed(CASE)) and book.source and book.source["file"]:
+        design = grid.listed(SAMPLE)
+        mark = zlib.crc32(os.fsencode(f"{book.source['file']} {len(design.rows) if design else 0}"))
+        files = files_at(f"outputs/{grid.experiment}-{grid.stem}-{mark:08x}.zarr")
+        with contextlib.suppress(InputError):
+            if found := manifests.read_manifest(files):
+                with_rows_of(grid, stored_grid(files, found))
+            return files.location
+    return f"outputs/{grid.experiment}-{grid.fingerprint}.zarr"
+
+
 def prepare_run(overrides: Overrides, out: Location | None, config_dir: Location | None) -> Launch:
     catalogue = Catalogue(config_dir)
-    overrides = as_words(overrides, catalogue)
+    overrides = as_words(with_table_aside(overrides, catalogue), catalogue)
     grid, cluster = compose(overrides, catalogue)
     settings = cluster_settings(cluster)
     _check(grid, catalogue)
     if out is not None and not os.fspath(out):
         raise InputError("--out is empty; give a path, or leave it out")
-    files = files_at(f"outputs/{grid.experiment}-{grid.fingerprint}.zarr" if out is None else out)
+    files = files_at(_default_out(grid) if out is None else out)
     refuse_users(files)
     found = manifests.read_manifest(files)
+    command = f"{_command(['run'], overrides, config_dir)} --out {shlex.quote(_cube_name(files))}"
     if found is None:
         if not manifests.is_vacant(files):
             raise InputError(f"--out {files.location}: holds something that is not a cube; choose a new path")
-        command = f"{_command(['run'], overrides, config_dir)} --out {shlex.quote(_cube_name(files))}"
         return Launch(files, grid, settings, None, _manifest(grid, command, None), catalogue.functions)
     stored = stored_grid(files, found)
-    if json.dumps(grid.fingerprint) not in found.fingerprints:
+    if any(axis.source for axis in grid.axes) and f'"{grid.stem}-' in found.fingerprints:
+        grown = with_rows_of(grid, stored)
+        if grown.fingerprint != stored.fingerprint:
+            _check(grown, catalogue)
+            return Launch(
+                files, grown, settings, found, _manifest(grown, command, found), catalogue.functions
+            )
+    elif json.dumps(grid.fingerprint) not in found.fingerprints:
         raise InputError(
             f"--out {files.location}: holds a cube with another configuration.\n{stored.difference(grid)}\n"
             "Choose a new path, or extend that cube with `pricecube resume`."
@@ -152,7 +178,7 @@ def prepare_resume(path: Location, overrides: Overrides, config_dir: Location | 
     refuse_users(files)
     found = manifests.required_manifest(files)
     stored = stored_grid(files, found)
-    overrides = as_words(overrides, catalogue, stored.members)
+    overrides = as_words(with_table_aside(overrides, catalogue), catalogue, stored.members)
     grid, cluster = compose_onto(stored, overrides, catalogue)
     settings = cluster_settings(cluster)
     _check_user_files(files, grid)

@@ -37,6 +37,11 @@ def add_grid_arguments(parser: argparse.ArgumentParser) -> None:
     )
     overrides.completer = complete_override  # type: ignore[attr-defined]
     add_hydra_flags(parser)
+    parser.add_argument(
+        "--cases",
+        metavar="FILE",
+        help="a CSV file or workbook with a row for each case, and keys as headings",
+    )
     parser.add_argument("--c", dest="config_dir", help=argparse.SUPPRESS)  # or --cfg would make it ambiguous
     parser.add_argument(
         "--dry-run", action="store_true", help="print the axes, cells and path steps, and stop"

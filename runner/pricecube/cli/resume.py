@@ -12,7 +12,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 @exit_on_interrupt()
 def execute(arguments: argparse.Namespace) -> int:
+    from pricecube.grid.mappings import literal
     from pricecube.prepare import prepare_resume
 
-    launch = prepare_resume(arguments.path, arguments.overrides, arguments.config_dir)
+    overrides = list(arguments.overrides)
+    if arguments.cases is not None:
+        overrides.append(f"cases.file={literal(arguments.cases)}")
+    launch = prepare_resume(arguments.path, overrides, arguments.config_dir)
     return finish(launch, arguments)

@@ -29,6 +29,8 @@ def execute(arguments: argparse.Namespace) -> int:
     overrides = list(arguments.overrides)
     if arguments.history:
         overrides.append(f"history.files={literal(arguments.history)}")
+    if arguments.cases is not None:
+        overrides.append(f"cases.file={literal(arguments.cases)}")
     if arguments.curve is not None:
         overrides.append(f"curve.file={literal(arguments.curve)}")
     return finish(prepare_run(overrides, arguments.out, arguments.config_dir), arguments)

@@ -17,6 +17,7 @@ _SWEEP = re.compile("|".join(f"^{re.escape(section)}" for section in SWEEP_SECTI
 class Assignment(NamedTuple):
     values: list[Any]
     is_sweep: bool = False
+    tags: frozenset[str] | None = None  # of an interval, whose values are its bounds
 
     def only(self, key: str) -> Any:
         if self.is_sweep:

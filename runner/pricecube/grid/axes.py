@@ -2,6 +2,7 @@
 
 import collections
 import json
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -24,18 +25,51 @@ RESERVED = frozenset(
         *(f"{name}_reliable" for name in GREEKS),
     )
 )
+CASE, SAMPLE, QUANTITY = "case", "sample", "quantity"
+CHOSEN = ("option", "model")
+BLANK = ""  # a case's empty cell
+_SET_NOTHING = (CASE, SAMPLE, QUANTITY, *CHOSEN)
 
 
 class Axis(NamedTuple):
-    """One dimension. Its keys move together, and the first gives the dimension its name."""
+    """One dimension. Its keys move together, and the first gives the dimension its name.
+
+    One with a `source` lists cases or samples. Its first key only labels them, and the others may repeat.
+    """
 
     keys: list[str]
     names: list[str]
     rows: list[tuple[Any, ...]]
+    source: dict[str, Any] | None = None
+
+    def settings_at(self, row: tuple[Any, ...]) -> Iterable[tuple[str, Any]]:
+        """The keys that a row sets, with their values."""
+        pairs = zip(self.keys, row, strict=True)
+        if self.source is None:
+            return pairs
+        return [(key, value) for key, value in pairs if key not in _SET_NOTHING and value != BLANK]
+
+    def chosen(self, row: tuple[Any, ...]) -> dict[str, str]:
+        """The option and the model that a case names."""
+        return {group: row[self.keys.index(group)] for group in CHOSEN if group in self.keys}
 
     def labels(self, position: int = 0) -> list[Any]:
         """Numbers, flags or dates if all the values are, and text otherwise."""
         values = [row[position] for row in self.rows]
+        if self.source is None:
+            return self._labels_of(values, position)
+        if self.keys[position] in _SET_NOTHING or self.keys[0] == SAMPLE:
+            return values
+        if all(type(value) in (int, float) or value in (BLANK, None) for value in values):
+            return [math.nan if value in (BLANK, None) else value for value in values]
+        filled = list(dict.fromkeys(value for value in values if value != BLANK))
+        labels = self._labels_of(filled, position)
+        if BLANK in values and not isinstance(labels[0], str):
+            labels = [times.text_of(value) for value in filled]
+        by_value = dict(zip(filled, labels, strict=True))
+        return [by_value.get(value, BLANK) for value in values]
+
+    def _labels_of(self, values: list[Any], position: int) -> list[Any]:
         if all(isinstance(value, tuple) and len(value) == 1 for value in values):
             values = [value[0] for value in values]
         if {type(value) for value in values} in ({bool}, {int}, {float}, {int, float}):

@@ -30,7 +30,7 @@ from pricecube_pricing.own.packed import Packed
 from pricecube_pricing.own.spellings import CUSTOM
 
 ROOT = "pricecube"
-_PATH_KEYS = (*FILES, "history.files", "history.rates", "curve", "curve.file")
+_PATH_KEYS = (*FILES, "history.files", "history.rates", "curve", "curve.file", "cases", "cases.file")
 
 
 def _beside(folder: Path, value: Any) -> Any:
@@ -91,6 +91,7 @@ class Catalogue:
         self.names = {group: self._source.list(group, None) for group in GROUPS}
         # What a call from Python brings: its functions by tag, and the keys of members that have no file.
         self.functions: dict[str, Packed] = {}
+        self.tables: dict[str, list[dict[str, Any]]] = {}  # of cases, by the words that stand for them
         self.unfiled: dict[str, dict[str, dict[str, Any]]] = {
             group: {} if CUSTOM in self.names[group] else {CUSTOM: {"name": CUSTOM}} for group in KEYED
         }

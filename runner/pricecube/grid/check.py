@@ -1,11 +1,14 @@
 """The last stage: checks every value, and makes the grid."""
 
 import os
+from collections.abc import Iterable
 from typing import Any
 
-from pricecube.grid.assignments import Assignment, refuse_repeats, single, without
-from pricecube.grid.axes import build_axes
+from pricecube.grid.assignments import Assignment, Assignments, refuse_repeats, single, without
+from pricecube.grid.axes import BLANK, CASE, QUANTITY, SAMPLE, build_axes
+from pricecube.grid.book import Book, blame, book_axis
 from pricecube.grid.curve import check_models
+from pricecube.grid.design import SAMPLES, design_axis, intervals_in
 from pricecube.grid.grid import MAX_CELLS, Grid
 from pricecube.grid.keys import (
     BOOKKEEPING,
@@ -85,10 +88,34 @@ def _check_history(grid: Grid, loaded: Loaded) -> None:
         warn([f"the spot is {level:g} but option.strike is still {job.option.strike:g}; set it"])
 
 
+def refuse_swept_columns(book: Book, swept: Iterable[str]) -> None:
+    for key in swept:
+        if key in book.offered and key not in FIELDS:
+            fix = f"so {key} cannot be swept as well; give it one value, or ignore the column"
+            raise book.table.error(book.first_row(key), book.columns[key], f"sets each case's own, {fix}")
+
+
+def check_cases(book: Book, grid: Grid) -> None:
+    """Each at the first label of every other dimension, so that a bad one is named by its line."""
+    for row, name in enumerate(book.values[CASE]):
+        try:
+            grid.job_at({CASE: name}).check_limits()
+        except InputError as error:
+            raise blame(book, row, error) from None
+
+
+def _warn_of_overruled(book: Book, given: Assignments) -> None:
+    for key in given.keys() & book.offered.keys() - {*FIELDS}:
+        if BLANK not in book.values[key]:
+            warn([f"{key} is set, but is not used: every case has its own"])
+
+
 def check(loaded: Loaded, merged: Merged) -> Grid:
     keys, assignments = loaded.keys, merged.assignments
     refuse_meaningless(keys, without(assignments, *loaded.curve.assignments))
-    values = {key: keys.checked_values(key, assignments[key]) for key in without(assignments, *FIELDS)}
+    drawn, book = intervals_in(assignments), loaded.book
+    listed = without(assignments, *FIELDS, SAMPLES, *drawn)
+    values = {key: keys.checked_values(key, assignment) for key, assignment in listed.items()}
     sweeps = {key: values[key] for key in values if assignments[key].is_sweep}
     settings, assigned = default_settings(), {}
     for key in sorted(values, key=lambda key: split(key)[2] is not None):  # a list, then its elements
@@ -98,6 +125,16 @@ def check(loaded: Loaded, merged: Merged) -> Grid:
             assign(settings, key, values[key][0])
         else:
             assigned[key] = values[key][0]
+    taken = [*[CASE, QUANTITY] * bool(book), *[SAMPLE] * bool(drawn)]
+    axes = build_axes(sweeps, merged.pairs, taken, settings["today"])
+    seed = sweeps.get("seed", [settings["seed"]])[0]
+    if design := design_axis(
+        assignments, keys, seed, [*taken, *(name for own in axes for name in own.names)]
+    ):
+        axes.insert(0, design)
+    if book:
+        refuse_swept_columns(book, [*sweeps, *drawn])
+        axes.insert(0, book_axis(book, keys, [name for axis in axes for name in axis.names]))
     description = single(assignments, "description")
     options, models, estimators = (settled(group, keys.members[group], assigned) for group in KEYED)
     grid = Grid(
@@ -109,13 +146,16 @@ def check(loaded: Loaded, merged: Merged) -> Grid:
         paths=path_counts(assignments["paths"]),
         replicates=replicate_count(single(assignments, "replicates")),
         settings=settings,
-        axes=build_axes(sweeps, merged.pairs, today=settings["today"]),
-        model_is_swept=assignments["model"].is_sweep,
+        axes=axes,
+        model_is_swept=assignments["model"].is_sweep and not (book and "model" in book.values),
         assigned=assigned,
         history=loaded.history.record,
         own_estimator=estimators,
         curve=loaded.curve.record,
     )
+    if book:
+        check_cases(book, grid)
+        _warn_of_overruled(book, listed)
     if grid.curve:
         check_models(keys)
     warn_of_own_keys(options, assignments)

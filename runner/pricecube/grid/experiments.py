@@ -1,5 +1,6 @@
 """What an experiment's files mean: fixed values, group choices and sweeps."""
 
+import re
 from typing import Any, NamedTuple
 
 from pricecube.grid.assignments import GROUPS, SWEEP_SECTIONS, Assignment, Assignments, Names, plain_key
@@ -7,6 +8,8 @@ from pricecube.grid.catalogue import Catalogue
 from pricecube.grid.grammar import parse_value
 from pricecube.grid.keys import KEYED
 from pricecube_pricing import checks
+
+_INTERVAL = re.compile(r"((tag|int|float)\(.*)?interval\(.*\)")
 
 
 class Experiment(NamedTuple):
@@ -24,7 +27,8 @@ def _file_assignments(keys: dict[str, Any], names: Names) -> Assignments:
         key = key.removesuffix(".name") if key.removesuffix(".name") in GROUPS else key
         if key in ("sweep", "hydra.mode") and (value is None or key != "sweep"):
             continue
-        if not section and key not in (*GROUPS, "paths"):
+        is_interval = isinstance(value, str) and key != "description" and _INTERVAL.fullmatch(value)
+        if not (section or is_interval) and key not in (*GROUPS, "paths"):
             fixed[key] = Assignment([value])
         elif isinstance(value, str):
             swept[key] = parse_value(key, value, names)

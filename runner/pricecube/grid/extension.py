@@ -6,11 +6,20 @@ from collections.abc import Mapping
 from typing import Any
 
 from pricecube.grid.assignments import Assignment, Assignments, refuse_repeats, single, without
-from pricecube.grid.axes import Axis, build_axes, pairings
+from pricecube.grid.axes import CASE, CHOSEN, SAMPLE, Axis, build_axes, pairings
+from pricecube.grid.book import CASES, book_axis, book_source, read_book, with_more_cases
 from pricecube.grid.catalogue import Catalogue
-from pricecube.grid.check import FIELDS, path_counts, replicate_count, settled
+from pricecube.grid.check import (
+    FIELDS,
+    check_cases,
+    path_counts,
+    refuse_swept_columns,
+    replicate_count,
+    settled,
+)
 from pricecube.grid.curve import refuse_other_clocks
-from pricecube.grid.grid import Grid
+from pricecube.grid.design import SAMPLES, intervals_in, with_more_samples
+from pricecube.grid.grid import BY_CASE, Grid
 from pricecube.grid.keys import FILES, KEYED, UNSWEPT, Keys, Members, complete, default_settings, split
 from pricecube.grid.members import load_members, parts_of, techniques_of
 from pricecube.grid.times import are_written
@@ -28,6 +37,7 @@ from pricecube_pricing.curves.clock import Clock
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.own.packed import is_tag
 from pricecube_pricing.own.spellings import tags_in
+from pricecube_pricing.specification import warn
 
 
 def _listed(values: list[Any]) -> str:
@@ -66,7 +76,8 @@ def _check_unchanged(grid: Grid, group: str, stored: dict[str, Any], asked: dict
 
 def _grown_members(grid: Grid, group: str, given: Assignments, catalogue: Catalogue) -> Members:
     stored, labels = grid.members[group], given.get(group, Assignment([])).values
-    if labels and group == "model" and not grid.model_is_swept and next(iter(stored)) not in labels:
+    is_fixed = not grid.model_is_swept and grid.labels_of("model") != [BY_CASE]
+    if labels and group == "model" and is_fixed and next(iter(stored)) not in labels:
         raise _changed(group, list(stored), labels)
     for label, member in stored.items():
         for part in catalogue.unfiled[group].keys() & parts_of(label):
@@ -128,6 +139,10 @@ def _ordered_like(stored: Axis, grown: Axis) -> Axis:
 
 
 def _grown_axis(axis: Axis, values: dict[str, list[Any]]) -> Axis:
+    if axis.source:
+        for key in values.keys() & {*axis.keys}:
+            raise InputError(f"{key}: each case of this cube has its own; add rows to the cases instead")
+        return axis
     columns = {key: values.pop(key) for key in axis.keys if key in values}
     if not columns:
         return axis
@@ -157,8 +172,78 @@ def _stored_values(grid: Grid, key: str) -> list[Any]:
     return list(dict.fromkeys(values))
 
 
+def _refuse_lost_jobs(stored: Grid, extended: Grid, cause: str) -> None:
+    if lost := stored.distinct_jobs.keys() - extended.distinct_jobs.keys():
+        raise InputError(f"{cause}: {len(lost):,} stored jobs would have no cell; include their values")
+
+
+def _with_axis(grid: Grid, axis: Axis) -> Grid:
+    return dataclasses.replace(grid, axes=[axis if own.keys[0] == axis.keys[0] else own for own in grid.axes])
+
+
+def with_rows_of(asked: Grid, stored: Grid) -> Grid:
+    """The stored grid, with the cases and samples that the same command gives now."""
+    grid = stored
+    if (
+        (design := asked.listed(SAMPLE))
+        and (drawn := stored.listed(SAMPLE))
+        and len(design.rows) > len(drawn.rows)
+    ):
+        grid = _with_axis(grid, with_more_samples(drawn, {SAMPLES: Assignment([len(design.rows)])}, Keys()))
+    if (book := asked.listed(CASE)) and (cases := stored.listed(CASE)):
+        members = {group: own | asked.members[group] for group, own in stored.members.items()}
+        grid = _with_axis(grid, with_more_cases(cases, book)).with_members(members)
+        _refuse_lost_jobs(stored, grid, "the files of these options and models have changed")
+    return grid
+
+
+def _with_cases(grid: Grid, stored: Axis, source: dict[str, Any], catalogue: Catalogue) -> Grid:
+    """Rows that name no option or model have the one that such rows had at first."""
+    chosen = {group: [source[group]] if group in source else list(grid.members[group]) for group in CHOSEN}
+    book = read_book(source, chosen, catalogue, Keys(**grid.members))
+    refuse_swept_columns(
+        book, [key for axis in grid.axes if axis is not stored for key in axis.keys[bool(axis.source) :]]
+    )
+    members = {group: _grown_members(grid, group, book.offered, catalogue) for group in KEYED}
+    taken = [name for axis in grid.axes if axis is not stored for name in axis.names]
+    axis = with_more_cases(stored, book_axis(book, Keys(**members), taken))
+    grown = _with_axis(grid, axis).with_members(members)
+    if grown != grid:
+        check_cases(book, grown)
+    return grown
+
+
+def _with_listed_rows(grid: Grid, given: Assignments, catalogue: Catalogue) -> Grid:
+    """With more samples, and with the rows that have been added to the file of cases."""
+    design, book, source = grid.listed(SAMPLE), grid.listed(CASE), book_source({}, given, catalogue)
+    if (source and not book) or (not design and (SAMPLES in given or intervals_in(given))):
+        lacking = "cases" if source and not book else "samples"
+        raise InputError(f"{lacking}: this cube has none to add to; start a new one with `pricecube run`")
+    if design:
+        grid = _with_axis(grid, with_more_samples(design, given, Keys(**grid.members)))
+    if not (book and book.source):
+        return grid
+    for key in given.keys() & {*book.keys} & {*CHOSEN}:
+        raise InputError(f"{key}: each case of this cube names its own; add rows to the cases instead")
+    if source:
+        is_same = source["file"] is None or os.path.abspath(str(source["file"])) == book.source["file"]
+        kept = {name: own for name, own in book.source.items() if is_same or name in CHOSEN}
+        return _with_cases(
+            grid, book, kept | {name: own for name, own in source.items() if own is not None}, catalogue
+        )
+    try:
+        is_there = os.path.isfile(book.source["file"] or "")
+        return _with_cases(grid, book, book.source, catalogue) if is_there else grid
+    except InputError as error:
+        warn([f"the cube goes on with the cases that it holds, since {error}"])
+        return grid
+
+
 def extend(original: Grid, given: Assignments, catalogue: Catalogue) -> Grid:
-    grid = _with_later_keys(original)
+    unchanged = _with_later_keys(original)
+    grid = _with_listed_rows(unchanged, given, catalogue)
+    cause = ", ".join(given) or CASES
+    given = without(given, CASES, SAMPLES, *intervals_in(given), sections=[CASES])
     if grid.curve and grid.curve["used"]:
         refuse_other_clocks(given)
     for key in ("experiment", "description"):
@@ -171,7 +256,7 @@ def extend(original: Grid, given: Assignments, catalogue: Catalogue) -> Grid:
         "estimator": grid.estimator | techniques_of(new_labels, catalogue, grid.own_estimator),
         "paths": sorted({*grid.paths, *path_counts(given.get("paths", Assignment(grid.paths)))}),
         "replicates": max(grid.replicates, replicate_count(single(given, "replicates", 1))),
-        "model_is_swept": grid.model_is_swept or len(members["model"]) > 1,
+        "model_is_swept": grid.model_is_swept or len(members["model"]) > len(grid.model),
     }
     pairs = pairings(single(given, "pair"))
     given = without(given, *FIELDS, "experiment", "pair")
@@ -210,11 +295,8 @@ def extend(original: Grid, given: Assignments, catalogue: Catalogue) -> Grid:
     extended = dataclasses.replace(
         grid.with_members(members), axes=axes, assigned=assigned, settings=settings, **changes
     )
-    if extended == grid:
+    if extended == unchanged:
         return original
     warn_of_own_keys(extended.option, _set_in(extended))
-    if lost := original.distinct_jobs.keys() - extended.distinct_jobs.keys():
-        raise InputError(
-            f"{', '.join(given)}: {len(lost):,} stored jobs would have no cell; include their values"
-        )
+    _refuse_lost_jobs(original, extended, cause)
     return extended

@@ -4,6 +4,7 @@ Hydra's own keep a range as its bounds, and so sort and cast it wrongly, and shu
 """
 
 import contextlib
+import dataclasses
 import inspect
 import math
 from collections.abc import Callable, Sequence
@@ -11,19 +12,22 @@ from fractions import Fraction
 from typing import Any
 
 from hydra._internal.grammar.functions import FunctionCall, Functions
-from hydra.core.override_parser.types import ChoiceSweep, Glob, QuotedString
+from hydra.core.override_parser.types import ChoiceSweep, Glob, IntervalSweep, QuotedString
 
 from pricecube.grid.times import size, time_range, written_time
 from pricecube_pricing.checks import fraction, shown
 from pricecube_pricing.errors import InputError, choices_hint
 
 MAX_AXIS = 1_000_000
+LOG, WHOLE = "log", "int"  # the tags of an interval
 
 
 def plain(value: Any) -> Any:
     """Without the parser's marks on quoted text."""
     if isinstance(value, ChoiceSweep):
         raise InputError("a list cannot hold a sweep; sweep whole lists, as in [1,2],[1,3], or one element")
+    if isinstance(value, IntervalSweep):
+        raise InputError("an interval must be a key's whole value, as in model.spots.0=interval(80,120)")
     if isinstance(value, list):
         return [plain(item) for item in value]
     if isinstance(value, dict):
@@ -75,8 +79,13 @@ def _range(start: Any, stop: Any = None, step: Any = 1) -> ChoiceSweep:
     return ChoiceSweep(list=list(scaled) if is_whole else [value / scale for value in scaled])
 
 
-def _interval(start: Any, end: Any) -> ChoiceSweep:
-    raise InputError("list the values, or use range(start,stop,step)")
+def _interval(start: Any, end: Any) -> IntervalSweep:
+    low, high = (bound if type(bound) is int else _number(bound) for bound in (start, end))
+    if not all(type(bound) in (int, float) and abs(bound) < 1e100 for bound in (low, high)):
+        raise InputError("an interval needs two finite numbers; its times are years")
+    if low >= high:
+        raise InputError("an interval must start below its end")
+    return IntervalSweep(start=float(low), end=float(high))
 
 
 def _subject(items: Sequence[Any], *named: Any) -> Any:
@@ -85,9 +94,13 @@ def _subject(items: Sequence[Any], *named: Any) -> Any:
     return items[0] if len(items) == 1 else choice(*items)
 
 
-def _tag(*items: Any, sweep: Any = None) -> ChoiceSweep:
-    """Tags are advice to Hydra's optimisers, and mean nothing to a grid."""
+def _tag(*items: Any, sweep: Any = None) -> ChoiceSweep | IntervalSweep:
+    """Tags are advice to Hydra's optimisers. Only `log`, on an interval, means anything to a grid."""
     *tags, last = [None, *items] if sweep is None else [*items, sweep]
+    if isinstance(last, IntervalSweep) and all(isinstance(tag, str | None) for tag in tags):
+        if LOG in tags and (last.start or 0) <= 0:
+            raise InputError("an interval tagged log must start above 0")
+        return dataclasses.replace(last, tags=last.tags | {LOG} & {*tags})
     if not isinstance(last, ChoiceSweep) or any(isinstance(tag, ChoiceSweep) for tag in tags):
         raise InputError("tag takes names and then one sweep, as in tag(log,range(1,4))")
     return last
@@ -140,6 +153,10 @@ _CASTS: dict[str, Callable[[Any], Any]] = {
 
 
 def _cast(kind: str, value: Any) -> Any:
+    if isinstance(value, IntervalSweep):
+        if kind not in ("int", "float"):
+            raise InputError(f"an interval cannot be cast to {kind}")
+        return dataclasses.replace(value, tags=value.tags | {WHOLE} & {kind})
     if isinstance(value, ChoiceSweep):
         return ChoiceSweep(list=_cast(kind, value.list))
     if isinstance(value, list):
@@ -176,7 +193,7 @@ class SweepFunctions(Functions):
 
     def eval(self, func: FunctionCall) -> Any:
         def argument(value: Any) -> Any:
-            return value if isinstance(value, ChoiceSweep) else plain(value)
+            return value if isinstance(value, ChoiceSweep | IntervalSweep) else plain(value)
 
         if func.name not in self.functions:
             hint = choices_hint(func.name, self.functions)

@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import ChoiceSweep
+from hydra.core.override_parser.types import ChoiceSweep, IntervalSweep
 from hydra.errors import HydraException
 
 from pricecube.grid.assignments import Assignment, Names
@@ -60,6 +60,8 @@ def _parsed(text: str, names: list[str] | None) -> Assignment:
     value = OverridesParser(SweepFunctions(names)).parse_override(f"key={text}")._value
     if isinstance(value, ChoiceSweep):
         return Assignment(choice(*value.list).list, is_sweep=True)
+    if isinstance(value, IntervalSweep):
+        return Assignment([value.start, value.end], True, frozenset(value.tags))
     return Assignment([plain(value)])
 
 

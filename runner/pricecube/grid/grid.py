@@ -1,5 +1,6 @@
 """A resolved configuration: every cell of one cube, and the job behind each."""
 
+import contextlib
 import dataclasses
 import functools
 import hashlib
@@ -10,13 +11,15 @@ from collections.abc import Iterator, Mapping, Sized
 from typing import Any, NamedTuple
 
 from pricecube.grid import times
-from pricecube.grid.axes import Axis
+from pricecube.grid.axes import CASE, CHOSEN, SAMPLE, Axis
+from pricecube.grid.design import sample_rows
 from pricecube.grid.keys import (
     BOOKKEEPING,
     KEYED,
     QUOTE,
     Members,
     assign,
+    default_settings,
     kind_of,
     own_alone,
     reaches,
@@ -33,6 +36,7 @@ from pricecube_pricing.options.base import Option
 from pricecube_pricing.settings import Settings
 
 MAX_CELLS = 2_000_000
+BY_CASE = "by_case"  # the label of a group whose members the cases name
 
 
 def _frozen(value: Any) -> Any:
@@ -63,6 +67,33 @@ def _follow(cell: dict[str, dict[str, Any]], key: str, value: Any) -> Any:
         except (LookupError, TypeError):
             raise InputError(f"{key}=${{{target}}}: there is no such key to refer to") from None
     raise InputError(f"{key}: its references go round in a circle")
+
+
+def _digest(parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:12]
+
+
+def _axis_fields(axis: Axis) -> dict[str, Any]:
+    """A design is drawn again from its source, which is far shorter."""
+    left_out = "source" if axis.source is None else "rows" if axis.keys[0] == SAMPLE else None
+    return {name: value for name, value in axis._asdict().items() if name != left_out}
+
+
+def _axis_of(fields: dict[str, Any]) -> Axis:
+    rows = list(_frozen(fields["rows"])) if "rows" in fields else sample_rows(fields["source"])
+    return Axis(fields["keys"], fields["names"], rows, fields.get("source"))
+
+
+def set_keys(group: str, member: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """Those that differ from their defaults. A user's file goes by its hash, wherever it lies."""
+    defaults = default_settings() if group == "settings" else kind_of(group, member).defaults()
+    return sorted(own for own in member.items() if own[0] != "file" and own not in defaults.items())
+
+
+class Refusal(NamedTuple):
+    """In place of the job of a sample that lies outside a domain. Its cells fail, and it has no work."""
+
+    key: str  # the reason, which is like no job's key
 
 
 class Terms(NamedTuple):
@@ -104,7 +135,7 @@ class Grid:
         for name in ("own_estimator", "curve"):
             if not fields[name]:  # earlier releases can then read it
                 del fields[name]
-        return json.dumps(fields | {"axes": [axis._asdict() for axis in self.axes]})
+        return json.dumps(fields | {"axes": [_axis_fields(axis) for axis in self.axes]})
 
     @classmethod
     def from_json(cls, text: str) -> "Grid":
@@ -113,14 +144,48 @@ class Grid:
             fields[group] = {label: _frozen_keys(member) for label, member in fields.get(group, {}).items()}
         for name in ("settings", "assigned"):
             fields[name] = _frozen_keys(fields[name])
-        fields["axes"] = [
-            Axis(axis["keys"], axis["names"], list(_frozen(axis["rows"]))) for axis in fields["axes"]
-        ]
+        fields["axes"] = [_axis_of(axis) for axis in fields["axes"]]
         return cls(**fields)
+
+    def listed(self, dimension: str) -> Axis | None:
+        """The axis of the cases, or of the samples."""
+        return next((axis for axis in self.axes if axis.source and axis.keys[0] == dimension), None)
+
+    @functools.cached_property
+    def is_sampled(self) -> bool:
+        return self.listed(SAMPLE) is not None
+
+    def labels_of(self, group: str) -> list[str]:
+        """Of the dimension `option`, `model` or `estimator`."""
+        book = self.listed(CASE)
+        return [BY_CASE] if book and group in book.keys else list(getattr(self, group))
+
+    @functools.cached_property
+    def stem(self) -> str:
+        """The part of the fingerprint that more cases or samples leave as it is."""
+        members = [
+            (label, set_keys(group, own[label]))
+            for group, own in self.members.items()
+            for label in self.labels_of(group)
+            if label in own
+        ]
+        axes = [
+            sorted((axis.keys, axis.rows) for axis in self.axes if not axis.source),
+            bool(self.listed(CASE)),
+        ]
+        if (design := self.listed(SAMPLE)) and design.source:
+            axes.append([design.source["seed"], sorted(design.source["intervals"].items())])
+        assigned = sorted(own for own in self.assigned.items() if not own[0].endswith(".file"))
+        settings = set_keys("settings", self.settings)
+        return _digest((members, assigned, settings, self.estimator, self.paths, self.replicates, axes))
 
     @functools.cached_property
     def fingerprint(self) -> str:
         """Equal for configurations that mean the same cube, whatever keys later releases add."""
+        if listed := [axis for axis in self.axes if axis.source]:
+            rows = [len(axis.rows) if axis.keys[0] == SAMPLE else (axis.keys, axis.rows) for axis in listed]
+            members = [set_keys(group, own) for group in CHOSEN for own in self.members[group].values()]
+            return f"{self.stem}-{_digest((rows, members))[:8]}"
         described = []
         for labels in self._corners():
             # As written: times that are alike in the first cell may differ in others.
@@ -131,12 +196,16 @@ class Grid:
         axes = sorted((axis.keys, axis.rows) for axis in self.axes)
         linked = sorted(f"{key}={value}" for key, value in self._references())
         parts = (described, self.estimator, self.paths, self.replicates, axes, linked, self.settings[QUOTE])
-        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:12]
+        return _digest(parts)
 
     @property
     def swept(self) -> dict[str, list[Any]]:
         """The values of each key that is on an axis."""
-        return {key: [row[at] for row in axis.rows] for axis in self.axes for at, key in enumerate(axis.keys)}
+        swept: dict[str, list[Any]] = {}
+        for axis in self.axes:
+            for key, value in (pair for row in axis.rows for pair in axis.settings_at(row)):
+                swept.setdefault(key, []).append(value)
+        return swept
 
     def _summary(self) -> dict[str, Any]:
         keys: dict[str, Any] = {
@@ -176,14 +245,18 @@ class Grid:
     @functools.cached_property
     def _has_references(self) -> bool:
         return any(self._references()) or any(
-            reference(value) for axis in self.axes for row in axis.rows for value in row
+            reference(value)
+            for axis in self.axes
+            if axis.keys[0] != SAMPLE
+            for row in axis.rows
+            for value in row
         )
 
     @property
     def coordinates(self) -> dict[str, list[Any]]:
         """The cube's dimensions, in order, with their labels."""
         return {
-            "option": list(self.option),
+            "option": self.labels_of("option"),
             "estimator": list(self.estimator),
             "paths": self.paths,
             **({"model": list(self.model)} if self.model_is_swept else {}),
@@ -194,10 +267,10 @@ class Grid:
     @property
     def cells(self) -> int:
         lengths: tuple[Sized, ...] = (
-            self.option,
+            self.labels_of("option"),
             self.estimator,
             self.paths,
-            self.model,
+            self.labels_of("model"),
             *(axis.rows for axis in self.axes),
         )
         return math.prod(map(len, lengths)) * self.replicates
@@ -207,10 +280,14 @@ class Grid:
         return own_alone(self.option)
 
     @functools.cached_property
-    def _labels(self) -> list[list[Any]]:
-        return [axis.labels() for axis in self.axes]
+    def _rows(self) -> list[dict[Any, tuple[Any, ...]]]:
+        """Each axis's, by label."""
+        return [dict(zip(axis.labels(), axis.rows, strict=True)) for axis in self.axes]
 
     def _terms(self, option: str, model: str, own: str | None, rows: tuple[tuple[Any, ...], ...]) -> Terms:
+        for axis, row in zip(self.axes, rows, strict=True):
+            if axis.source and (chosen := axis.chosen(row)):
+                option, model = chosen.get("option", option), chosen.get("model", model)
         cell = {
             "option": dict(self.option[option]),
             "model": dict(self.model[model]),
@@ -218,8 +295,8 @@ class Grid:
             "estimator": dict(self.own_estimator.get(own or "", {})),
         }
         for axis, row in zip(self.axes, rows, strict=True):
-            for key, value in zip(axis.keys, row, strict=True):
-                if reaches(key, option, self._own_alone):
+            for key, value in axis.settings_at(row):
+                if axis.keys[0] == CASE or reaches(key, option, self._own_alone):
                     assign(cell[split(key)[0]], key, value)
         if self._has_references:
             for group, keys in cell.items():
@@ -229,35 +306,64 @@ class Grid:
         )
 
     def terms_at(self, labels: Mapping[str, Any]) -> Terms:
-        """Of the cell with these labels. A dimension left out takes its first label."""
+        """Of the cell with these labels. A dimension left out takes its first label that has terms."""
+        if (design := self.listed(SAMPLE)) and SAMPLE not in labels:
+            return self.terms_at({**labels, SAMPLE: self._first_sample(labels, len(design.rows))})
         option, model, estimator = (
             labels.get(group, next(iter(getattr(self, group)))) for group in ("option", "model", "estimator")
         )
         rows = tuple(
-            axis.rows[known.index(labels[axis.names[0]]) if axis.names[0] in labels else 0]
-            for axis, known in zip(self.axes, self._labels, strict=True)
+            known[labels[axis.names[0]]] if axis.names[0] in labels else axis.rows[0]
+            for axis, known in zip(self.axes, self._rows, strict=True)
         )
         return self._terms(option, model, estimator, rows)
+
+    def _first_sample(self, labels: Mapping[str, Any], count: int) -> int:
+        for sample in range(count):
+            with contextlib.suppress(InputError):
+                self.job_at({**labels, SAMPLE: sample}).check_limits()
+                return sample
+        return 0
 
     def job_at(self, labels: Mapping[str, Any]) -> Job:
         contract, market, settings, own = self.terms_at(labels)
         estimator = self.estimator[labels.get("estimator", next(iter(self.estimator)))]
         return Job(contract, market, estimator, settings, int(labels.get("replicate", 0)), own)
 
+    def _sampled_jobs(
+        self, option: str, label: str, model: str, rows: tuple[Any, ...]
+    ) -> list[Job | Refusal]:
+        try:
+            contract, market, settings, own = self._terms(option, model, label, rows)
+            jobs = [
+                Job(contract, market, self.estimator[label], settings, n, own) for n in range(self.replicates)
+            ]
+            jobs[0].check_limits()
+        except InputError as error:
+            return [Refusal(str(error))] * self.replicates
+        return [*jobs]
+
     @functools.cached_property
-    def jobs(self) -> list[Job]:
+    def jobs(self) -> list[Job | Refusal]:
         """One for each cell, leaving out `paths`, in the cube's order. Building them checks every cell."""
         if self.cells > MAX_CELLS:
             raise InputError(
                 f"the grid has {self.cells:,} cells, past the limit of {MAX_CELLS:,}; "
                 "shorten an axis, lower replicates, or split the sweep"
             )
-        jobs = []
-        for option in self.option:
+        jobs: list[Job | Refusal] = []
+        if self.is_sampled:
+            for option, label, model in itertools.product(
+                *map(self.labels_of, ("option", "estimator", "model"))
+            ):
+                for rows in itertools.product(*(axis.rows for axis in self.axes)):
+                    jobs += self._sampled_jobs(option, label, model, rows)
+            return jobs
+        for option in self.labels_of("option"):
             contracts = {
                 own: [
                     self._terms(option, model, own, rows)
-                    for model in self.model
+                    for model in self.labels_of("model")
                     for rows in itertools.product(*(axis.rows for axis in self.axes))
                 ]
                 for own in (None, *self.own_estimator)
@@ -273,4 +379,9 @@ class Grid:
     @functools.cached_property
     def distinct_jobs(self) -> dict[str, Job]:
         """By key. A key that an option lacks repeats its cells, but not its work."""
-        return {job.key: job for job in self.jobs}
+        return {job.key: job for job in self.jobs if isinstance(job, Job)}
+
+    @functools.cached_property
+    def refusals(self) -> list[str]:
+        """The distinct reasons for which samples have no job."""
+        return list(dict.fromkeys(job.key for job in self.jobs if isinstance(job, Refusal)))

@@ -39,6 +39,8 @@ OTHER_KEYS = (
     "paths",
     "replicates",
     "pair",
+    "cases",
+    "samples",
     "description",
 )
 _REFERENCE = re.compile(r"\$\{([\w.]+)\}")

@@ -4,6 +4,8 @@ from typing import Any
 
 import yaml
 
+from pricecube.grid.axes import BLANK, CASE, CHOSEN, SAMPLE
+from pricecube.grid.functions import LOG, WHOLE
 from pricecube.grid.grid import Grid
 from pricecube.grid.keys import BOOKKEEPING, OWN_FIRST, own_alone, split
 from pricecube.grid.members import is_own
@@ -36,18 +38,36 @@ def _would_mislead(grid: Grid, key: str, values: dict[str, Any]) -> bool:
     return len(values) < len(members) and (holds_curve(value) or (key == "model.future" and value))
 
 
+def _interval(low: float, high: float, tags: list[str]) -> str:
+    text = f"int(interval({low!r},{high!r}))" if WHOLE in tags else f"interval({low!r},{high!r})"
+    return f"tag(log,{text})" if LOG in tags else text
+
+
 def as_yaml(grid: Grid, cluster: str) -> str:
     """The cluster's keys are left out: they may hold secrets."""
     keyed = {group: members for group, members in grid.members.items() if members}
     chosen: dict[str, list[Any]] = {group: list(getattr(grid, group)) for group in grid.members}
     chosen["paths"] = grid.paths
+    sweeps = [axis for axis in grid.axes if not axis.source]
+    if (book := grid.listed(CASE)) and book.source:
+        chosen |= {group: [book.source[group]] for group in CHOSEN if group in book.keys}
     swept = {
         key: values
         for key, values in chosen.items()
         if len(values) > 1 or (key == "model" and grid.model_is_swept)
     }
     fixed = {f"{key}.name" if key in keyed else key: chosen[key][0] for key in chosen if key not in swept}
-    swept |= grid.swept
+    swept |= {key: [row[at] for row in axis.rows] for axis in sweeps for at, key in enumerate(axis.keys)}
+    if (design := grid.listed(SAMPLE)) and design.source:
+        fixed["samples"] = len(design.rows)
+        swept |= {key: _interval(*own) for key, own in design.source["intervals"].items()}
+    if (book := grid.listed(CASE)) and book.source:
+        fixed |= {f"cases.{name}": own for name, own in book.source.items() if name not in CHOSEN}
+        if not book.source["file"]:
+            fixed["cases.file"] = [
+                {key: own for key, own in zip(book.keys, row, strict=True) if own != BLANK}
+                for row in book.rows
+            ]
     comments = []
     for group, members in keyed.items():
         for name in dict.fromkeys(
@@ -74,6 +94,6 @@ def as_yaml(grid: Grid, cluster: str) -> str:
         (content.setdefault(section, {}) if dot else content)[name or key] = fixed[key]
     if swept:
         content["sweep"] = swept
-    if pairs := [axis.keys for axis in grid.axes if len(axis.keys) > 1]:
+    if pairs := [axis.keys for axis in sweeps if len(axis.keys) > 1]:
         content["pair"] = pairs
     return "".join(comments) + yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True)

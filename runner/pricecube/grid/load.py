@@ -3,11 +3,12 @@
 from typing import Any, NamedTuple
 
 from pricecube.grid.assignments import Assignments, Fitted, section, single, without
+from pricecube.grid.book import Book, book_source, read_book
 from pricecube.grid.catalogue import Catalogue
 from pricecube.grid.curve import load_curve
 from pricecube.grid.experiments import Experiment, load_experiment
 from pricecube.grid.history import load_history
-from pricecube.grid.keys import KEYED, Keys
+from pricecube.grid.keys import BASES, KEYED, Keys
 from pricecube.grid.members import load_members, techniques_of
 from pricecube.grid.trades import own_keys_set, with_market_keys, with_shared_keys
 from pricecube_pricing.own.spellings import CUSTOM
@@ -21,6 +22,7 @@ class Loaded(NamedTuple):
     own_keys: Keys  # of those that the experiment was written for
     estimators: dict[str, str]
     cluster: dict[str, Any]
+    book: Book | None
 
 
 def load_cluster(experiment: Assignments, given: Assignments, catalogue: Catalogue) -> dict[str, Any]:
@@ -37,6 +39,12 @@ def load(given: Assignments, catalogue: Catalogue) -> Loaded:
     history = load_history(experiment.assignments, given)
     curve = load_curve(experiment.assignments, given)
     chosen = experiment.assignments | history.assignments | given
+    book = None
+    if source := book_source(experiment.assignments, given, catalogue):
+        labels = {group: chosen[group].values for group in BASES}
+        keys = Keys(**{group: load_members(group, labels[group], catalogue, chosen) for group in BASES})
+        book = read_book(source, labels, catalogue, keys)
+        chosen = book.offered | chosen | {group: own for group, own in book.offered.items() if group in BASES}
     members, own_members = {}, {}
     for group in KEYED:
         written_for = experiment.labels[group]
@@ -57,4 +65,5 @@ def load(given: Assignments, catalogue: Catalogue) -> Loaded:
         own_keys=Keys(**own_members),
         estimators=techniques_of(chosen["estimator"].values, catalogue, {}),
         cluster=load_cluster(experiment.assignments, given, catalogue),
+        book=book,
     )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from pricecube.grid.assignments import Assignment, Assignments, single, without
 from pricecube.grid.axes import pairings
+from pricecube.grid.design import SAMPLES, intervals_in
 from pricecube.grid.keys import Keys
 from pricecube.grid.load import Loaded
 from pricecube.grid.trades import own_keys_set
@@ -53,6 +54,7 @@ def merge(loaded: Loaded, given: Assignments) -> Merged:
     if "pair" not in given:
         unpaired = lapsed | {key for key in stored if stored[key].is_sweep and not merged[key].is_sweep}
         pairs = [kept for group in pairs if (kept := [key for key in group if key not in unpaired])]
-    return Merged(
-        without(merged, *lapsed, "pair", "cluster", "curve", sections=("cluster", "history", "curve")), pairs
-    )
+    if SAMPLES not in given and intervals_in(stored) and not intervals_in(without(merged, *lapsed)):
+        lapsed.add(SAMPLES)
+    read = ("cluster", "history", "curve", "cases")
+    return Merged(without(merged, *lapsed, "pair", *read, sections=read), pairs)

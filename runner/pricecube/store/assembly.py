@@ -35,10 +35,12 @@ def _bundle_cells(bundle: Bundle, paths: list[int]) -> Cells:
 
 
 def _table(grid: Grid, journal: Journal) -> Cells:
-    """Arrays [distinct job, count of paths]."""
+    """Arrays [distinct job and then refusal, count of paths]."""
     rows = {key: row for row, key in enumerate(grid.distinct_jobs)}
-    shape = (len(rows), len(grid.paths))
+    shape = (len(rows) + len(grid.refusals), len(grid.paths))
     table = pending_cells(shape)
+    table["status"][len(rows) :] = Status.FAILED
+    table["reason"][len(rows) :] = np.array(grid.refusals, dtype=object)[:, None]
 
     def lay(bundle: Bundle, where: NDArray[np.bool_] | bool = True) -> None:
         if not (bundle.ledger or bundle.abandoned):
@@ -105,7 +107,7 @@ def irreplaceable(salvage: Salvage, grid: Grid, journal: Journal, numerics: int)
 def assemble(
     manifest: Manifest, grid: Grid, journal: Journal, salvage: Salvage | None = None
 ) -> xarray.Dataset:
-    rows = {key: row for row, key in enumerate(grid.distinct_jobs)}
+    rows = {key: row for row, key in enumerate([*grid.distinct_jobs, *grid.refusals])}
     variables = _requested(grid, _table(grid, journal))
     for cells in journal.salvaged:
         cells.fill(variables, grid, overrule=True)
@@ -123,7 +125,8 @@ def assemble(
     coordinates: dict[str, Any] = {name: _labels(values) for name, values in labels.items()}
     for axis in grid.axes:
         for position, (key, name) in enumerate(zip(axis.keys, axis.names, strict=True)):
-            coordinates[name] = (axis.names[0], _labels(axis.labels(position)), {"key": key})
+            attributes = {"key": key} | ({"along": axis.names[0]} if axis.source else {})
+            coordinates[name] = (axis.names[0], _labels(axis.labels(position)), attributes)
     if QUOTE not in coordinates and grid.settings[QUOTE] is not None:
         coordinates[QUOTE] = grid.settings[QUOTE]
     data = {}

@@ -71,7 +71,7 @@ def test_a_sweep_has_the_values_that_its_functions_mean(text, values):
     ],
 )
 def test_a_function_of_one_value_gives_one_value(text, value):
-    assert repr(tuple(parsed(text))) == repr(([value], False))
+    assert repr(parsed(text)[:2]) == repr(([value], False))
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ def test_a_function_of_one_value_gives_one_value(text, value):
         ("sort(1,2,reverse=no)", "true or false"),
         ("tag(a,b)", "one sweep"),
         ("int(a)", "a cannot be cast to int"),
-        ("int(interval(0,1))", "list the values"),
+        ("str(interval(0,1))", "cannot be cast"),
         ("[range(1,3)]", "cannot hold a sweep"),
         ("glob(z*)", "matches none of american"),
         ("rang(1,3)", "did you mean range"),

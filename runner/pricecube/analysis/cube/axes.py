@@ -29,6 +29,7 @@ def with_all_axes(cube: xr.Dataset) -> xr.Dataset:
     for name in ("price", "stderr", "status", *_REQUIRED):
         if name not in cube.variables:
             raise InputError(f"this dataset has no {name}: select from a whole cube, without drop=True")
+    cube = _with_listed_axes(cube)
     scalars = [
         name
         for name, coordinate in cube.coords.items()
@@ -42,6 +43,22 @@ def with_all_axes(cube: xr.Dataset) -> xr.Dataset:
     outer = [name for name in dimensions(cube) if name not in _INNERMOST]
     outer.sort(key=lambda name: (name != "option", name != "model"))
     return cube.transpose(*outer, *_INNERMOST, ..., missing_dims="ignore")
+
+
+def _with_listed_axes(cube: xr.Dataset) -> xr.Dataset:
+    """The terms of one case or sample go back along its dimension."""
+    lone = {
+        name: own
+        for name, own in cube.coords.items()
+        if own.ndim == 0 and own.attrs.get("along") in cube.coords
+    }
+    dimensions = [name for name, own in lone.items() if own.attrs["along"] == name]
+    terms = {
+        name: own.variable.set_dims(own.attrs["along"])
+        for name, own in lone.items()
+        if name not in dimensions
+    }
+    return cube.expand_dims(dimensions).assign_coords(terms) if dimensions else cube
 
 
 def _mended(cube: xr.Dataset) -> xr.Dataset:
