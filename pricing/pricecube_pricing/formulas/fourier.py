@@ -36,6 +36,10 @@ _PANEL_TOLERANCE = 1e-13
 _MOST_PANELS = 400
 _MOST_SPLITS = 8
 
+_FIXED_HALF_WIDTHS = 0.5 * np.diff(_EDGES[:18])
+_FIXED_CENTERS = _EDGES[:17] + _FIXED_HALF_WIDTHS
+FIXED_NODES: Complexes = 0.5 + 1j * (_FIXED_CENTERS[:, None] + _FIXED_HALF_WIDTHS[:, None] * _NODES).ravel()
+
 
 @dataclass(frozen=True)
 class FourierShape:
@@ -79,6 +83,22 @@ class FourierShape:
         moments = _WAVE_FACTORS * spherical_jn(_DEGREES, turns[:, None])
         panels = self.half_widths * np.exp(-1j * log_strike * self.centers) * np.sum(series * moments, axis=1)
         return scale * float(panels.real.sum()) / math.pi
+
+
+def capped_weights(log_strikes: Reals) -> Reals:
+    """For each strike, E[min(S, K)] / F as weights on the real and imaginary parts of M at FIXED_NODES.
+
+    A fit prices the same strikes under many laws, so its panels do not adapt, and no error is estimated.
+    """
+    from scipy.special import spherical_jn
+
+    k = log_strikes[:, None, None]
+    half_widths, centers = _FIXED_HALF_WIDTHS[:, None], _FIXED_CENTERS[:, None]
+    moments = _WAVE_FACTORS * spherical_jn(_DEGREES, np.abs(k) * half_widths) * (-np.sign(k)) ** _DEGREES
+    panels = (moments @ _TO_LEGENDRE.T) * half_widths * np.exp(k * (0.5 - 1j * centers)) / math.pi
+    weights = panels.reshape(len(k), -1) / (FIXED_NODES * (1.0 - FIXED_NODES))
+    parts: Reals = weights.conj().view(np.float64)
+    return parts
 
 
 def expand(

@@ -1,4 +1,4 @@
-"""Fit spot, volatility and correlation to price files, or CIR to rate files."""
+"""Fit spot, volatility and correlation to price files, CIR to rate files, or a model to an option chain."""
 
 import argparse
 import json
@@ -14,6 +14,20 @@ READING_FLAGS = (
     ("--sheet", "NAME", "the sheet of an .xlsx workbook, by name or number"),
     ("--encoding", "NAME", "the text encoding, such as cp1251"),
 )
+CHAIN_FLAGS = (
+    ("--model", "NAME", "local_vol (the default), heston, bates, merton or gbm"),
+    ("--today", "DATE", "the date of the quotes, if the file has none or several"),
+    ("--expiry", "DATE", "the expiry, if the file has none; or the one to keep"),
+    ("--spot", "N", "the spot (default: the file's, or else implied from the forwards)"),
+    ("--rate", "N", "the yearly rate where put-call parity fixes none, as 0.05"),
+    ("--curve", "FILE", "the same from a file of zero rates, discount factors or par yields"),
+    ("--dividend", "N", "the yearly yield where no call and put share a strike"),
+    ("--root", "NAME", "the options to keep, such as SPXW"),
+    ("--exercise", "european|american", "their style (default: from their root and from parity)"),
+    ("--premiums", "money|underlying", "what bids and asks are in (default: from their size)"),
+)
+# Abbreviations that later flags would make ambiguous.
+ABBREVIATIONS = {"--s": "sheet", "--c": "column", "--t": "to", "--e": "encoding"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,28 +52,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const="calibration.png",
         metavar="IMAGE",
-        help="draw the history and a Q-Q plot to a .png, .pdf or .svg file (default: calibration.png)",
+        help="draw the history and a Q-Q plot, or a chain's smiles, to a .png, .pdf or .svg file "
+        "(default: calibration.png)",
     )
+    chain = parser.add_argument_group("for option chains")
+    chain.add_argument(
+        "--chain", action="store_true", help="the file holds option quotes: fit a model to them"
+    )
+    for flag, metavar, meaning in CHAIN_FLAGS:
+        chain.add_argument(flag, metavar=metavar, help=meaning)
     reading = parser.add_argument_group("for ambiguous files (the error or warning says which is needed)")
     for flag, metavar, meaning in READING_FLAGS:
         reading.add_argument(flag, metavar=metavar, help=meaning)
-    reading.add_argument("--s", dest="sheet", help=argparse.SUPPRESS)  # or --series would make it ambiguous
+    for flag, name in ABBREVIATIONS.items():
+        parser.add_argument(flag, dest=name, help=argparse.SUPPRESS)
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from pricecube.market.api import calibrate_series
-    from pricecube.market.reader import read_several
-    from pricecube.market.settings import checked_settings
-    from pricecube.market.summary import summary
+    from pricecube.market.api import Calibration, calibrate_given
     from pricecube.sheets.messages import printable
 
-    settings = checked_settings(vars(arguments), "command", "series" if arguments.series else "column")
-    several = read_several(arguments.files, settings, rates=arguments.rates)
-    calibration = calibrate_series(several, settings, rates=arguments.rates)
+    fit = calibrate_given(vars(arguments), "command")
     if arguments.plot is not None:
-        from pricecube.market.plot import save_plot
-
-        save_plot(several, settings, arguments.plot)
         print(f"wrote {printable(arguments.plot)}", file=sys.stderr)
-    print(json.dumps(calibration.to_dict(), indent=2) if arguments.json else summary(calibration))
+    if arguments.json:
+        print(json.dumps(fit.to_dict(), indent=2))
+    elif isinstance(fit, Calibration):
+        from pricecube.market.summary import summary
+
+        print(summary(fit))
+    else:
+        from pricecube.market.chains.summary import summary as chain_summary
+
+        print(chain_summary(fit))
     return 0

@@ -41,6 +41,10 @@ def save_plot(several: Sequence[Series], settings: Settings, path: str) -> None:
             _draw_quantiles(quantile_axes, moves, "change / sqrt(rate x years)")
         else:
             _draw_quantiles(quantile_axes, log_returns(series.values), "log return")
+    save_figure(figure, path)
+
+
+def save_figure(figure: Figure, path: str) -> None:
     try:
         os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
         with warnings.catch_warnings():

@@ -15,7 +15,7 @@ def summary(calibration: Calibration) -> str:
         rows: Rows = [("", *names)]
         for name, row in zip(names, calibration.correlation, strict=True):
             rows.append((name, *(f"{value:.4f}" for value in row)))
-        blocks.append(f"correlation on {calibration.common_observations} common dates\n{_aligned(rows)}")
+        blocks.append(f"correlation on {calibration.common_observations} common dates\n{aligned(rows)}")
     return "\n\n".join(blocks)
 
 
@@ -28,12 +28,12 @@ def _series_block(fit: PriceFit | RateFit) -> str:
         ("periods a year", f"{fit.periods_per_year:g} ({reason})"),
     ]
     if isinstance(fit, PriceFit):
-        return f"{printable(fit.name)}\n{_aligned(rows + _price_rows(fit))}"
+        return f"{printable(fit.name)}\n{aligned(rows + _price_rows(fit))}"
     units = fit.units if fit.rates_per == "year" else f"{fit.units} a {fit.rates_per}"
     rows += [("units", f"{units} in the file, yearly decimals here"), ("r0", f"{fit.r0:.6g}")]
     if fit.nonpositive_rates:
         rows.append(("zero or negative", f"{fit.nonpositive_rates} rates; {fit.steps_used} steps remain"))
-    return f"{printable(fit.name)}\n{_aligned(rows)}\n\n{_aligned(_cir_rows(fit))}"
+    return f"{printable(fit.name)}\n{aligned(rows)}\n\n{aligned(_cir_rows(fit))}"
 
 
 def _price_rows(fit: PriceFit) -> Rows:
@@ -74,7 +74,7 @@ def _estimate(value: float | None, stderr: float | None) -> str:
     return f"{value:.6g} ({'unknown' if stderr is None else format(stderr, '.2g')})"
 
 
-def _aligned(rows: Rows) -> str:
+def aligned(rows: Rows) -> str:
     shown = [[printable(text) for text in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
     return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in shown)

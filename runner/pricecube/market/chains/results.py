@@ -1,0 +1,47 @@
+"""What `calibrate` returns for a chain. The field names are the keys of the JSON output."""
+
+import dataclasses
+import json
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class ExpiryFit:
+    expiry: str
+    root: str
+    time: float
+    forward: float
+    discount: float
+    forward_source: str
+    discount_source: str
+    quotes_used: int
+    at_the_money_volatility: float
+    inside_spread: float
+    volatility_error: float  # the root of the mean square, against the middles
+
+
+@dataclass(frozen=True)
+class ChainFit:
+    """A model fitted to an option chain. `pricecube.price` accepts `model`."""
+
+    file: str
+    sha256: str
+    today: str
+    today_source: str
+    spot: float  # as the file or the user states it, even if stale; else the model's
+    spot_source: str
+    exercise: str
+    premiums: str
+    quotes: int
+    quotes_used: int
+    dropped: dict[str, int]  # by reason
+    inside_spread: float
+    volatility_error: float
+    standard_errors: dict[str, float]
+    expiries: tuple[ExpiryFit, ...]
+    model: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        plain: dict[str, Any] = json.loads(json.dumps(dataclasses.asdict(self), allow_nan=False))
+        return plain
