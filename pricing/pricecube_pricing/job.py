@@ -67,6 +67,8 @@ class Job:
     parameters: tuple[tuple[str, Parameter], ...] = ()  # of its sensitivities, by label; it fills them in
 
     def __post_init__(self) -> None:
+        if self.option.sign_fault and not isinstance(self.model, Custom):
+            raise InputError(self.option.sign_fault)
         if self.settings.sensitivities and not self.parameters:
             self.__dict__["parameters"] = chosen(self.model, self.settings.clock, self.settings.sensitivities)
         if self.option.has_times:

@@ -130,6 +130,11 @@ class Specification:
 
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> Self:
+        cls.refuse_unknown(values)
+        return cls(**values)
+
+    @classmethod
+    def refuse_unknown(cls, values: Mapping[str, Any]) -> None:
         known = cls._declared
         for name in values:
             if name not in known:
@@ -137,7 +142,6 @@ class Specification:
                 raise InputError(
                     f"{cls.prefix}{shown(name)}: unknown key{owner}; {choices_hint(name, known)}"
                 )
-        return cls(**values)
 
     def to_mapping(self) -> dict[str, Any]:
         values = {name: self.__dict__[name] for name in self._declared}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pricecube_pricing.engine.estimates import estimating
 from pricecube_pricing.engine.layout import DUAL_GAP
 from pricecube_pricing.engine.ledger import Ledger
-from pricecube_pricing.estimators.custom import CHECK, failure
+from pricecube_pricing.estimators.custom import CHECK, finding
 from pricecube_pricing.estimators.intervals import Intervals
 from pricecube_pricing.simd.arrays import Array, Integers
 
@@ -86,10 +86,16 @@ def _fail_wrong_estimators(cells: Cells, paths: NDArray[np.int64]) -> None:
     for name in [name for name in cells if name.startswith(CHECK) and "_" not in name]:
         mean, error, regular = (cells.pop(name + suffix) for suffix in ("", "_stderr", "_reliable"))
         for cell in zip(*np.nonzero(np.isfinite(mean) & (cells["status"] == Status.DONE)), strict=True):
-            if reason := failure(name, mean[cell], error[cell], regular[cell], paths[cell]):
+            found = finding(name, mean[cell], error[cell], regular[cell], paths[cell])
+            if found and not found.is_plain:
+                for flag in [own for own in cells if "_reliable" in own and not own.startswith(CHECK)]:
+                    cells[flag][cell] = False
+                if found.reason not in cells["note"][cell]:
+                    cells["note"][cell] = "; ".join(filter(None, [cells["note"][cell], found.reason]))
+            elif found:
                 for other in cells.keys() - {"exact", "method", "note"}:
                     cells[other][cell] = blank(other, ()).item()
-                cells["status"][cell], cells["reason"][cell] = Status.FAILED, reason
+                cells["status"][cell], cells["reason"][cell] = Status.FAILED, found.reason
 
 
 def _values_at(ledger: Ledger, total: Array, estimates: Mapping[str, Callable[[Array], Intervals]]) -> Cells:

@@ -8,12 +8,13 @@ from pricecube_pricing.job import Job
 from pricecube_pricing.models.custom import Custom as CustomModel
 from pricecube_pricing.options.asian import Asian
 from pricecube_pricing.options.custom import Custom as CustomOption
+from pricecube_pricing.own.slips import Roughness
 from pricecube_pricing.own.steps import OwnStep
 
 
 class Findings(NamedTuple):
     warnings: tuple[str, ...]
-    jumps: bool  # the payoff does, though it is said to be continuous
+    jumps: bool  # the payoff does, or nearly, though it is said or traced to be continuous
 
 
 def examine(job: Job) -> Findings:
@@ -23,6 +24,11 @@ def examine(job: Job) -> Findings:
         step = model.dynamics(option.timeline(model)).step
         assert isinstance(step, OwnStep)
         warnings += step.warnings()
+        unused = model.unused_keys - (job.own.keys_taken(model.unused_keys) if job.own else set())
+        warnings += [
+            f"model.{name} has no effect, as no function of {model.origin} takes it"
+            for name in sorted(unused)
+        ]
         if (
             isinstance(option, Asian)
             and option.average == "geometric"
@@ -32,7 +38,13 @@ def examine(job: Job) -> Findings:
     if isinstance(option, CustomOption):
         summary = option.summary(model)
         warnings += summary.prepared.warnings()
-        if jumps := option.continuous and summary.prepared.jumps():
+        compiled = summary.prepared.compiled
+        looks_continuous = compiled is not None and not compiled.may_jump
+        # One that looks so is seldom otherwise, and that matters only to its slopes.
+        is_in_doubt = bool(job.settings.greeks or job.parameters) if looks_continuous else option.continuous
+        roughness = summary.prepared.roughness if is_in_doubt else Roughness()
+        jumps = any(roughness)
+        if roughness.jumps and option.continuous:
             warnings.append(
                 f"{user_code.place_of(summary.call.function)}: it jumps, so it is treated as "
                 "continuous=false; its pathwise Greeks would be wrong"

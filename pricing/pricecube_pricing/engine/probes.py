@@ -13,12 +13,13 @@ from pricecube_pricing.estimators.doubts import Bias, Doubts, Hazard, fewest_pat
 from pricecube_pricing.estimators.legs import constant_of
 from pricecube_pricing.estimators.tilts import expected_jumps
 from pricecube_pricing.models.base import Model, step_lengths
+from pricecube_pricing.models.custom import Custom
 from pricecube_pricing.models.exposures import asset_exposures
 from pricecube_pricing.models.forms import lognormal
 from pricecube_pricing.models.jumps import COUNT, JumpCounter, JumpingModel, scattered_jumps
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.random.normals import TILE, fill_normals
-from pricecube_pricing.random.philox import Purpose
+from pricecube_pricing.random.philox import Purpose, Stream
 from pricecube_pricing.random.sobol import SCRAMBLES
 from pricecube_pricing.sensitivities.greeks import IDLE
 from pricecube_pricing.simd.arrays import Array, Scratch, thread_scratch
@@ -43,7 +44,7 @@ def doubts_of(recipe: Recipe) -> Doubts:
     if recipe.is_certain:
         return Doubts()
     job, method = recipe.job, recipe.method
-    hazards = _jump_hazards(recipe) + _line_hazards(recipe)
+    hazards = _jump_hazards(recipe) + _line_hazards(recipe) + _branch_hazards(recipe)
     biases = [
         Bias(quantity, recipe.slopes[name].bias, constant_of(columns[0]))
         for quantity, (name, columns) in enumerate(recipe.columns.items())
@@ -103,6 +104,33 @@ def _jump_hazards(recipe: Recipe) -> list[Hazard]:
         for quantity, samples in enumerate(_samples(recipe, 2 * _PAIRS, fill))
         for jumped, still in [np.hsplit(samples, 2)]
     ]
+
+
+def _branch_hazards(recipe: Recipe) -> list[Hazard]:
+    """A bump may send a few paths, or none, down another branch of a user's step, to another payoff."""
+    model = recipe.job.model
+    if not (
+        recipe.slopes
+        and isinstance(model, Custom)
+        and model.dynamics(recipe.price_leg.timeline).step.may_jump
+    ):
+        return []
+    stream, priced = recipe.stream._replace(purpose=Purpose.PROBING), {"price": recipe.columns["price"]}
+    (samples,) = _samples(
+        recipe._replace(columns=priced), _PAIRS, lambda out, first: _fill(out, stream, first)
+    )
+    size = math.sqrt(np.mean(samples[0] ** 2))
+    return [
+        Hazard(quantity, 1.0, (size * max(abs(weight) for weight, _ in columns[0]),))
+        for quantity, (name, columns) in enumerate(recipe.columns.items())
+        if name in recipe.slopes and recipe.slopes[name].method != IDLE and not name.startswith("gamma")
+    ]
+
+
+def _fill(out: Array, stream: Stream, first_path: int) -> None:
+    draws = np.empty(out.shape)
+    fill_normals(draws, stream, first_path)
+    out[:] = draws
 
 
 def _unit(direction: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from pricecube_pricing.errors import NotApplicableError
 from pricecube_pricing.estimators.conditioning import conditional_payoff
 from pricecube_pricing.estimators.controls import Controls, offered_controls
-from pricecube_pricing.estimators.custom import CHECK, EXCESS_WEIGHT, WEIGHT_CHECK, OwnTransform
+from pricecube_pricing.estimators.custom import CHECK, OwnTransform
 from pricecube_pricing.estimators.importance import Shifts
 from pricecube_pricing.estimators.legs import Column, Leg
 from pricecube_pricing.estimators.method import Method
@@ -35,7 +35,7 @@ class Tuning(NamedTuple):
     shifts: Shifts = ()  # the drifts of importance sampling
     coefficients: tuple[float, ...] = ()  # of the controls; empty if they come from the pricing paths
     tilts: tuple[Tilt, ...] = ()
-    jumps: bool = False  # the user's payoff does, though it is said to be continuous
+    jumps: bool = False  # the user's payoff does, or nearly, whatever it is said to do
 
     @classmethod
     def from_json(cls, values: Sequence[Any]) -> "Tuning":
@@ -96,7 +96,7 @@ def _contract(job: Job, policy: Array | None, jumps: bool) -> Option:
     if isinstance(job.option, American):
         assert policy is not None
         return job.option.with_policy(policy, job.model)
-    return job.option.replace(continuous=False) if jumps else job.option
+    return job.option.replace(continuous=False, _is_rough=True) if jumps else job.option
 
 
 def _own_controls(job: Job, option: Option) -> list[Leg]:
@@ -148,5 +148,6 @@ def build_recipe(job: Job, policy: Array | None, tuning: Tuning) -> Recipe:
     quantities = {"price": columns} | {name: slope.columns for name, slope in slopes.items()}
     quantities |= {f"{CHECK}control {number}": [[(1.0, leg)]] for number, leg in enumerate(own, 1)}
     if transform := job.own.transform(option, model) if job.own else None:
-        quantities[WEIGHT_CHECK] = [[(1.0, Leg(option, model, EXCESS_WEIGHT))]]
+        checks = transform.checks(job.shape[1], method.is_scrambled)
+        quantities |= {name: [[(1.0, Leg(option, model, check))]] for name, check in checks.items()}
     return Recipe(job, option, method, job.stream, tuning, quantities, slopes, transform)

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from pricecube_pricing.checks import refuse, shown
 from pricecube_pricing.errors import InputError, NotApplicableError, UserCodeError
 from pricecube_pricing.estimators.method import AUTO, canonical_name
 from pricecube_pricing.models.base import Model, step_lengths
-from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.models.paths import Paths, Timeline
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.own import slips
 from pricecube_pricing.own.keys import OwnCode
@@ -24,7 +25,42 @@ from pricecube_pricing.tracing.calls import asked_for
 # Quantities whose mean must be zero.
 CHECK = "check "
 WEIGHT_CHECK = f"{CHECK}weight"
-_MOST_CONTROLS = 32
+_WINDOW_CHECK = f"{CHECK}window "
+_LOPSIDED = " of wide weights"  # whose tail a few scrambles can miss, and still look regular
+_MOST_CONTROLS, _CHECKED_FACTORS = 32, 3
+
+
+@dataclass(frozen=True)
+class _Windows:
+    """Rows of mean one under standard normals: each a bell about one level of one factor's total."""
+
+    bells: tuple[tuple[int, float, float], ...]  # the factor, the level and the width
+    reads_draws = True
+
+    @classmethod
+    def where_drawn(cls, z: Array) -> "_Windows":
+        """Elsewhere a sound transform may leave no paths."""
+        spreads = [(float(own.mean()), max(float(own.std()), 0.1)) for own in _totals(z)]
+        bells = [
+            (factor, mean + away * deviation, deviation / 2)
+            for factor, (mean, deviation) in enumerate(spreads)
+            for away in (-1.5, 0.0, 1.5)
+        ]
+        return cls(tuple(bells))
+
+    @property
+    def rows(self) -> int:
+        return len(self.bells)
+
+    def fill(self, paths: Paths, out: Array) -> None:
+        totals = _totals(paths.draws)
+        for row, (factor, level, width) in enumerate(self.bells):
+            exponent = level**2 / (1 + width**2) - ((totals[factor] - level) / width) ** 2
+            out[row] = np.exp(np.minimum(exponent / 2, 300)) * np.hypot(1, 1 / width)
+
+
+def _totals(z: Array) -> Array:
+    return np.asarray(z[:_CHECKED_FACTORS].sum(axis=1) / np.sqrt(z.shape[1]))
 
 
 class OwnTransform(NamedTuple):
@@ -50,6 +86,16 @@ class OwnTransform(NamedTuple):
         if not (np.isfinite(normals).all() and np.isfinite(weights).all()):
             raise UserCodeError(f"{place}: returned NaN or infinity")
         return normals, weights
+
+    def checks(self, steps: int, is_scrambled: bool) -> dict[str, Payoff]:
+        """Wrong weights can average one over all paths, but not over each part of them."""
+        normals, weights = self.applied(slips.invented_normals(self.factors, steps))
+        windows, spread = _Windows.where_drawn(normals), np.log(np.maximum(np.abs(weights), 1e-300)).std()
+        mark = _LOPSIDED * bool(is_scrambled and spread > 1)
+        return {WEIGHT_CHECK + mark: _EXCESS_WEIGHT} | {
+            f"{_WINDOW_CHECK}{row}{mark}": Payoff((windows,), functools.partial(_copy_row, row), -1.0)
+            for row in range(windows.rows)
+        }
 
     def warnings(self, steps: int) -> list[str]:
         """Raises if it mixes paths."""
@@ -115,19 +161,30 @@ def _copy_row(row: int, out: Array, rows: Array) -> None:
 
 
 # Every path pays 1 and is weighted, so this is each weight less 1.
-EXCESS_WEIGHT = Payoff((Snapshot(),), lambda out, _: out.fill(1.0), -1.0)
+_EXCESS_WEIGHT = Payoff((Snapshot(),), lambda out, _: out.fill(1.0), -1.0)
 
 
-def failure(name: str, mean: float, error: float, is_regular: bool, paths: int) -> str:
-    """Why a check shows the estimator to be wrong, or "". A sample with heavy tails shows little."""
+class Finding(NamedTuple):
+    reason: str
+    is_plain: bool  # then the cell fails; otherwise it is not reliable
+
+
+def finding(name: str, mean: float, error: float, is_regular: bool, paths: int) -> Finding | None:
+    """What a check shows to be wrong with the estimator. A sample with heavy tails shows little."""
     errors = max(abs(mean) - 1e-9, 0.0) / max(error, 1e-300) if paths >= 30 else 0.0
-    if name == WEIGHT_CHECK:  # rare large weights can hide, and so make the mean too low but not too high
+    is_regular = is_regular and not name.endswith(_LOPSIDED)
+    if name.startswith(_WINDOW_CHECK):  # a payoff need not feel it
+        found = "with its weights, the transform's normals are not standard ones"
+        return Finding(found, False) if errors > 5 and (is_regular or mean > 0) else None
+    if name.startswith(
+        WEIGHT_CHECK
+    ):  # rare large weights can hide, and so make the mean too low but not too high
         is_wrong = errors > 7 and (is_regular or mean > 0 or error < 1e-12 * abs(mean))
         found = f"the transform's weights average {1 + mean:.6g} ± {error:.2g}, and must average 1"
     else:
         is_wrong = errors > (7 if is_regular else 30) and (error > 0 or paths >= 10_000)
         found = f"your {name.removeprefix(CHECK)} has mean {mean:.6g} ± {error:.2g}, and must have mean 0"
-    return found if is_wrong else ""
+    return Finding(found, bool(is_wrong)) if is_wrong or (is_regular and errors > 4) else None
 
 
 def parse_estimator(given: object) -> tuple[str, CustomEstimator | None]:

@@ -21,7 +21,7 @@ from pricecube_pricing.random.philox import Purpose, Stream
 from pricecube_pricing.simd.arrays import Array, Scratch, aligned
 from pricecube_pricing.specification import key
 from pricecube_pricing.tracing.calls import asked_for
-from pricecube_pricing.tracing.steps import Step
+from pricecube_pricing.tracing.steps import CompiledStep, Step
 
 _MOST_FACTORS, _MOST_COMPONENTS = 200, 500
 _PILOT_TILES, _PILOT_DATES = 4, 8
@@ -67,6 +67,22 @@ class Custom(OwnCode, SteppedModel):
             raise InputError(
                 f"{self.origin}: to discount, set the key model.rate, or put `discount` in the state"
             )
+
+    def _asked(self, offered: Mapping[str, Any]) -> set[str]:
+        """By its `start` or its step."""
+        functions = self.functions.get("start", _at_spot), self.function_named(self.function)
+        return {name for function in functions for name in asked_for(function, offered)}
+
+    @functools.cached_property
+    def unused_keys(self) -> set[str]:
+        """Those that are set, but that nothing reads. Another scheme in its file may."""
+        keys = {name: value for name, value in self.parameters if value}
+        read = {"cash_dividends", "future", *["rate"] * self.has_constant_rate}
+        return keys.keys() - read - self._asked(keys) - self.keys_taken(keys)
+
+    @functools.cached_property
+    def reads_time(self) -> bool:
+        return "t" in self._asked({"t": None})
 
     @functools.cached_property
     def start(self) -> State:
@@ -130,18 +146,40 @@ class Custom(OwnCode, SteppedModel):
     def dynamics(self, timeline: Timeline) -> TracedDynamics:
         return _dynamics(self, timeline)
 
+    def kernel(self, timeline: Timeline) -> CompiledStep | None:
+        step = self.dynamics(timeline).step
+        return step.compiled if isinstance(step, OwnStep) else step
+
     def bias_note(self) -> str:
         return "your model is simulated in finite steps; model.steps_per_year sets the bias"
 
 
 class _Dynamics(TracedDynamics):
+    """For a step that reads `t`, time passes in the first step alone, so that the rest keep their dates."""
+
+    def __init__(self, model: Custom, timeline: Timeline) -> None:
+        self._passed = timeline.elapsed * model.reads_time
+        self._calendar = timeline._replace(elapsed=0.0).times()
+        super().__init__(model, timeline, model.function_named(model.function), model.start)
+
     def _compile(self, step: Step, keys: Mapping[str, Any], t: Array, dt: Array) -> OwnStep:
+        if self._passed:
+            lengths = np.diff(self._calendar) / self.substeps
+            t = (self._calendar[:-1, None] + lengths[:, None] * np.arange(self.substeps)).ravel()
+            dt = np.repeat(lengths, self.substeps)
+            dt[0] -= self._passed
         return OwnStep(step, keys, t, dt, self.start)
+
+    def step_variances(self, state: Array, scratch: Scratch) -> Array:
+        out = super().step_variances(state, scratch)
+        if self._passed:  # they take the first step to be like the rest
+            out[1] *= self.intervals[0] / (self._calendar[1] - self.substeps * self._passed)
+        return out
 
 
 @functools.lru_cache(maxsize=256)
 def _dynamics(model: Custom, timeline: Timeline) -> TracedDynamics:
-    return _Dynamics(model, timeline, model.function_named(model.function), model.start)
+    return _Dynamics(model, timeline)
 
 
 class _Pilot(NamedTuple):

@@ -1,11 +1,15 @@
 """What every option provides."""
 
 import abc
+import dataclasses
+import functools
 import math
-from typing import ClassVar
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
 
 from pricecube_pricing import checks
 from pricecube_pricing.curves import times
+from pricecube_pricing.errors import InputError
 from pricecube_pricing.key_types import GivenNumber, Key, OptionalNumbers, Time
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.paths import Timeline
@@ -30,6 +34,13 @@ class Option(Specification, abc.ABC):
     underlying: str = key("max", checks.one_of(*RULES))
     weights: OptionalNumbers = key(None, checks.optional(checks.list_of(checks.level, _MOST_WEIGHTS)))
     _elapsed: float = 0.0  # theta prices the same contract after a moment has passed
+    # A user's model may have negative prices, so the job checks the signs of levels that came as a mapping.
+    _awaits_model: bool = dataclasses.field(default=False, compare=False, repr=False)
+
+    @classmethod
+    def from_mapping(cls, values: Mapping[str, Any]) -> Self:
+        cls.refuse_unknown(values)
+        return cls(**values, _awaits_model=True)
 
     @abc.abstractmethod
     def payoff(self, model: Model) -> Payoff: ...
@@ -57,11 +68,21 @@ class Option(Specification, abc.ABC):
             raise checks.refuse("option.maturity", self.maturity, "must be at least 0; it is before today")
         if self.weights and not any(self.weights):
             raise checks.refuse("option.weights", self.weights, "must not all be zero")
-        if not self.has_signed_levels:
-            checks.non_negative("option.strike", self.strike)
-            for name in self.level_keys:
-                if isinstance(given := getattr(self, name), float | tuple):
-                    checks.list_of(checks.positive, checks.MAX_DATES, 0)(self.prefix + name, given)
+        if not self._awaits_model and self.sign_fault:
+            raise InputError(f"{self.sign_fault}; for a model whose price may be less, add underlying='sum'")
+
+    @functools.cached_property
+    def sign_fault(self) -> str:
+        """Why its levels do not suit assets that are above zero, or ""."""
+        try:
+            if not self.has_signed_levels:
+                checks.non_negative("option.strike", self.strike)
+                for name in (*self.level_keys, "past_fixings"):
+                    if isinstance(given := getattr(self, name, None), float | tuple):
+                        checks.list_of(checks.positive, checks.MAX_DATES, 0)(self.prefix + name, given)
+        except InputError as error:
+            return str(error)
+        return ""
 
     @property
     def has_signed_levels(self) -> bool:

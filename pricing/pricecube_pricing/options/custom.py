@@ -37,6 +37,7 @@ class Custom(OwnCode, Dated):
     function: str = key("payoff", checks.text)
     steps: Count = key(12, checks.date_count)
     continuous: bool = key(False, checks.flag)
+    _is_rough: bool = False  # it was seen to jump, or to be so steep that few paths would feel its slope
 
     @classmethod
     def defaults(cls) -> dict[str, Any]:
@@ -48,7 +49,7 @@ class Custom(OwnCode, Dated):
         shaping = {name: own.pop(name) for name in own.pop(CONTRACT_KEYS, ()) if name in own}
         known = cls.defaults()
         parameters = tuple((name, own.pop(name)) for name in list(own) if name not in known)
-        return cls(parameters=parameters, **own, **shaping)
+        return cls(parameters=parameters, **own, **shaping, _awaits_model=True)
 
     @classmethod
     def taken(cls, keys: Mapping[str, Any], names: Iterable[str]) -> set[str]:

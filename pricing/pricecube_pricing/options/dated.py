@@ -109,8 +109,6 @@ class Dated(Option):
             raise InputError(
                 "option.observation_times lists every date; leave out option.start and option.frequency"
             )
-        if self.past and not self.has_signed_levels:
-            checks.positive("option.past_fixings", min(self.past))
         if not self.is_in_years:
             return
         self._check_start(self.start or 0.0, self.maturity)

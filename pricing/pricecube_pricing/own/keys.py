@@ -4,7 +4,8 @@ import copy
 import dataclasses
 import datetime
 import functools
-from collections.abc import Callable, Mapping
+import inspect
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self
 
 from pricecube_pricing import checks, user_code
@@ -12,6 +13,7 @@ from pricecube_pricing.errors import choices_hint
 from pricecube_pricing.own import packed
 from pricecube_pricing.own.spellings import CUSTOM, tags_in
 from pricecube_pricing.specification import Specification, key
+from pricecube_pricing.tracing.calls import asked_for
 
 
 def parameter(name: str, value: Any) -> Any:
@@ -117,6 +119,13 @@ class OwnCode(Specification):
         for name, own in zip(self.tags, ready._packed, strict=True) if ready._packed else ():
             functions[name] = functions[own.tag] = own.function
         return functions
+
+    def keys_taken(self, names: Iterable[str]) -> set[str]:
+        """Those that any of its own functions asks for."""
+        offered, functions = dict.fromkeys(names), filter(inspect.isfunction, self.functions.values())
+        own = [self.functions[tag] for tag in self.tags.values()]
+        own += [function for function in functions if function.__code__.co_filename == self.file]
+        return {name for function in own for name in asked_for(function, offered)}
 
     def function_named(self, name: str) -> Callable[..., Any]:
         if name not in self.functions and not self.file:

@@ -16,12 +16,15 @@ from pricecube_pricing.tracing.graph import UntraceableError
 from pricecube_pricing.tracing.payoffs import CompiledPayoff
 
 
-def invented_prices(spots: tuple[float, ...], dates: int) -> Array:
-    """[asset, date, path], from calm to wild."""
+def invented_prices(spots: tuple[float, ...], dates: int, swings: tuple[float, ...] = ()) -> Array:
+    """[asset, date, path], from calm to wild. Prices that may be negative move by multiples of `swings`."""
     deviations = np.geomspace(0.02, 1.0, TILE)[np.arange(TILE) * 37 % TILE] / np.sqrt(dates)
     moves = slips.invented_normals(len(spots), dates) * deviations
     moves[:, 0] = 0.0
-    prices: Array = np.array(spots)[:, None, None] * np.exp(moves.cumsum(axis=1))
+    starts, logs = np.reshape(spots, (-1, 1, 1)), moves.cumsum(axis=1)
+    prices: Array = (
+        starts + np.reshape(swings, (-1, 1, 1)) * np.sinh(2 * logs) if swings else starts * np.exp(logs)
+    )
     return prices
 
 
@@ -65,8 +68,9 @@ class PathFunction:
             return []
         return slips.examine(self._function, self._in_numpy, self._invented, self._obstacle)
 
-    def jumps(self) -> bool:
-        return (not self.compiled or self.compiled.may_jump) and slips.jumps(self._in_numpy, self._invented)
+    @functools.cached_property
+    def roughness(self) -> slips.Roughness:
+        return slips.roughness(self._in_numpy, self._invented)
 
     def _in_numpy(self, arrays: slips.Arrays) -> Array:
         prices, others = arrays["prices"], {name: own for name, own in arrays.items() if name != "prices"}

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,15 @@ Arrays: TypeAlias = Mapping[str, Array]  # the last axis of each is the path
 Evaluate: TypeAlias = Callable[[Arrays], Array]
 
 _PARTS, _NARROWINGS = 8, 12
+_STEEP_FROM, _STEEPEST = (
+    3,
+    32,
+)  # on that narrowing, a slope of this many times the widest range of a whole way
+
+
+class Roughness(NamedTuple):
+    jumps: bool = False
+    is_steep: bool = False  # somewhere so narrow that a sample may have no path there
 
 
 def invented_normals(*shape: int) -> Array:
@@ -65,13 +74,15 @@ def examine(
                 f"{place}: its result for one path depends on the others. The last axis is the path, so give "
                 "each mean, max or sum an axis, as in prices.mean(axis=0)"
             )
+    if obstacle and "\n" not in obstacle:
+        obstacle = f"{place}\n{obstacle}"
     return [f"{obstacle}\nSo it runs as NumPy and not as a kernel, which is slower"] if obstacle else []
 
 
-def jumps(evaluate: Evaluate, arrays: Arrays) -> bool:
+def roughness(evaluate: Evaluate, arrays: Arrays) -> Roughness:
     """Go from each path to the next, and close in on the part of the way that is least like the rest."""
     shares, paths = np.linspace(0.0, 1.0, _PARTS + 1)[:, None], np.arange(TILE)
-    starts, width, size = np.zeros(TILE), 1.0, 0.0
+    starts, width, largest = np.zeros(TILE), 1.0, list[float]()
     with contextlib.suppress(UserCodeError):
         for _ in range(_NARROWINGS):
             way = starts + width * shares
@@ -84,6 +95,12 @@ def jumps(evaluate: Evaluate, arrays: Arrays) -> bool:
             values = np.nan_to_num(evaluate(between)).sum(axis=0).reshape(-1, TILE)
             rises = np.diff(values, axis=0)
             oddest = np.abs(rises - np.median(rises, axis=0)).argmax(axis=0)
-            starts, width, size = way[oddest, paths], width / _PARTS, max(size, np.abs(values).mean())
-        return bool(np.abs(rises).max() > 1e-4 * size)
-    return False
+            if not largest:
+                size, widest = np.abs(values).mean(), np.ptp(values, axis=0).max()
+            starts, width = way[oddest, paths], width / _PARTS
+            largest.append(np.abs(rises).max())
+        slope = largest[_STEEP_FROM - 1] * _PARTS**_STEEP_FROM
+        # A continuous rise shrinks with the way, until it is rounding.
+        jumps = largest[-1] > max(1e-10 * size, largest[-3] / 2)
+        return Roughness(bool(jumps), bool(slope > _STEEPEST * widest + 1e-9 * size))
+    return Roughness()

@@ -13,6 +13,8 @@ from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.tracing.graph import UntraceableError
 from pricecube_pricing.tracing.steps import CompiledStep, Step
 
+_EXAMINED_STEPS = 16
+
 
 class OwnStep:
     """It does all that a `CompiledStep` does."""
@@ -49,10 +51,14 @@ class OwnStep:
         if self.compiled:
             return []
         z = slips.invented_normals(self._step.factors + len(self._start))
-        arrays = {"state": self._start * np.exp(0.1 * z[self._step.factors :]), "z": z[: self._step.factors]}
-        return slips.examine(
-            self._step.function, lambda own: self._once(own["state"], own["z"], 0), arrays, self._obstacle
-        )
+        starts = np.where(self._start == 0, 0.1, self._start)
+        arrays = {"state": starts * np.exp(0.1 * z[self._step.factors :]), "z": z[: self._step.factors]}
+        steps = np.unique(np.linspace(0, len(self._times) - 1, _EXAMINED_STEPS).astype(int)).tolist()
+
+        def evaluate(own: slips.Arrays) -> Array:
+            return np.array([self._once(own["state"], own["z"], step) for step in steps])
+
+        return slips.examine(self._step.function, evaluate, arrays, self._obstacle)
 
     def _once(self, before: Array, z: Array, index: int) -> Array:
         step, (t, dt) = self._step, self._times[index]

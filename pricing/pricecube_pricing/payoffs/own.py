@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pricecube_pricing.models.base import Model, step_lengths
+from pricecube_pricing.models.custom import Custom
 from pricecube_pricing.models.paths import Paths, Timeline, load_shared
 from pricecube_pricing.models.underlying import level_at
 from pricecube_pricing.own import slips
@@ -64,9 +65,11 @@ def _argument_names(function: Callable[..., Any]) -> tuple[str, ...]:
 
 
 @functools.lru_cache(maxsize=1024)
-def _prepared(call: Call, spots: tuple[float, ...], normals: tuple[int, int]) -> PathFunction:
+def _prepared(
+    call: Call, spots: tuple[float, ...], swings: tuple[float, ...], normals: tuple[int, int]
+) -> PathFunction:
     times, parameters = call.timeline.seen_times(), dict(call.parameters)
-    assets = invented_prices(spots, len(times))
+    assets = invented_prices(spots, len(times), swings)
     rule, weights = call.timeline.underlying
     invented = {"prices": getattr(np, rule)(assets * np.reshape(weights or 1.0, (-1, 1, 1)), axis=0)}
     if call.asks_for("assets"):
@@ -89,7 +92,9 @@ class OwnSummary:
     @functools.cached_property
     def prepared(self) -> PathFunction:
         normals = self.model.factors, len(step_lengths(self.model, self.call.timeline))
-        return _prepared(self.call, self.model.asset_spots, normals)
+        model, life = self.model, self.call.timeline.dates[-1]
+        swings = model.sizes(life) if isinstance(model, Custom) and model.is_ever_negative(life) else ()
+        return _prepared(self.call, model.asset_spots, swings, normals)
 
     @property
     def rows(self) -> int:

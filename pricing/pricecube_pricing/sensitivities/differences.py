@@ -9,11 +9,14 @@ import functools
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from pricecube_pricing.errors import InputError, UserCodeError
 from pricecube_pricing.estimators.legs import Column, Leg, constant_of, without_scale
 from pricecube_pricing.estimators.tails import plain_payoff
 from pricecube_pricing.models.base import Model, step_lengths
 from pricecube_pricing.models.cir import CIR
+from pricecube_pricing.models.custom import Custom as CustomModel
 from pricecube_pricing.models.heston import Heston
 from pricecube_pricing.models.jumps import JumpingModel
 from pricecube_pricing.models.multi_gbm import MultiGBM
@@ -107,6 +110,8 @@ class Differences:
             )
         if parameter.key == "jump_intensity" and isinstance(self.model, JumpingModel):
             return self.model.jump_intensity > 0
+        if isinstance(self.model, CustomModel) and not self._can_move(parameter, self._tiny(parameter)):
+            return False
         # A formula in the payoff would have to see the spot move too.
         return not (self.starts_higher(parameter) and (self.prefix or self._linear.constant))
 
@@ -138,7 +143,11 @@ class Differences:
             is_smooth, wide = False, 0.05 / (self.option.life or 1)  # the counts themselves must move
         if is_smooth or wide == 0:
             return self._fitting(parameter, by_adjoint, self._tiny(parameter), _FORWARD)
-        return self._fitting(parameter, by_adjoint, wide, _CENTRAL, _ONE_SIDED)
+        if isinstance(self.model, CustomModel) and parameter.is_at_zero(self.model):
+            return self._fitting(parameter, by_adjoint, wide, _ONE_SIDED)  # below, a chance would stay 0
+        scheme = self._fitting(parameter, by_adjoint, wide, _CENTRAL, _ONE_SIDED)
+        # Near the end of a range, as for the root of 1 - rho^2, paths soon leave their slopes.
+        return scheme and scheme._replace(by_adjoint=by_adjoint and scheme[1:3] == (_CENTRAL, wide))
 
     def pathwise(self, scheme: Scheme) -> Scheme:
         return self._fitting(scheme.parameter, True, self._tiny(scheme.parameter), _FORWARD) or scheme
@@ -150,19 +159,31 @@ class Differences:
         if by_adjoint and self.starts_higher(parameter):
             return Scheme(parameter, stencils[0], bump, by_adjoint=True)
         for size, stencil in ((bump * scale, own) for scale in (1, -1, 1 / 8, -1 / 8) for own in stencils):
-            try:
-                for step in stencil:
-                    self._check(parameter, step * size)
-            except (InputError, UserCodeError):
-                continue
-            return Scheme(parameter, stencil, size, by_adjoint=by_adjoint)
+            if all(self._can_move(parameter, step * size) for step in stencil):
+                return Scheme(parameter, stencil, size, by_adjoint=by_adjoint)
         return None
 
-    def _check(self, parameter: Parameter, amount: float) -> None:
-        """A user's whole number may be a count, which fails once it is moved."""
-        option, model = self.point(parameter, amount)
-        if amount and parameter is not LIFE and type(parameter.value(self.model)) is int:
+    def _can_move(self, parameter: Parameter, amount: float) -> bool:
+        """Only a trial shows the range of a user's key, and whether it is a count or a switch."""
+        try:
+            option, model = self.point(parameter, amount)
+            if not amount or parameter is LIFE or not isinstance(model, CustomModel):
+                return True
             model.typical_volatilities(option.life)
+            return not self._switches(parameter, amount)
+        except (InputError, UserCodeError):
+            return False
+
+    def _switches(self, parameter: Parameter, amount: float) -> bool:
+        """Whether a step's coefficient changes all at once, as that of `t < key` does."""
+        models = self.model, *(self.point(parameter, amount * share)[1] for share in (0.5, 1))
+        steps = [own.kernel(self.base.timeline) for own in models if isinstance(own, CustomModel)]
+        numbers = [own.coefficients for own in steps if own]
+        if len(numbers) < 3 or len({own.shape for own in numbers}) > 1:
+            return False
+        first, middle, last = np.nan_to_num(numbers)
+        change = np.abs(last - first).max(axis=0, initial=0.0) + 1e-12 * (1 + np.abs(first).max(axis=0))
+        return bool((np.abs(first - 2 * middle + last) > 0.9 * change).any())
 
     def column(self, form: Form, scheme: Scheme, is_control: bool = False) -> Column:
         """A control's mean is zero only if its formula takes the very differences that its paths do."""

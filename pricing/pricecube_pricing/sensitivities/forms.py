@@ -29,7 +29,9 @@ def differentiated(option: Option, model: Model, conditional: bool) -> Payoff:
         return conditional_payoff(option, model)
     payoff = smooth_payoff(option, model)
     if isinstance(option, Custom) and (compiled := option.summary(model).prepared.compiled):
-        return payoff._replace(is_continuous=payoff.is_continuous or not compiled.may_jump)
+        return payoff._replace(
+            is_continuous=payoff.is_continuous or not (compiled.may_jump or option._is_rough)
+        )
     return payoff
 
 

@@ -57,6 +57,11 @@ class Parameter(NamedTuple):
             value = min(value.values()) if self.time is None else value[self.time]
         return math.sqrt(value) if self.is_root else value
 
+    def is_at_zero(self, model: Model) -> bool:
+        """Of a key whose range is not known, and so may end there."""
+        is_known = self == LIFE or self.is_spot or self.key in ("rate", "dividend", "cash_dividends")
+        return not is_known and self.value(model) == 0
+
     def moved(self, model: Model, amount: float) -> Model:
         """It takes the same steps and counts the same jumps. Raises InputError outside the key's range."""
         if self == LIFE:

@@ -26,7 +26,9 @@ def wide_bump(parameter: Parameter, option: Option, model: Model) -> float:
     """Wide enough that many paths cross a payoff's jump, yet the price is nearly straight across it."""
     life, key, is_own = option.life, parameter.key, isinstance(model, Custom)
     if parameter is LIFE:
-        return min(min((option.timeline(model).dates[0], *model.pillars[:1])) / 4, life / 40)
+        timeline = option.timeline(model)
+        steps = model.substeps(timeline) if isinstance(model, Custom) and model.reads_time else 1
+        return min(min((timeline.dates[0] / steps, *model.pillars[:1])) / 4, life / 40)
     volatilities = diffusion_volatilities(model, life)
     asset = min(parameter.asset, len(volatilities) - 1)
     volatility, is_of_a_rate = volatilities[asset], not (model.has_constant_rate or is_own)

@@ -49,6 +49,11 @@ class Step(NamedTuple):
         return after
 
 
+def _alone(value: Any) -> Any:
+    """With one factor, `z` serves for `z[0]`."""
+    return value[0] if isinstance(value, Stack) and len(value) == 1 else value
+
+
 class _Trace:
     def __init__(self, step: Step, parameters: Mapping[str, Any], by_step: Mapping[str, Any]) -> None:
         graph = self.graph = Graph()
@@ -65,7 +70,7 @@ class _Trace:
         )
         self.writer = writer = Writer(graph)
         try:
-            after = [number_in(graph, own) for own in step.components(result, before)]
+            after = [number_in(graph, _alone(own)) for own in step.components(result, before)]
         except (ValueError, TypeError) as error:
             raise UntraceableError(str(error)) from None
         if any(graph.nodes[number].rows for number in after):
