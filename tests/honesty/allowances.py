@@ -33,5 +33,6 @@ def allowed_bias(case, quantity, truths):
     # up to the one bound that is stated for Greeks.
     bias = _share(case, price) * max(abs(truth.value), price * truth.per_price)
     most = MOST_OF_A_GREEK * abs(truth.value)
-    bias = most if is_american and quantity in ("vega", "rho") else min(bias, most)
+    moves_boundary = quantity not in ("price", "delta", "gamma", "theta", "d/dspot")
+    bias = most if is_american and moves_boundary else min(bias, most)
     return bias, 0.0 if is_american and quantity == "price" else bias

@@ -25,7 +25,7 @@ def _folder():
 
 def cached_truths(case):
     option = {key: value for key, value in case.option.items() if key != "file"}
-    question = [option, case.model, case.greeks, case.asset]
+    question = [option, case.model, case.greeks, case.asset, case.parameters]
     file = _folder() / f"{_digest(json.dumps(question, sort_keys=True))}.json"
     try:
         return {name: Truth(*fields) for name, fields in json.loads(file.read_text("utf-8")).items()}

@@ -6,6 +6,7 @@ from random import Random
 
 from tests.honesty import contracts, markets, trades
 from tests.honesty.markets import between, rounded
+from tests.honesty.truth.parameters import Parameter, parameters_of
 from tests.honesty.truth.terms import assets_of, schedule
 
 GREEKS = ("delta", "gamma", "vega", "rho", "theta")
@@ -55,6 +56,7 @@ class Case:
     seed: int
     settings: dict
     asset: int = 0  # whose Greeks are judged, as those of one sample's assets are not independent
+    parameters: tuple[Parameter, ...] = ()  # those whose sensitivities are judged
 
     @property
     def greeks(self):
@@ -122,4 +124,7 @@ def draw(number, seed=0, model_name=None):
         paths //= 2
     estimator, asset = _estimator(random, option, model), random.randrange(len(model.get("spots", [0])))
     pricing_seed = Random(f"seed {seed} of case {number}").randrange(2**31)
-    return Case(number, option, model, estimator, paths, pricing_seed, settings, asset)
+    parameters, random = (), Random(f"sensitivities of case {number}")
+    if random.random() < 0.3:
+        settings["sensitivities"], parameters = True, tuple(random.sample(parameters_of(model), 3))
+    return Case(number, option, model, estimator, paths, pricing_seed, settings, asset, parameters)

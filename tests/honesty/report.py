@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from tests.honesty.cases import GREEKS
 from tests.honesty.tally import Tally
-from tests.honesty.verdicts import Outcome
+from tests.honesty.verdicts import SENSITIVITY, Outcome
 
 KEY = """\
 judged: reliable results with an error bar and a truth good enough for it, and any that are wrong
@@ -38,12 +38,22 @@ def _option(case):
     return f"{option['name']} {variety}"
 
 
+def _key(verdict):
+    return next(own.key for own in verdict.case.parameters if SENSITIVITY + own.label == verdict.quantity)
+
+
 def _table(title, verdicts):
     lines = [_line(title, _COLUMNS.split()), _row("all", verdicts)]
-    for label_of in (lambda case: case.model["name"], _option, lambda case: case.estimator):
+    by_key = [_key] * (title == "SENSITIVITIES")
+    for label_of in (
+        lambda v: v.case.model["name"],
+        lambda v: _option(v.case),
+        lambda v: v.case.estimator,
+        *by_key,
+    ):
         groups = defaultdict(list)
         for verdict in verdicts:
-            groups[label_of(verdict.case)].append(verdict)
+            groups[label_of(verdict)].append(verdict)
         lines += ["", *(_row(f"  {label}", groups[label]) for label in sorted(groups))]
     return "\n".join(lines)
 
@@ -51,7 +61,7 @@ def _table(title, verdicts):
 def _finding(verdict):
     if verdict.outcome is Outcome.REFUSED:
         return f"# refused: {verdict.remark.splitlines()[0]}"
-    asset = f"[{verdict.case.asset}]" if "spots" in verdict.case.model and verdict.quantity != "price" else ""
+    asset = f"[{verdict.case.asset}]" if "spots" in verdict.case.model and verdict.kind in GREEKS else ""
     got = f"{verdict.quantity}{asset} {verdict.value:.8g} +- {verdict.stderr:.2g} by {verdict.remark}"
     truth = f"{verdict.truth.value:.8g} +- {verdict.truth.error:.1g}"
     return f"# {got}; truth {truth}; {verdict.errors:+.3g} errors"
@@ -68,8 +78,8 @@ def worst(verdicts, most=10, outcome=Outcome.WRONG):
 
 
 def report(verdicts, most):
-    of = {name: [v for v in verdicts if v.quantity == name] for name in ("price", *GREEKS)}
-    greeks = [verdict for verdict in verdicts if verdict.quantity != "price"]
+    of = {name: [v for v in verdicts if v.kind == name] for name in ("price", *GREEKS, "sensitivities")}
+    greeks = [verdict for verdict in verdicts if verdict.kind in GREEKS]
     summary = [_line("", _COLUMNS.split()), *(_row(*each) for each in (of | {"all Greeks": greeks}).items())]
     sections = [
         KEY,
@@ -79,6 +89,7 @@ def report(verdicts, most):
     lists = {
         "WORST PRICES": worst(of["price"], most),
         "WORST GREEKS": worst(greeks, most),
+        "WORST SENSITIVITIES": worst(of["sensitivities"], most),
         "REFUSED": worst(of["price"], most, Outcome.REFUSED),
     }
     return "\n\n".join(sections + [f"{title}\n{text}" for title, text in lists.items() if text])

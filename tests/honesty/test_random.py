@@ -26,7 +26,14 @@ def prices(verdicts):
 
 
 def greeks(verdicts):
-    return [verdict for verdict in verdicts if verdict.quantity != "price"]
+    return [verdict for verdict in verdicts if verdict.kind in GREEKS]
+
+
+def sensitivities(verdicts):
+    return [verdict for verdict in verdicts if verdict.kind == "sensitivities"]
+
+
+LIMITS = [(prices, WRONG_PRICES), (greeks, WRONG_GREEKS), (sensitivities, WRONG_GREEKS)]
 
 
 def under_auto(verdicts):
@@ -42,11 +49,13 @@ def test_a_few_cases_are_within_chance_of_the_limits():
     verdicts = [
         verdict
         for case in cases(FEW)
-        for verdict in verdicts_on(case, true_values(case.option, case.model, case.greeks, case.asset))
+        for verdict in verdicts_on(
+            case, true_values(case.option, case.model, case.greeks, case.asset, case.parameters)
+        )
     ]
     assert not worst(verdicts, outcome=Outcome.REFUSED)
-    for quantity in ("price", *GREEKS):
-        found = [verdict for verdict in verdicts if verdict.quantity == quantity]
+    for quantity in ("price", *GREEKS, "sensitivities"):
+        found = [verdict for verdict in verdicts if verdict.kind == quantity]
         tally = Tally(found)
         assert tally.judged > len(found) / 2, quantity
         fewest, most = (
@@ -54,7 +63,8 @@ def test_a_few_cases_are_within_chance_of_the_limits():
             most_by_chance(tally.intervals, COVERAGE[1]),
         )
         assert fewest <= tally.covered <= most, quantity
-    for found, chance in (prices(verdicts), WRONG_PRICES), (greeks(verdicts), WRONG_GREEKS):
+    for chosen, chance in LIMITS:
+        found = chosen(verdicts)
         # The Greeks of one case fail together, so they count once.
         wrong = {verdict.case.number for verdict in found if verdict.outcome is Outcome.WRONG}
         assert len(wrong) <= most_by_chance(Tally(found).judged, chance), worst(found)
@@ -63,7 +73,7 @@ def test_a_few_cases_are_within_chance_of_the_limits():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("chosen", "limit"), [(prices, WRONG_PRICES), (greeks, WRONG_GREEKS)])
+@pytest.mark.parametrize(("chosen", "limit"), LIMITS)
 def test_few_of_many_lie_beyond_five_errors(many, chosen, limit):
     tally = Tally(chosen(many))
     assert tally.judged > tally.priced / 2
@@ -71,7 +81,7 @@ def test_few_of_many_lie_beyond_five_errors(many, chosen, limit):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("chosen", [prices, greeks])
+@pytest.mark.parametrize("chosen", [prices, greeks, sensitivities])
 def test_intervals_cover_what_they_promise(many, chosen):
     tally = Tally(chosen(many))
     assert COVERAGE[0] <= tally.covered / tally.intervals <= COVERAGE[1]

@@ -12,6 +12,7 @@ from tests.honesty.allowances import allowed_bias
 from tests.honesty.cases import Case
 from tests.honesty.truth.values import Truth, size_of
 
+SENSITIVITY = "d/d"  # and then its label
 FAR = 5  # standard errors
 RESOLVED = 1 / 3  # the most that an error of the truth, or an allowed bias, may be of a standard error
 # What arithmetic alone may lose: as shares of the contract's size, and of the number itself.
@@ -40,6 +41,10 @@ class Verdict:
     errors: float = math.nan  # from the truth, beyond what is allowed
     remark: str = ""
 
+    @property
+    def kind(self):
+        return "sensitivities" if self.quantity.startswith(SENSITIVITY) else self.quantity
+
 
 def judge(value, stderr, half_width, truth, rounding, bias=(0.0, 0.0)):
     """The outcome of a result that is marked reliable, and its distance in standard errors."""
@@ -62,15 +67,17 @@ def judge(value, stderr, half_width, truth, rounding, bias=(0.0, 0.0)):
 
 
 def _verdict(case, quantity, estimate, truths, slack):
-    def read(name):
-        field = np.ravel(getattr(estimate, name, estimate.interval_reliable))
+    def read(suffix):
+        if quantity.startswith(SENSITIVITY):
+            return getattr(estimate, f"sensitivity{suffix}")[quantity.removeprefix(SENSITIVITY)]
+        field = np.ravel(getattr(estimate, quantity + suffix, estimate.interval_reliable))
         return field[case.asset if field.size > 1 else 0].item()
 
     if quantity == "price":
         value, stderr, is_reliable = estimate.price, estimate.stderr, estimate.interval_reliable
         half_width, shares = (estimate.ci_high - estimate.ci_low) / 2, PRICE_ROUNDING
     else:
-        value, stderr, is_reliable = (read(quantity + suffix) for suffix in ("", "_stderr", "_reliable"))
+        value, stderr, is_reliable = map(read, ("", "_stderr", "_reliable"))
         # A Greek comes with no interval. This is Student's, for 64 scrambles or for many paths.
         is_scrambled = "sobol" in estimate.method or "stratified" in estimate.method
         half_width, shares = (1.998 if is_scrambled else 1.96) * stderr, GREEK_ROUNDING
@@ -89,8 +96,8 @@ def _verdict(case, quantity, estimate, truths, slack):
 
 
 def verdicts_on(case, truths, slack=0.0):
-    """On the price, then on each Greek. `slack` is the tolerance of a value that was written down."""
-    quantities = ("price", *case.greeks)
+    """On the price and each derivative. `slack` is the tolerance of a value that was written down."""
+    quantities = ("price", *case.greeks, *(SENSITIVITY + own.label for own in case.parameters))
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*(percent|%)")  # a volatility of 2 is meant as 200%

@@ -115,7 +115,36 @@ def _room(option, model, name):
     return 25 * np.abs(levels - model["spot"]).min()
 
 
-def _values(option, model, greeks, asset, resolution):
+def _distance(option, model, parameter):
+    """Over which the price bends in one parameter, and a limit that keeps a difference clear of corners."""
+    key, maturity = parameter.key, option["maturity"]
+    usual, given = _distances(option, model, parameter.asset or 0), parameter.entry(model)
+    lever = (
+        1 if parameter.time is None or key == "cash_dividends" else _lever(given, parameter.time, maturity)
+    )
+    if key in ("spot", "spots"):
+        return usual["spot"], _room(option, model, "spot")
+    if key == "cash_dividends":
+        return usual["spot"], 25 * given[parameter.time]
+    if key in ("rate", "dividend", "dividends"):
+        return usual["rate"] / lever, _room(option, model, "rate")
+    if key in ("volatility", "volatilities", "alpha"):
+        return usual["volatility"] / lever, math.inf
+    if key in ("rho", "correlation"):
+        return (1 - abs(given)) / 2, math.inf
+    if key == "beta":
+        return 0.5 / max(abs(math.log(model["spot"])), 1), 25 * min(given, 1 - given)
+    return (model["jump_volatility"] if key == "jump_mean" else given) / 2, math.inf
+
+
+def _lever(curve, time, maturity):
+    """Forward values between near pillars, and past the last, feel a pillar this much more."""
+    times = [0, *sorted(curve)]
+    gap = min(later - earlier for earlier, later in itertools.pairwise(times))
+    return max(time / gap, 1) * max(maturity / times[-1], 1)
+
+
+def _values(option, model, greeks, asset, parameters, resolution):
     """Each quantity, with the factor by which it magnifies a price's rounding."""
     price, centre = _price, _price(option, model, resolution)
     # The choice at time zero is made once, or a difference could span the corner between the two values.
@@ -137,19 +166,28 @@ def _values(option, model, greeks, asset, resolution):
             ladders[name] = [moved(bumps * step) if bumps else centre for bumps in _BUMPS]
         weights = _SECOND / step**2 if greek == "gamma" else _FIRST / step
         found[greek] = weights @ ladders[name], np.abs(weights).sum()
+    for own in parameters:
+        if step := resolution.bump * min(_distance(option, model, own)):
+            ladder = [price(option, own.moved(model, n * step), resolution) if n else centre for n in _BUMPS]
+            found[f"d/d{own.label}"] = _FIRST @ ladder / step, np.abs(_FIRST).sum() / step
     return found
 
 
-def true_values(option, model, greeks=(), asset=0):
-    """The price and these Greeks, by name. Those that are out of reach, or do not exist, are missing."""
+def true_values(option, model, greeks=(), asset=0, parameters=()):
+    """By names such as `price`, `vega` and `d/dkappa`. Any that is out of reach is missing."""
     try:
-        fine, coarse = (_values(option, model, greeks, asset, resolution) for resolution in (FINE, COARSE))
+        fine, coarse = (
+            _values(option, model, greeks, asset, parameters, resolution) for resolution in (FINE, COARSE)
+        )
     except OutOfReachError:
         return {}
     distances, truths = _distances(option, model, asset), {}
+    per_prices = {"price": 1.0} | {
+        f"d/d{own.label}": 1 / _distance(option, model, own)[0] for own in parameters
+    }
     for name, (value, magnified) in fine.items():
         error = abs(value - coarse[name][0]) + ROUNDING * size_of(option, model) * magnified
-        per_price = 1.0 if name == "price" else distances[_INPUT_OF[name]] ** (-2 if name == "gamma" else -1)
+        per_price = per_prices.get(name) or distances[_INPUT_OF[name]] ** (-2 if name == "gamma" else -1)
         if math.isfinite(error):
             truths[name] = Truth(float(value), float(error), float(per_price))
     return truths
