@@ -30,7 +30,8 @@ class Asian(Dated):
 
     @property
     def fixings(self) -> Fixings:
-        return Fixings(self.include_spot or self.schedule.has_today, len(self.schedule.dates))
+        """With the past ones in units of money."""
+        return Fixings(self.include_spot or self.schedule.has_today, len(self.schedule.dates), self.past)
 
     @property
     def strike_to_come(self) -> float:
