@@ -106,10 +106,18 @@ class Specification:
         }
         try:
             return self.with_keys(changes)
-        except InputError as error:  # it shows years, which are not what the user wrote
-            written = (f"{self.prefix}{name}={shown(value)}" for name, value in given.items())
-            today = f" with today={clock.today}" if clock.today else ""
-            raise InputError(f"{error} (these are years, from {', '.join(written)}{today})") from None
+        except InputError as error:
+            raise InputError(self._as_written(str(error), changes, clock)) from None
+
+    def _as_written(self, message: str, years: Mapping[str, Any], clock: Clock) -> str:
+        """A message about years, in the user's own tenors and dates. Those that it leaves out follow it."""
+        others = []
+        for name, value in self._written_times.items():
+            read, written = (f"{self.prefix}{name}={shown(own)}" for own in (years[name], value))
+            others += [written] * (read not in message)
+            message = message.replace(read, written)
+        others += [f"today={clock.today}"] * bool(clock.today)
+        return f"{message} (with {', '.join(others)})" if others else message
 
     def with_keys(self, changes: Mapping[str, Any]) -> Self:
         return self.replace(**changes)

@@ -16,6 +16,7 @@ _PART = r"(\d+(?:\.\d+)?)\s*([DWMY])"
 _TENOR = re.compile(rf"(?:{_PART})+", re.ASCII)
 _ISO = re.compile(r"(\d{4})-(\d\d?)-(\d\d?)(?:[T ]00:00(?::00(?:\.0+)?)?)?", re.ASCII)
 _OTHER_DATE = re.compile(r"\d{1,4}([-/. ])\w{1,9}\1\d{1,4}.*", re.ASCII)
+_MONTH_AND_YEAR = re.compile(r"(0[1-9]|1[0-2])/20\d\d", re.ASCII)  # as a fraction, it would be some hours
 _years = checks.number(-checks.MAX_YEARS, checks.MAX_YEARS)
 _FORMS = "must be a number of years such as 0.25 or 183/252, a tenor such as 3M, or a date such as 2025-06-30"
 
@@ -36,9 +37,12 @@ def date(key: str, value: Any) -> str:
 
 
 def time(key: str, value: Any) -> float | str:
-    if not isinstance(value, str):
-        return date(key, value) if isinstance(value, datetime.date | np.datetime64) else _years(key, value)
-    return _from_text(key, value)
+    if isinstance(value, str):
+        return _from_text(key, value)
+    is_undashed = type(value) is int and 19_00_01_01 <= value <= 29_99_12_31
+    if is_undashed or isinstance(value, datetime.date | np.datetime64):
+        return date(key, value)
+    return float(_years(key, value))
 
 
 @functools.lru_cache(maxsize=2**15)
@@ -46,7 +50,7 @@ def _from_text(key: str, value: str) -> float | str:
     text = value.strip().upper()
     if len(text) < 40 and _TENOR.fullmatch(text):
         return text.replace(" ", "")
-    if _OTHER_DATE.fullmatch(text):
+    if _OTHER_DATE.fullmatch(text) or _MONTH_AND_YEAR.fullmatch(text):
         return date(key, value)
     try:
         checks.fraction(text)

@@ -58,6 +58,12 @@ class Recipe(NamedTuple):
         return self.columns["price"][0][0][1]
 
     @property
+    def lacks_controls(self) -> bool:
+        """Whether they were asked for by name, and there are none to offer."""
+        is_alone = [len(column) for column in self.columns["price"]] == [1]
+        return "control" in self.job.estimator and is_alone and not self.is_certain
+
+    @property
     def widening(self) -> float:
         """With one draw a path, most of the scrambles' error is in the outermost stratum.
 

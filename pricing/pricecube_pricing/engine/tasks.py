@@ -101,6 +101,7 @@ def _set_up(job: Job, policy: Training | None) -> Setup:
         option.bias_note(model),
         model.bias_note(),
         "" if finite else "the payoff's variance may be infinite, or too large to sample",
+        "no control applies here, so `control` changes nothing" if recipe.lacks_controls else "",
         methods_note(recipe.slopes, job.parameters),
     )
     return Setup(

@@ -113,20 +113,23 @@ class Dated(Option):
             return
         self._check_start(self.start or 0.0, self.maturity)
         own = self.observation_times or ()
-        if any(later - earlier < SAME_TIME for earlier, later in itertools.pairwise(own)):
-            raise checks.refuse("option.observation_times", own, "must ascend, with no time twice")
+        for place, (earlier, later) in enumerate(itertools.pairwise(own), 1):
+            if later - earlier < SAME_TIME:
+                fix = f"must ascend, with no time twice, but number {place + 1} is not after number {place}"
+                raise checks.refuse("option.observation_times", own, fix)
         if own and own[-1] > self.maturity + SAME_TIME:
-            fix = f"must ascend, and end no later than option.maturity={self.maturity:g}"
+            fix = f"must end no later than option.maturity={checks.shown(self.maturity)}"
             raise checks.refuse("option.observation_times", own, fix)
         past = 0 if self.is_regular else len(self.schedule.past_times)
         if past and len(self.past) != past and (self.needs_fixings or self.past):
             count = "too few" if len(self.past) < past else "too many"
-            fix = f"{len(self.past)} is {count}; give one for each of the {past} dates before today"
+            fix = f"{len(self.past)} is {count}; give one for each date before today, which makes {past}"
+            fix += "; today's own is the spot" * self.schedule.has_today
             raise checks.refuse("option.past_fixings", self.past_fixings, fix)
 
     @staticmethod
     def _check_start(start: float, maturity: float) -> None:
         if start and start >= maturity:
             raise checks.refuse(
-                "option.start", start, f"must be before option.maturity={maturity:g}, in years"
+                "option.start", start, f"must be before option.maturity={checks.shown(maturity)}"
             )

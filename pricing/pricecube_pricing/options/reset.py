@@ -53,7 +53,7 @@ class Reset(Dated):
             )
         own = self.reset_times or ()
         if own and times.are_years([self.maturity, *own]) and max(own) > self.maturity:
-            fix = f"a reset must not be after option.maturity={self.maturity:g}"
+            fix = f"a reset must not be after option.maturity={checks.shown(self.maturity)}"
             raise checks.refuse("option.reset_times", own, fix)
         super().validate()
 

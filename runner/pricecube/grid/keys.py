@@ -131,6 +131,7 @@ class Keys:
             known = {name for member in self.members[group].values() for name in member} - {*BOOKKEEPING}
             labels = ", ".join(self.members[group])
             hint = f"choose it with {group}=NAME" if name == "name" else choices_hint(name, known)
+            hint = f"`{name}` is a top-level key" if name in default_settings() else hint
             return InputError(f"{checks.shown(key)}: unknown key for {group}={labels}; {hint}")
         for group in KEYED:
             if self.owners(f"{group}.{key.rpartition('.')[2]}"):
