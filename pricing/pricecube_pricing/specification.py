@@ -11,7 +11,10 @@ from typing import Any, ClassVar, Self, TypeVar, cast, dataclass_transform
 from pricecube_pricing.checks import Check, is_list, refuse, shown
 from pricecube_pricing.curves.by_time import ByTime
 from pricecube_pricing.curves.clock import Clock
+from pricecube_pricing.curves.surface import Surface
 from pricecube_pricing.errors import InputError, InputWarning, choices_hint
+
+_READ = (ByTime, Surface)  # by a clock
 
 
 def key(default: object, check: Check, *, percentage_from: float | None = None, is_time: bool = False) -> Any:
@@ -27,7 +30,7 @@ def _holds(value: Any, kinds: Any) -> bool:
 
 
 def _in_years(clock: Clock, name: str, value: Any, is_time: bool) -> Any:
-    if isinstance(value, ByTime):
+    if isinstance(value, _READ):
         return value.on(clock, name)
     if type(value) is tuple:
         return tuple(_in_years(clock, name, item, is_time) for item in value)
@@ -75,8 +78,8 @@ class Specification:
         return {
             name: value
             for name, value in self.to_mapping().items()
-            if type(value) in (ByTime, str, tuple)
-            and _holds(value, (ByTime, str) if name in self._timed and self.__dict__[name] else ByTime)
+            if type(value) in (*_READ, str, tuple)
+            and _holds(value, (*_READ, str) if name in self._timed and self.__dict__[name] else _READ)
         }
 
     @property

@@ -32,6 +32,7 @@ _HOMES = {
     "GBM": "pricecube_pricing.models.gbm",
     "Heston": "pricecube_pricing.models.heston",
     "HullWhite": "pricecube_pricing.models.hull_white",
+    "LocalVol": "pricecube_pricing.models.local_vol",
     "Merton": "pricecube_pricing.models.merton",
     "MultiGBM": "pricecube_pricing.models.multi_gbm",
     "MultiHeston": "pricecube_pricing.models.multi_heston",
@@ -53,6 +54,7 @@ if TYPE_CHECKING:  # a checker that saw `__getattr__` would accept any name, and
     from pricecube_pricing.models.gbm import GBM as GBM
     from pricecube_pricing.models.heston import Heston as Heston
     from pricecube_pricing.models.hull_white import HullWhite as HullWhite
+    from pricecube_pricing.models.local_vol import LocalVol as LocalVol
     from pricecube_pricing.models.merton import Merton as Merton
     from pricecube_pricing.models.multi_gbm import MultiGBM as MultiGBM
     from pricecube_pricing.models.multi_heston import MultiHeston as MultiHeston

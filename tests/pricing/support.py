@@ -36,3 +36,14 @@ def numpy_paths(times, paths=200_000, model=GBM):
 def assert_matches_samples(estimate, samples):
     error = math.hypot(estimate.stderr, samples.std() / math.sqrt(len(samples)))
     assert_within_error(estimate.price, error, samples.mean())
+
+
+SURFACE = {
+    "times": [0.25, 0.5, 1.0],
+    "strikes": [70, 85, 100, 115, 130],
+    "volatilities": [
+        [0.3, 0.245, 0.2, 0.18, 0.18],
+        [0.285, 0.24, 0.205, 0.185, 0.18],
+        [0.27, 0.237, 0.21, 0.192, 0.183],
+    ],
+}

@@ -11,7 +11,7 @@ from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.settings import GREEKS
 from pricecube_pricing.specification import class_named, names_of
-from tests.pricing.support import assert_agree, assert_price
+from tests.pricing.support import SURFACE, assert_agree, assert_price
 
 CLIQUET = {
     "file": str(Path(__file__).parents[2] / "examples" / "option" / "cliquet.py"),
@@ -19,6 +19,7 @@ CLIQUET = {
 }
 HAS_CONDITIONAL_FORM = ("asian", "barrier", "digital", "double_barrier", "reset", "touch")
 HAS_OWN_SHOCKS = ("bates", "cir", "gbm", "heston", "hull_white", "merton", "rough_bergomi")
+REQUIRED = {"local_vol": {"surface": SURFACE}}
 
 
 def contracts():
@@ -35,6 +36,7 @@ def contracts():
     "option", list(contracts()), ids=lambda option: f"{option['name']}{option.get('monitoring', '')}"
 )
 def test_pairing(option, model):
+    name_of_model, model = model, {"name": model, **REQUIRED.get(model, {})}
     settings = {"paths": 4096, "exercise": {"training_paths": 20_000}}
     plain = price(option, model, greeks=True, **settings)
     for name in GREEKS:
@@ -45,9 +47,9 @@ def test_pairing(option, model):
         assert estimate.stderr > 0
         if not np.isnan(estimate.exact):
             assert_price(estimate, estimate.exact)
-    assert ("approximate" in plain.note) == ("monitoring" in option and model != "gbm")
-    is_bridged = "monitoring" in option and (model, option["name"]) != ("gbm", "barrier")
-    if model in HAS_OWN_SHOCKS and option["name"] in HAS_CONDITIONAL_FORM and not is_bridged:
+    assert ("approximate" in plain.note) == ("monitoring" in option and name_of_model != "gbm")
+    is_bridged = "monitoring" in option and (name_of_model, option["name"]) != ("gbm", "barrier")
+    if name_of_model in HAS_OWN_SHOCKS and option["name"] in HAS_CONDITIONAL_FORM and not is_bridged:
         assert_agree(price(option, model, "conditional", seed=1, **settings), plain)
     else:
         with pytest.raises(NotApplicableError, match="conditional form"):

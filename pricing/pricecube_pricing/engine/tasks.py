@@ -87,6 +87,7 @@ def train(job: Job) -> Training:
 
 def _set_up(job: Job, policy: Training | None) -> Setup:
     option, model, settings = job.option, job.model, job.settings
+    model.require_inputs()
     if policy and policy.error:
         return Setup(reason=policy.error, failed=True)
     values = policy.values if policy else None

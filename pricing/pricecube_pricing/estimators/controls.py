@@ -29,6 +29,7 @@ from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.cir import CIR
 from pricecube_pricing.models.forms import geometric_basket
 from pricecube_pricing.models.heston import Heston
+from pricecube_pricing.models.local_vol import LocalVol
 from pricecube_pricing.models.markets import weighted
 from pricecube_pricing.models.multi_heston import MultiHeston
 from pricecube_pricing.options.american import American
@@ -97,6 +98,8 @@ def _matches_formulas(model: Model) -> bool:
     """Whether the scheme is close enough to the model for its formulas to be the means of controls."""
     if isinstance(model, Heston | MultiHeston):
         return model.variance_scheme != "euler"
+    if isinstance(model, LocalVol):
+        return not model.flaw
     return not (isinstance(model, CIR) and model.scheme == "euler")
 
 

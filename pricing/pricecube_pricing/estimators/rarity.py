@@ -6,6 +6,7 @@ import numpy as np
 
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.custom import Custom
+from pricecube_pricing.models.local_vol import LocalVol
 from pricecube_pricing.models.sabr import SABR
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.asian import Asian
@@ -99,7 +100,9 @@ def _distance_to_strike(option: Option, model: Model) -> float:
 
 
 def _as_lognormal(option: Option, model: Model, log_ratio: float) -> float:
-    return model.lognormal_distance(log_ratio, option.life) if isinstance(model, SABR) else log_ratio
+    if isinstance(model, SABR | LocalVol):
+        return model.lognormal_distance(log_ratio, option.life)
+    return log_ratio
 
 
 def _log_barriers(option: WatchingOption, model: Model) -> list[float]:

@@ -10,6 +10,7 @@ from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.heston import Heston
 from pricecube_pricing.models.hull_white import HullWhite
 from pricecube_pricing.models.jumps import JumpingModel
+from pricecube_pricing.models.local_vol import LocalVol
 from pricecube_pricing.models.multi_heston import MultiHeston
 from pricecube_pricing.models.rough_bergomi import RoughBergomi
 from pricecube_pricing.models.sabr import SABR
@@ -31,13 +32,13 @@ _FAR = 5.0  # deviations
 _MOST_FATTENING = 1.25  # of that variance
 
 
-def _far_variance(model: SABR, life: float) -> float:
+def _far_variance(model: SABR | LocalVol, life: float) -> float:
     """That of a lognormal price which reaches as far in a large sample."""
     return (model.far_log_ratio(_FAR, life) / _FAR) ** 2
 
 
 def has_finite_variance(model: Model, life: float) -> bool:
-    if isinstance(model, SABR):  # as a sample sees it: in theory that turns on paths that are never drawn
+    if isinstance(model, SABR | LocalVol):  # as a sample sees it: theory turns on paths that are never drawn
         usual = model.typical_volatilities(life)[0] ** 2 * life
         return _far_variance(model, life) <= min(usual + _MOST_FATTENING, WIDEST_TAME_VARIANCE)
     if isinstance(model, MultiHeston):
@@ -68,7 +69,7 @@ def _log_second_moment(model: Model, life: float) -> float:
         jumps = model.jumps
         square = math.exp(jumps.log_moment(2.0)) - 2 * math.exp(jumps.log_growth) + 1
         return tail_variances(model.diffusion, life)[0] + jumps.intensity * square * life
-    if isinstance(model, SABR) and has_finite_variance(model, life):
+    if isinstance(model, SABR | LocalVol) and has_finite_variance(model, life):
         return _far_variance(model, life)
     if isinstance(model, HullWhite):  # those of the discounted asset and the discount, which may be wider
         return max(model.variances[0].total(life), model.discount_variance(life))

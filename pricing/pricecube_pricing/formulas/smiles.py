@@ -5,6 +5,7 @@ spline with straight wings. Along time it is linear at each k. Dupire's local va
 density of k is g times the lognormal one, so there is no arbitrage where both dw/dt and g are positive.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -27,11 +28,11 @@ class Spline:
     """A natural cubic spline that goes on straight. Its heights may have further axes."""
 
     def __init__(self, nodes: Array, heights: Array) -> None:
-        from scipy.linalg import solve_banded
-
         gaps = np.diff(nodes).reshape(-1, *[1] * (heights.ndim - 1))
         chords, bends, zero = np.diff(heights, axis=0) / gaps, np.zeros(heights.shape), 0 * heights[:1]
         if len(nodes) > 2:
+            from scipy.linalg import solve_banded
+
             bands = np.array([gaps[:-1], 2 * (gaps[:-1] + gaps[1:]), gaps[1:]]).reshape(3, -1)
             bends[1:-1] = solve_banded((1, 1), bands, 6 * np.diff(chords, axis=0), check_finite=False)
         last = chords[-1:] + gaps[-1:] * bends[-2:-1] / 6 if len(gaps) else zero
@@ -52,6 +53,14 @@ class Spline:
         return np.array([value, slope + x * (bend + turned / 2), bend + turned])
 
 
+@functools.lru_cache(maxsize=4096)
+def spline_through(
+    forward: float, time: float, strikes: tuple[float, ...], volatilities: tuple[float, ...]
+) -> Spline:
+    return Spline(np.log(np.array(strikes) / forward), np.array(volatilities) ** 2 * time)
+
+
+@functools.lru_cache(maxsize=4096)
 def _above(own: Spline, earlier: Spline) -> Spline:
     """With each wing bent up, if it would otherwise sink through that of the earlier smile."""
     nodes, heights = own.nodes, own.heights
@@ -67,11 +76,15 @@ def _above(own: Spline, earlier: Spline) -> Spline:
     return own if nodes is own.nodes else Spline(nodes[order], heights[order])
 
 
+_NOTHING = Spline(np.zeros(1), np.zeros(1))
+
+
 class Smiles:
     """w starts from zero. After the last time it grows at every k as it last did at the money."""
 
     def __init__(self, times: Sequence[float], splines: Sequence[Spline]) -> None:
-        self.times, self.splines = np.array([0.0, *times]), [Spline(np.zeros(1), np.zeros(1))]
+        self.times, self.splines = np.array([0.0, *times]), [_NOTHING]
+        self.nodes = [own.nodes for own in splines]  # as they were given
         for own in splines:
             self.splines.append(_above(own, self.splines[-1]))
         self._at_the_money = np.array([own(0.0)[0] for own in self.splines])

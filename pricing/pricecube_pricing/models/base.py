@@ -55,6 +55,9 @@ class Model(Specification, abc.ABC):
     @abc.abstractmethod
     def dynamics(self, timeline: Timeline) -> Dynamics: ...
 
+    def require_inputs(self) -> None:
+        """Raises NotApplicableError if it lacks a key that has no default, so that a sweep goes on."""
+
     def reversible(self, timeline: Timeline) -> ReversibleDynamics | None:
         """Dynamics with the same paths that can be run backwards, if their slopes give the price's."""
         dynamics = self.dynamics(timeline)

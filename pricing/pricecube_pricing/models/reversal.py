@@ -5,11 +5,13 @@ parameter is found once, from the dynamics of a slightly moved model.
 """
 
 import abc
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from pricecube_pricing.models.dynamics import WIPED_OUT, Dynamics
+from pricecube_pricing.models.table_slopes import TableSlopes, side_by_side
 from pricecube_pricing.simd.arrays import Array, Integers, Scratch
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.vector import WIDTH, floats, load, store
@@ -29,12 +31,17 @@ class ReversibleDynamics(Dynamics):
     @property
     @abc.abstractmethod
     def form(self) -> object:
-        """Dynamics of one form differ only in their coefficients and constants."""
+        """Dynamics of one form differ only in their coefficients, tables and constants."""
 
     @property
     @abc.abstractmethod
     def coefficients(self) -> Array:
         """[step, slot]"""
+
+    @property
+    def tables(self) -> Array:
+        """[step, table, node]: what steps look up by the path's place."""
+        return np.empty((0, 0, 0))
 
     @property
     def constants(self) -> Array:
@@ -72,6 +79,7 @@ class Jacobian:
     def __init__(self, base: ReversibleDynamics) -> None:
         self.base, self._coefficients, self._once = base, base.coefficients, _once_only(base)
         self._by_step: list[tuple[Integers, Integers, Array]] = []  # slots, their runs' first steps, slopes
+        self._tables: list[TableSlopes] = []
         self._others: list[Array] = []
         self._discounts: list[Array] = []
 
@@ -98,6 +106,7 @@ class Jacobian:
         )
         means = np.add.reduceat(slopes, firsts) / np.diff([*firsts, len(slopes)])[:, None]
         self._by_step.append((slots, firsts, means))
+        self._tables += TableSlopes.of(len(self), (moved.tables - self.base.tables) / size)
         self._others.append((_once_only(moved) - self._once) / size)
         if self.base.discount_component is None:
             self._discounts.append((_known_discounts(moved) - _known_discounts(self.base)) / size)
@@ -122,7 +131,8 @@ class Jacobian:
             )
             values.append(np.concatenate([by_run[run, column], others[others != 0]]))
         runs = (np.searchsorted(firsts, np.arange(steps), side="right") - 1) * slots
-        return Reversal(self.base, runs, len(firsts) * slots, rows, values, np.array(self._discounts))
+        discounts, tables = np.array(self._discounts), side_by_side(self._tables)
+        return Reversal(self.base, runs, len(firsts) * slots, rows, values, discounts, tables)
 
 
 class Reversal:
@@ -136,12 +146,15 @@ class Reversal:
         rows: Sequence[Integers],
         values: Sequence[Array],
         discounts: Array,
+        tables: Sequence[TableSlopes],
     ) -> None:
         self.dynamics, self.directions, self.discounts = dynamics, len(rows), discounts
-        self._runs, self._first_other = runs, first_other
+        self._tables, self._readings = tables, (*dynamics.tables.shape[:2], 2)
+        self._first_row = math.prod(self._readings)  # of the totals, after the tables' readings
+        self._runs, self._first_other = self._first_row + runs, self._first_row + first_other
         self._ends = np.cumsum([len(own) for own in rows])
-        self._rows, self._values = np.concatenate(rows), np.concatenate(values)
-        self._total_rows = first_other + _once_only(dynamics).size
+        self._rows, self._values = self._first_row + np.concatenate(rows), np.concatenate(values)
+        self._total_rows = self._first_other + _once_only(dynamics).size
         self._with_constants = bool((self._rows >= self._total_rows - dynamics.constants.size).any())
 
     def slopes(
@@ -170,6 +183,8 @@ class Reversal:
         seed_once(adjoints, seeds, seeded, -first_seeded)
         out = np.empty((self.directions, lanes))
         _weigh(out, totals, self._ends, self._rows, self._values)
+        for own in self._tables:
+            own.add_to(out, totals[: self._first_row].reshape(*self._readings, lanes))
         return out
 
     def _undo_drop(self, adjoints: Array, of_amounts: Array, states: Array, amounts: Array) -> None:

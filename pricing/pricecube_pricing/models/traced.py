@@ -99,6 +99,10 @@ class TracedDynamics(ReversibleDynamics):
     def coefficients(self) -> Array:
         return self._reversed.coefficients
 
+    @property
+    def tables(self) -> Array:
+        return self._reversed.tables
+
     def record(self, draws: Array, scratch: Scratch) -> Array:
         if self.substeps == 1:
             return super().record(draws, scratch)

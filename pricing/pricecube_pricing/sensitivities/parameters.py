@@ -9,19 +9,21 @@ from typing import Any, NamedTuple
 from pricecube_pricing.checks import refuse, shown
 from pricecube_pricing.curves.by_time import ByTime
 from pricecube_pricing.curves.clock import Clock
+from pricecube_pricing.curves.surface import Surface
 from pricecube_pricing.curves.times import SAME_TIME
 from pricecube_pricing.errors import choices_hint
 from pricecube_pricing.models import correlation
 from pricecube_pricing.models.base import Model, SteppedModel
 from pricecube_pricing.models.custom import Custom
 from pricecube_pricing.models.jumps import JumpingModel
+from pricecube_pricing.models.local_vol import LocalVol
 from pricecube_pricing.models.markets import aged
 
 _NOT_PARAMETERS = ("steps_per_year", "factors")
 # The keys that each Greek's parameter may go by.
 _KEYS = {
     "spot": ("spot", "spots"),
-    "volatility": ("v0", "volatility", "volatilities", "alpha"),
+    "volatility": ("v0", "volatility", "volatilities", "alpha", "surface"),
     "rate": ("rate", "r0"),
 }
 
@@ -29,8 +31,9 @@ _KEYS = {
 class Parameter(NamedTuple):
     key: str
     place: tuple[int, ...] = ()  # in a list, or a matrix
-    time: float | None = None  # of one pillar or dividend; None moves a whole curve in parallel
+    time: float | None = None  # of one pillar, dividend or node; None moves a whole curve in parallel
     is_root: bool = False  # it is the root of the key's value
+    node: tuple[int, ...] = ()  # a surface's row and column; none moves all of it in parallel
 
     @property
     def is_spot(self) -> bool:
@@ -48,7 +51,10 @@ class Parameter(NamedTuple):
 
     def entry(self, model: Model) -> Any:
         """A number, or a mapping from times."""
-        return functools.reduce(lambda given, index: given[index], self.place, self._whole(model))
+        if isinstance(whole := self._whole(model), Surface):
+            rows = whole["volatilities"]
+            return rows[self.node[0]][self.node[1]] if self.node else min(map(min, rows))
+        return functools.reduce(lambda given, index: given[index], self.place, whole)
 
     def value(self, model: Model) -> Any:
         """Of a whole curve, the least."""
@@ -64,6 +70,10 @@ class Parameter(NamedTuple):
 
     def moved(self, model: Model, amount: float) -> Model:
         """It takes the same steps and counts the same jumps. Raises InputError outside the key's range."""
+        if isinstance(model, LocalVol):
+            model = model.later(-amount) if self == LIFE else model.bumped
+            if self.key == "surface":
+                return model.replace(surface=model.surface.raised(amount, self.node))
         if self == LIFE:
             return aged(model, -amount)
         value = self.entry(model)
@@ -87,6 +97,8 @@ class Parameter(NamedTuple):
         """Whether it is a pillar or a dividend that the contract never feels."""
         if self.time is None:
             return False
+        if self.node:
+            return any(maturity <= time for time in self._whole(model)["times"][: self.node[0]])
         if self.time <= SAME_TIME or self.key == "cash_dividends":
             return not SAME_TIME < self.time <= maturity + SAME_TIME
         return any(maturity <= time < self.time for time in self.entry(model) if time > 0)
@@ -105,7 +117,9 @@ def greek_parameter(model: Model, name: str, asset: int = 0) -> Parameter | None
     """One asset's "spot" or "volatility", or the "rate". None if the model has none."""
     keys = model.to_mapping()
     names = [own for own in _KEYS[name] if own != "v0" or not isinstance(model, Custom)]
-    key = next((own for own in names if isinstance(keys.get(own), int | float | tuple | ByTime)), None)
+    key = next(
+        (own for own in names if isinstance(keys.get(own), int | float | tuple | ByTime | Surface)), None
+    )
     if key is None or (name != "rate" and len(model.asset_spots) > 1 and not isinstance(keys[key], tuple)):
         return None
     if isinstance(keys[key], tuple) and len(keys[key]) != len(model.asset_spots):
@@ -140,6 +154,11 @@ def _entries(label: str, parameter: Parameter, given: Any, clock: Clock) -> Iter
                 f"{label}_{shown(time)}",
                 parameter._replace(time=clock.years(f"model.{parameter.key}", time)),
             )
+    elif isinstance(given, Surface):
+        for row, (time, strikes, _) in enumerate(given.rows()):
+            at_time = parameter._replace(time=clock.years("model.surface.times", time))
+            for column, strike in enumerate(strikes):
+                yield f"{label}_{shown(time)}_{shown(strike)}", at_time._replace(node=(row, column))
     elif isinstance(given, tuple):
         for index, item in enumerate(given):
             yield from _entries(

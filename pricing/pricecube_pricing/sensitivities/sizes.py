@@ -42,6 +42,8 @@ def wide_bump(parameter: Parameter, option: Option, model: Model) -> float:
         return min(0.04 * volatility * math.sqrt(life), 0.02) * spot_sizes(model, life)[asset]
     if model.is_logarithmic and (parameter.is_root or key in ("volatility", "volatilities")):
         return volatility / 40
+    if key == "surface" and not is_own:  # one node bends the local volatility far more than it moves
+        return volatility / (400 if parameter.node else 40)
     if key in ("v0", "theta") and not is_own:
         return volatility**2 / 20
     if key in ("rho", "correlation"):

@@ -6,7 +6,16 @@ from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.coefficients import COSINE, EXP, SINE
 from pricecube_pricing.simd.compiler import inline
 from pricecube_pricing.simd.functions import exp, log, normal_cdf
-from pricecube_pricing.simd.vector import Vector, floats, maximum, minimum, polynomial, sqrt, where
+from pricecube_pricing.simd.vector import (
+    Vector,
+    floats,
+    maximum,
+    minimum,
+    neighbours,
+    polynomial,
+    sqrt,
+    where,
+)
 
 _ALL_WHOLE = 2.0**52  # from here on, every float is a whole number
 _QUARTER_TURN_HIGH = math.floor(math.pi / 2 * 2**30) / 2**30  # short, so that its multiples are exact
@@ -147,3 +156,24 @@ def slope_at(x: Vector, table: Array, start: int, knots: int) -> Vector:
     for knot in range(start, start + knots):
         slope = where(x < table[knot], slope, table[knot + 2 * knots])
     return slope
+
+
+@inline
+def _cell(place: Vector, row: Array, nodes: int, table: int) -> tuple[Vector, Vector, Vector]:
+    """How far a place is past the node before it, and the values on each side. A NaN reads the first."""
+    inside = minimum(where(place > 0.0, place, 0.0), (nodes - 1) * (1 - 2.0**-52))
+    node, lower, upper = neighbours(row[table * nodes :], inside)
+    return inside - node, lower, upper
+
+
+@inline
+def look_up(place: Vector, row: Array, nodes: int, table: int) -> Vector:
+    """The row holds tables of so many nodes. Each is linear between its nodes, and flat beyond them."""
+    share, lower, upper = _cell(place, row, nodes, table)
+    return lower + share * (upper - lower)
+
+
+@inline
+def look_up_slope(place: Vector, row: Array, nodes: int, table: int) -> Vector:
+    _, lower, upper = _cell(place, row, nodes, table)
+    return where((place > 0.0) & (place < nodes - 1.0), upper - lower, 0.0)

@@ -270,6 +270,31 @@ def _store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, index, value), lower
 
 
+def _neighbours(_: Any, array: Any, places: Any) -> Any:
+    """Each lane loads two numbers at once, which is quicker than the CPU's own gather."""
+    result = types.UniTuple(FLOATS, 3)
+
+    def lower(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        data, pair = (
+            context.make_array(array)(context, builder, operands[0]).data,
+            ir.VectorType(ir.DoubleType(), 2),
+        )
+        indices = builder.fptosi(operands[1], ir.VectorType(_INDEX, WIDTH))
+        pointers = (builder.gep(data, [builder.extract_element(indices, _INDEX(lane))]) for lane in _RAMP)
+        parts = [builder.load(builder.bitcast(own, pair.as_pointer()), align=8, typ=pair) for own in pointers]
+        parts = parts[::2] + parts[1::2]
+        while len(parts) > 2:
+            both = ir.VectorType(_INDEX, 2 * parts[0].type.count)(_RAMP[: 2 * parts[0].type.count])
+            parts = [builder.shuffle_vector(*own, both) for own in zip(parts[::2], parts[1::2], strict=True)]
+        orders = ([lane - lane % 2 + lane % 2 * WIDTH + side for lane in _RAMP] for side in (0, 1))
+        values = [builder.shuffle_vector(*parts, ir.VectorType(_INDEX, WIDTH)(own)) for own in orders]
+        return context.make_tuple(builder, result, [builder.sitofp(indices, _LLVM[FLOATS]), *values])
+
+    return result(array, places), lower
+
+
+# The whole part of each place, which is not negative; the array's number there; and its next.
+neighbours: Callable[[Any, Vector], tuple[Vector, Vector, Vector]] = intrinsic(_neighbours)
 where: Callable[[Vector, Vector, Vector], Vector] = intrinsic(_where)
 maximum, minimum = _bound(">"), _bound("<")
 # Coefficients are a tuple, lowest power first.

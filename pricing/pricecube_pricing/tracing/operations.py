@@ -6,8 +6,8 @@ Truth values are the floats 0 and 1.
 IMPORTS = """import math
 
 from pricecube_pricing.simd.elementary import (
-    arcsinh, arctan, cos, erf, expm1, floor, interpolate, is_nan, larger, log1p, power, rint, sin, sinh,
-    slope_at, smaller, tanh, truth,
+    arcsinh, arctan, cos, erf, expm1, floor, interpolate, is_nan, larger, log1p, look_up, look_up_slope,
+    power, rint, sin, sinh, slope_at, smaller, tanh, truth,
 )
 from pricecube_pricing.simd.functions import exp, log, normal_cdf
 from pricecube_pricing.simd.vector import WIDTH, floats, load, sqrt, store, where
@@ -144,4 +144,5 @@ ADJOINTS: dict[str, tuple[str, ...]] = {
     "expit": ("{d} * {r} * (1.0 - {r})",),
     "where": ("", "where({0} != 0.0, {d}, 0.0)", "where({0} != 0.0, 0.0, {d})"),
     "interp": ("{d} * slope_at({0}, table, {1}, {2})",),
+    "look_up": ("{d} * look_up_slope({0}, tables, {1}, {2})",),
 }

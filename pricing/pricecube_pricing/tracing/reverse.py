@@ -29,7 +29,11 @@ class Reverser:
         lines = list(_lines(tape))
         for line in lines:
             is_source = line.operation == "load" and line.place.partition(",")[0] in (*arrays, "work")
-            if is_source or (line.operation in ADJOINTS and self._active.intersection(line.operands)):
+            if (
+                is_source
+                or line.operation == "look_up"
+                or (line.operation in ADJOINTS and self._active.intersection(line.operands))
+            ):
                 self._active.add(line.name)
         # A branch that is not taken may hold NaN, which its adjoint of zero must not pick up.
         self._doubtful: set[str] = set()

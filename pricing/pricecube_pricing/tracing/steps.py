@@ -55,7 +55,13 @@ def _alone(value: Any) -> Any:
 
 
 class _Trace:
-    def __init__(self, step: Step, parameters: Mapping[str, Any], by_step: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        step: Step,
+        parameters: Mapping[str, Any],
+        by_step: Mapping[str, Any],
+        tables: Mapping[str, Array],
+    ) -> None:
         graph = self.graph = Graph()
 
         def loaded(code: str) -> Symbol:
@@ -65,9 +71,14 @@ class _Trace:
         before = [loaded(f"state, ({component}, source, lane)") for component in range(count)]
         z = Stack([loaded(f"draws, ({factor}, step, lane)") for factor in range(step.factors)])
         times = {name: Symbol(graph, graph.parameter(name, value)) for name, value in by_step.items()}
-        result = call(
-            step.function, **step.arguments(before, Stack, **with_symbols(graph, parameters), z=z, **times)
-        )
+        readers = {
+            name: functools.partial(
+                Symbol.derived, operation="look_up", detail=(name, own.shape[1]), rows=None
+            )
+            for name, own in tables.items()
+        }
+        offered = with_symbols(graph, parameters) | times | readers
+        result = call(step.function, **step.arguments(before, Stack, **offered, z=z))
         self.writer = writer = Writer(graph)
         try:
             after = [number_in(graph, _alone(own)) for own in step.components(result, before)]
@@ -126,6 +137,12 @@ class _Trace:
                 for slot in slots
                 if reverser.has_adjoint(f"c{slot}")
             ),
+            *(
+                f"store(totals, ({2 * len(writer.lookups)} * step + {2 * table + part}, lane), {name})"
+                for table, (_, line) in enumerate(writer.lookups)
+                if reverser.has_adjoint(line.name)
+                for part, name in enumerate((f"d_{line.name}", line.operands[0]))
+            ),
         ]
         lines = [
             "from pricecube_pricing.tracing.sweeps import seed",
@@ -150,6 +167,8 @@ _MOST_KEPT = 256
 class CompiledStep:
     """For steps that start at times `t` and last `dt`. A parameter that is an array has a value for each.
 
+    Or it is a table [step, node], which reaches the step as a function of a path's place: linear between the
+    nodes 0, 1, 2 ... and flat beyond them. All tables have as many nodes, at least two.
     Raises UntraceableError.
     """
 
@@ -157,11 +176,13 @@ class CompiledStep:
         parameters = asked_for(step.function, parameters)
         by_step = {name: own for name, own in parameters.items() if isinstance(own, np.ndarray)}
         parameters = {name: value for name, value in parameters.items() if name not in by_step}
+        tables = {name: by_step.pop(name) for name in list(by_step) if by_step[name].ndim == 2}
         by_step |= {"t": t, "dt": dt}
         floats = {name: np.float64(value) for name, value in parameters.items() if is_number(value)}
         key = (
             step,
             *by_step,
+            *((name, own.shape[1]) for name, own in tables.items()),
             *((name, float if name in floats else own) for name, own in parameters.items()),
         )
         if trace := _general.get(key):
@@ -169,10 +190,10 @@ class CompiledStep:
         else:
             refuse_side_effects(step.function)
             try:
-                trace = _Trace(step, parameters, by_step)
+                trace = _Trace(step, parameters, by_step, tables)
                 self._numbers = trace.writer.numbers(trace.graph.values, len(t))
             except OneStepError as error:
-                trace, self._numbers = _step_by_step(step, parameters, by_step, error)
+                trace, self._numbers = _step_by_step(step, parameters, by_step, tables, error)
             if trace.graph.is_general and len(_general) < _MOST_KEPT:
                 _general[key] = trace
         self._kernel, self._fixed, self.may_jump = (
@@ -181,11 +202,21 @@ class CompiledStep:
             trace.graph.may_jump,
         )
         self.factors, self._trace = step.factors, trace
+        if trace.writer.lookups:
+            self._numbers = np.hstack([self._numbers, *(tables[name] for name, _ in trace.writer.lookups)])
 
     @property
     def coefficients(self) -> Array:
         """[step, slot]"""
-        return self._numbers
+        return self._numbers[:, : len(self._trace.writer.slots)]
+
+    @property
+    def tables(self) -> Array:
+        """[step, table, node], with a table for each time that one is read."""
+        writer = self._trace.writer
+        return self._numbers[:, len(writer.slots) :].reshape(
+            len(self._numbers), len(writer.lookups), -1 if writer.lookups else 0
+        )
 
     @property
     def form(self) -> object:
@@ -222,12 +253,16 @@ def _address(kernel: Callable[..., None]) -> int:
 
 
 def _step_by_step(
-    step: Step, parameters: Mapping[str, Any], by_step: Mapping[str, Array], error: OneStepError
+    step: Step,
+    parameters: Mapping[str, Any],
+    by_step: Mapping[str, Array],
+    tables: Mapping[str, Array],
+    error: OneStepError,
 ) -> tuple[_Trace, Array]:
     """For such as math.sqrt(dt). One kernel still serves, if each step does the same operations."""
     asked = asked_for(step.function, by_step) | {"dt": by_step["dt"]}
     trace_at = functools.cache(
-        lambda *values: _Trace(step, parameters, dict(zip(asked, values, strict=True)))
+        lambda *values: _Trace(step, parameters, dict(zip(asked, values, strict=True)), tables)
     )
     traces = [trace_at(*values) for values in zip(*asked.values(), strict=True)]
     if len({(own.source, own.fixed[0].tobytes()) for own in traces}) > 1:

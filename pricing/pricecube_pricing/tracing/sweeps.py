@@ -18,7 +18,7 @@ class Sweep(NamedTuple):
     first_seeded: int
     substeps: int
     runs: Integers  # for each step, the row of `totals` from which its coefficients' adjoints add up
-    totals: Array  # [row, path]
+    totals: Array  # [row, path]; first, for each step and table, the adjoint of its reading and the place
 
 
 @inline

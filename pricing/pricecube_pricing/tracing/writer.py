@@ -5,7 +5,7 @@ The lines read hoisted numbers as c0, c1, ...; hoisted rows from `table`; and ev
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -62,6 +62,7 @@ class Writer:
         self.tape: list[Line | Loop] = []
         self.work_rows = 0  # of the array `work`, which holds running results
         self.slots: list[int] = []  # the node of each hoisted number
+        self.lookups: list[tuple[str, Line]] = []  # with the name of the table that each reads
         self._tables: dict[int, int] = {}
         self._sizes: dict[object, int] = {}
         self._names: dict[tuple[int, str], str] = {}
@@ -70,7 +71,9 @@ class Writer:
 
     def heading(self, read: str) -> list[str]:
         """The lines that come before the loop over paths. `read` is the code for hoisted number {slot}."""
-        return [f"c{slot} = floats({read.format(slot=slot)})" for slot in range(len(self.slots))]
+        count = len(self.slots)
+        tables = [f"tables = {read.format(slot=f'{count}:')}"] * bool(self.lookups)  # they follow the numbers
+        return [*tables, *(f"c{slot} = floats({read.format(slot=slot)})" for slot in range(count))]
 
     def numbers(self, values: Mapping[int, Any], steps: int) -> Array:
         """[step, slot]"""
@@ -120,7 +123,9 @@ class Writer:
             else:
                 line = self._line(number, row)
                 name = self._names[number, row] = f"v{len(self._names)}"
-                self._scope(row).append(line._replace(name=name))
+                self._scope(row).append(line := line._replace(name=name))
+                if node.operation == "look_up":
+                    self.lookups.append((cast(tuple[str, int], node.detail)[0], line))
         return self._names[number, row]
 
     def _line(self, number: int, row: str) -> Line:
@@ -139,6 +144,10 @@ class Writer:
             knots = self._size(("knots", number), self._graph.values[operands[1]].size // 3)
             start, x = self._start_in_table(operands[1]), self.value(operands[0], row)
             return Line("", f"interpolate({x}, table, {start}, {knots})", operation, (x, start, knots))
+        if operation == "look_up":
+            place, nodes = self.value(operands[0], row), self._size("nodes", cast(tuple[str, int], detail)[1])
+            table = str(len(self.lookups))
+            return Line("", f"look_up({place}, tables, {nodes}, {table})", operation, (place, nodes, table))
         if operation == "reduce":
             return _applied("positive", self._fold(number).name)
         return _applied(operation, *(self.value(operand, row) for operand in operands))

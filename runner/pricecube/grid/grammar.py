@@ -3,20 +3,24 @@
 import contextlib
 import json
 import re
+from collections.abc import Callable
 from typing import Any
 
+import yaml
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import ChoiceSweep, IntervalSweep
 from hydra.errors import HydraException
 
 from pricecube.grid.assignments import Assignment, Names
 from pricecube.grid.functions import MAX_AXIS, SweepFunctions, choice, plain
-from pricecube.grid.times import mapping_of, takes_curve
+from pricecube.grid.times import SURFACE, mapping_of, takes_curve
 from pricecube_pricing.checks import refuse
+from pricecube_pricing.curves.surface import EXAMPLE
 from pricecube_pricing.errors import InputError
 
 _MAX_CHARACTERS = 100_000
 _CURVE = re.compile(r"""(['"]?)(?<!\$)\{([^{}\[\]]*)\}\1""")
+_SURFACE = re.compile(r"""(['"]?)(?<!\$)\{([^{}]*)\}\1""")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -31,12 +35,20 @@ def _curve(inside: str) -> dict[str, str]:
     return mapping_of([(_unquoted(time), _unquoted(value)) for time, _, value in entries])
 
 
-def _with_curves(text: str) -> Assignment:
+def _surface(inside: str) -> Any:
+    """As YAML or JSON, with or without spaces."""
+    try:
+        return yaml.load(f"{{{inside.replace(':', ': ')}}}", yaml.BaseLoader)
+    except yaml.YAMLError:
+        raise InputError(f"cannot be read; write it as {EXAMPLE}") from None
+
+
+def _with_mappings(text: str, pattern: re.Pattern[str], read: Callable[[str], Any]) -> Assignment:
     """Hydra takes no quotes round a key, and lets the last of two equal keys win."""
     curves: dict[str, Any] = {}
 
     def set_aside(found: re.Match[str]) -> str:
-        curves[name := f"_curve_{len(curves)}"] = _curve(found[2])
+        curves[name := f"_curve_{len(curves)}"] = read(found[2])
         return name
 
     def put_back(value: Any) -> Any:
@@ -44,7 +56,7 @@ def _with_curves(text: str) -> Assignment:
             [put_back(item) for item in value] if isinstance(value, list) else curves.get(str(value), value)
         )
 
-    assignment = _parsed(_CURVE.sub(set_aside, text), None)
+    assignment = _parsed(pattern.sub(set_aside, text), None)
     return assignment._replace(values=put_back(assignment.values))
 
 
@@ -69,7 +81,11 @@ def parse_value(key: str, text: str, names: Names) -> Assignment:
     if text in names.get(key, ()):
         return Assignment([text])  # a file's name needs no quotes
     try:
-        return _with_curves(text.strip()) if takes_curve(key) else _parsed(text.strip(), names.get(key))
+        if key == SURFACE:
+            return _with_mappings(text.strip(), _SURFACE, _surface)
+        if takes_curve(key):
+            return _with_mappings(text.strip(), _CURVE, _curve)
+        return _parsed(text.strip(), names.get(key))
     except (HydraException, RecursionError, ValueError, OverflowError) as error:
         fix = "cannot be read; write a value, a,b,c, range(start,stop,step) or [a,b], and quote other text"
         causes = [str(cause) for cause in (error, error.__cause__) if isinstance(cause, InputError)]

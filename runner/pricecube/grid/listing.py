@@ -12,6 +12,7 @@ from pricecube.grid.members import is_own
 from pricecube.grid.times import holds_curve
 from pricecube_pricing.checks import shown
 from pricecube_pricing.curves.by_time import ByTime
+from pricecube_pricing.curves.surface import Surface
 
 
 class _Dumper(yaml.SafeDumper):
@@ -27,6 +28,7 @@ for _kind in (list, tuple):
         _kind, lambda dumper, items: dumper.represent_sequence("tag:yaml.org,2002:seq", items, True)
     )
 _Dumper.add_representer(ByTime, _Dumper.represent_dict)
+_Dumper.add_representer(Surface, _Dumper.represent_dict)
 
 
 def _would_mislead(grid: Grid, key: str, values: dict[str, Any]) -> bool:
@@ -35,7 +37,8 @@ def _would_mislead(grid: Grid, key: str, values: dict[str, Any]) -> bool:
     members, value = grid.members[group], next(iter(values.values()))
     if key in OWN_FIRST and value is not None and any(map(is_own, members.values())):
         return len(values) < len(members) or len(own_alone(members).get(name, members)) < len(members)
-    return len(values) < len(members) and (holds_curve(value) or (key == "model.future" and value))
+    is_curve = holds_curve(value) and not isinstance(value, Surface)
+    return len(values) < len(members) and (is_curve or (key == "model.future" and value))
 
 
 def _interval(low: float, high: float, tags: list[str]) -> str:

@@ -12,11 +12,14 @@ from pricecube_pricing import checks
 from pricecube_pricing.curves import times
 from pricecube_pricing.curves.by_time import ByTime, by_time
 from pricecube_pricing.curves.clock import Clock
+from pricecube_pricing.curves.surface import Surface, surface
 from pricecube_pricing.errors import InputError
 
 _TIME_KEYS = ("today", "option.maturity", "option.start", "option.observation_times", "option.reset_times")
 CURVES = ("rate", "dividend", "volatility", "cash_dividends")  # a model's keys that map times to values
 CURVE_LISTS = ("dividends", "volatilities")
+
+SURFACE = "model.surface"
 
 _CURVE_KEY = re.compile(rf"model\.({'|'.join(CURVES + CURVE_LISTS)})(\.[0-9]+)?")
 _AXIS_YEARS = range(1678, 2262)  # what pandas and xarray read back as dates
@@ -30,7 +33,7 @@ def takes_curve(key: str) -> bool:
 def is_curve(key: str, value: Mapping[Any, Any]) -> bool:
     """Rather than more keys: `volatilities: {0: 0.3}` sets the first asset's."""
     if not (found := _CURVE_KEY.fullmatch(key)):
-        return False
+        return key == SURFACE
     if found[2] or not (value and all(str(name).isdecimal() for name in value)):
         return True
     return found[1] in CURVES and not any(isinstance(own, Mapping | list) for own in value.values())
@@ -95,8 +98,10 @@ def in_order(value: Any) -> Any:
     return tuple(map(in_order, value)) if type(value) is tuple else value
 
 
-def from_json(pillars: Mapping[str, float]) -> ByTime:
+def from_json(pillars: Mapping[str, float]) -> ByTime | Surface:
     """JSON made text of the times that were numbers."""
+    if "strikes" in pillars:
+        return surface(SURFACE, pillars)
     return ByTime({times.time("", time): value for time, value in pillars.items()})
 
 
@@ -105,7 +110,7 @@ def as_checked(key: str, value: Any) -> Any:
     if isinstance(value, list):
         return tuple(as_checked(key, item) for item in value)
     if isinstance(value, Mapping):
-        return in_order(by_time(checks.level)(key, value))
+        return surface(key, value) if key == SURFACE else in_order(by_time(checks.level)(key, value))
     return None if value is None else times.time(key, value)
 
 
@@ -132,6 +137,8 @@ def text_of(value: Any, digits: int = 17, ends_only: bool = False) -> str:
     """As one would type it."""
     if isinstance(value, float):
         return repr(float(f"{value:.{digits}g}")).removesuffix(".0")
+    if ends_only and isinstance(value, Surface):
+        return f"{sum(map(len, value['volatilities']))} volatilities"
     if isinstance(value, Mapping):
         parts = [f"{text_of(time, digits)}: {text_of(own, digits)}" for time, own in value.items()]
     elif isinstance(value, list | tuple):

@@ -38,8 +38,8 @@ def _parameter_labels(jobs: Iterable[Job]) -> list[str]:
     keys = list(dict.fromkeys(own.key for own in found.values()))
 
     def order(label: str) -> tuple[Any, ...]:
-        key, place, time, _ = found[label]
-        return keys.index(key), place, -np.inf if time is None else time
+        own = found[label]
+        return keys.index(own.key), own.place, -np.inf if own.time is None else own.time
 
     return sorted(found, key=order)
 

@@ -8,6 +8,8 @@ import xarray as xr
 from pricecube.analysis.cube.axes import label_text, listed, swept_axes
 from pricecube.analysis.cube.contracts import Contracts
 from pricecube.analysis.tables.table import Table, text_column
+from pricecube.grid.times import label_of
+from pricecube_pricing.curves.surface import Surface
 
 
 def contract_tables(cube: xr.Dataset) -> Iterator[Table]:
@@ -44,6 +46,8 @@ def _terms_table(title: str, mappings: Iterable[Mapping[str, Any]], silent: Cont
 
 
 def _term_text(value: Any) -> str:
+    if isinstance(value, Surface):
+        return label_of(value)
     if isinstance(value, Mapping):
         return f"{{{', '.join(f'{_term_text(time)}: {_term_text(own)}' for time, own in value.items())}}}"
     if isinstance(value, list | tuple):
