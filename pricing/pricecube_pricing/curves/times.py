@@ -16,6 +16,7 @@ _PART = r"(\d+(?:\.\d+)?)\s*([DWMY])"
 _TENOR = re.compile(rf"(?:{_PART})+", re.ASCII)
 _ISO = re.compile(r"(\d{4})-(\d\d?)-(\d\d?)(?:[T ]00:00(?::00(?:\.0+)?)?)?", re.ASCII)
 _OTHER_DATE = re.compile(r"\d{1,4}([-/. ])\w{1,9}\1\d{1,4}.*", re.ASCII)
+_AMBIGUOUS = re.compile(r"((0?[1-9]|1[0-2])[-/. ]){2}\d", re.ASCII)
 _MONTH_AND_YEAR = re.compile(r"(0[1-9]|1[0-2])/20\d\d", re.ASCII)  # as a fraction, it would be some hours
 _years = checks.number(-checks.MAX_YEARS, checks.MAX_YEARS)
 _FORMS = "must be a number of years such as 0.25 or 183/252, a tenor such as 3M, or a date such as 2025-06-30"
@@ -28,7 +29,7 @@ def date(key: str, value: Any) -> str:
     if not (found := _ISO.fullmatch(text)):
         if _ISO.match(text) or is_date:
             raise checks.refuse(key, value, "must be a date with no time of day")
-        doubt = "could be read in more than one way; " if _OTHER_DATE.fullmatch(text) else ""
+        doubt = "is ambiguous, as either number could be the month; " if _AMBIGUOUS.match(text) else ""
         raise checks.refuse(key, value, f"{doubt}write a date as year-month-day, such as 2025-06-30")
     try:
         return datetime.date(*map(int, found.groups())).isoformat()

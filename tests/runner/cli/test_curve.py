@@ -75,7 +75,7 @@ def test_the_command_beats_the_curve_which_beats_the_experiment(capsys):
     [
         ("--curve a.csv model=cir", "model.rate, which model=cir lacks"),
         ("--curve a.csv today=2025-01-15,2025-01-16", "cannot be swept with a curve file"),
-        ("--curve a.csv today=03/04/2025", "more than one way"),
+        ("--curve a.csv today=03/04/2025", "ambiguous"),
         ("--curve a.csv curve.knd=zero", "did you mean kind"),
         ("--curve a.csv curve.kind=zer", "did you mean zero"),
         ("--curve b.csv", "b.csv: cannot be read"),

@@ -215,7 +215,8 @@ def test_a_grid_without_the_later_keys_takes_them():
     ("words", "message"),
     [
         ("option.maturity=1,2025-06-30", "option.maturity=2025-06-30: needs the top-level key `today`"),
-        (f"{TODAY} option.maturity=03/04/2025", "option.maturity=03/04/2025: could be read"),
+        (f"{TODAY} option.maturity=03/04/2025", "option.maturity=03/04/2025: is ambiguous"),
+        (f"{TODAY} option.maturity=2025/04/03", "option.maturity=2025/04/03: write a date as"),
         ("today=2025-01-31,2025-07-31 option.maturity=2025-06-30", "before today.*today=2025-07-31"),
         ("today=2025-02-30", "today=2025-02-30: is not a date"),
         ("model.rate={3M:0.05,3M:0.04}", "model.rate=.*3M is given twice"),
