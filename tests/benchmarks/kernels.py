@@ -17,7 +17,6 @@ from tests.benchmarks.timing import cpu_seconds, describe_machine, median_second
 MODEL = pricecube.GBM().to_mapping()
 ASIAN, BARRIER = pricecube.Asian(steps=252).to_mapping(), pricecube.Barrier().to_mapping()
 PATHS = 2**18
-CURVE = {0.25: 0.053, 0.5: 0.05, 2: 0.041}
 MILSTEIN = """
 import numpy as np
 
@@ -112,14 +111,6 @@ def main():
         )
         seconds, _ = cpu_seconds(partial(price, ASIAN, keys, paths=128))
         print(f"{'to trace and compile a new step':58}{seconds:5.2f} s")
-    for label, keys in (
-        (
-            "curves over a flat market",
-            {"rate": CURVE, "dividend": CURVE, "volatility": {0.25: 0.3, 0.5: 0.25, 2: 0.2}},
-        ),
-        ("four cash dividends over none", {"cash_dividends": dict.fromkeys((0.1, 0.35, 0.6, 0.85), 1)}),
-    ):
-        print_ratio(f"{label}, Asian", partial(price, ASIAN, MODEL | keys, paths=PATHS), built_in)
 
 
 if __name__ == "__main__":
