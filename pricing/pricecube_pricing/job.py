@@ -33,6 +33,7 @@ from pricecube_pricing.settings import ControlSettings, Settings
 # Raise it whenever a change alters the samples that some job gives, and name those jobs in `Job.numerics`.
 NUMERICS_VERSION = 2
 
+KEY_BYTES = 12
 MAX_DRAWS = 100_000
 _SPAN_DRAWS = 2**24
 _LONGEST_SPAN = 2**22
@@ -40,8 +41,12 @@ _DRAWS_A_SLOPE = 16  # each sensitivity has several rows in a batch
 _MOST_LOG_GROWTH = 100
 
 
+def digest(text: bytes) -> bytes:
+    return hashlib.blake2b(text, digest_size=KEY_BYTES).digest()
+
+
 def _hash(*parts: object) -> str:
-    return hashlib.blake2b("|".join(map(str, parts)).encode(), digest_size=12).hexdigest()
+    return digest("|".join(map(str, parts)).encode()).hex()
 
 
 @functools.lru_cache(maxsize=1024)
@@ -111,9 +116,13 @@ class Job:
     @functools.cached_property
     def key(self) -> str:
         """The name of this job's work in a store."""
-        parts = (self.option.identity, self.model.identity, self.estimator, self.settings.identity)
+        return _hash(self.option.identity, self.model.identity, self.key_tail)
+
+    @property
+    def key_tail(self) -> str:
+        parts = (self.estimator, self.settings.identity, str(self.replicate))
         timed = [label for label, parameter in self.parameters if parameter.time is not None]
-        return _hash(*parts, self.replicate, *([self.own.identity] if self.own else []), *timed)
+        return "|".join([*parts, *([self.own.identity] if self.own else []), *timed])
 
     @property
     def numerics(self) -> int:

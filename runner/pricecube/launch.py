@@ -14,16 +14,15 @@ from pricecube.store.authorship import refusal
 from pricecube.store.contents import Contents
 from pricecube.store.files import Files, StoreError
 from pricecube.store.location import resume_command
-from pricecube.store.manifest import BUNDLES, LOCK, PACE
+from pricecube.store.manifest import BUNDLES, FORMAT_VERSION, LOCK, PACE
 from pricecube.store.pace import write_pace
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.job import NUMERICS_VERSION, Job
 from pricecube_pricing.own.packed import missing
 
 if TYPE_CHECKING:
-    import xarray
-
     from pricecube.store.cube import Stored
+    from pricecube.store.dataset import Tiled
 
 
 def _ready(jobs: list[Job], launch: Launch) -> dict[str, Job]:
@@ -39,7 +38,6 @@ def _ready(jobs: list[Job], launch: Launch) -> dict[str, Job]:
             job, **{name: ready[id(own)] for name, own in vars(job).items() if id(own) in ready}
         )
         for job in jobs
-        if job.runs_user_code
     }
 
 
@@ -66,7 +64,7 @@ def _refuse_newer(files: Files, numerics: int) -> None:
         )
 
 
-def complete(launch: Launch, client: Any = None) -> "xarray.Dataset":
+def complete(launch: Launch, client: Any = None) -> "Tiled":
     files, cluster, found = launch.files, launch.cluster, launch.found
     stored = None
     if found:
@@ -91,19 +89,20 @@ def complete(launch: Launch, client: Any = None) -> "xarray.Dataset":
         raise type(stop)(f"{stop}\n{advice}".strip()) from None
 
 
-def _write(launch: Launch, client: Any, stored: "Stored | None") -> "xarray.Dataset":
+def _write(launch: Launch, client: Any, stored: "Stored | None") -> "Tiled":
     files, grid, cluster, found, manifest, _ = launch
     before = found or manifest
-    before, manifest = (own.under(NUMERICS_VERSION, before.oldest_numerics) for own in (before, manifest))
+    before, manifest = (
+        own.under(NUMERICS_VERSION, before.oldest_numerics)._replace(format_version=FORMAT_VERSION)
+        for own in (before, manifest)
+    )
     contents = Contents(files, manifest, grid, found)
     _refuse_newer(files, contents.journal.newest_numerics)
     contents.warn_of_damage("that work is done again")
     if stored:
         contents.keep(stored)
     work = remaining_work(grid, contents.journal)
-    if work.runs_user_code:
-        jobs = [work.jobs[key] for bundle in work.unfinished for key in bundle.keys]
-        work.jobs = {**work.jobs, **_ready(jobs, launch)}
+    work.own_jobs = _ready(list(work.own_jobs.values()), launch)
     with deferred_interrupts() as check_interrupt:
         # Outdated work is retired at the counts in the manifest, so an extension's are written after it.
         manifests.write_manifest(files, before)
@@ -120,4 +119,7 @@ def _write(launch: Launch, client: Any, stored: "Stored | None") -> "xarray.Data
             with contextlib.suppress(StoreError):
                 contents.finish()
             raise
-        return contents.finish()
+        contents.finish()
+    from pricecube.store.reading import read_lazily
+
+    return written.cube if (written := read_lazily(files)) else contents.cube()

@@ -6,8 +6,8 @@ import os
 import re
 import shlex
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from pricecube.cluster.settings import ClusterSettings, cluster_settings
 from pricecube.grid.assignments import plain_key
@@ -18,6 +18,7 @@ from pricecube.grid.compose import compose, compose_onto
 from pricecube.grid.extension import with_rows_of
 from pricecube.grid.grid import Grid
 from pricecube.grid.mappings import Overrides, as_words
+from pricecube.grid.places import Refusal, shape_of_results
 from pricecube.store import manifest as manifests
 from pricecube.store.authorship import refuse_users
 from pricecube.store.contents import stored_grid
@@ -30,7 +31,6 @@ from pricecube_pricing import user_code
 from pricecube_pricing.checks import refuse
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.job import NUMERICS_VERSION, Job
-from pricecube_pricing.options.base import Option
 from pricecube_pricing.own.keys import OwnCode
 from pricecube_pricing.own.packed import Packed
 from pricecube_pricing.sensitivities.parameters import refuse_unknown
@@ -78,15 +78,9 @@ def _manifest(grid: Grid, command: str, before: Manifest | None) -> Manifest:
     )
 
 
-def _without_strike(option: Option) -> tuple[Any, ...]:
-    """No limit depends on the strike, and most large grids sweep it."""
-    return tuple((option.to_mapping() | {"strike": None}).items())
-
-
-def _check_results(grid: Grid) -> None:
-    jobs = grid.distinct_jobs.values()
+def _check_results(grid: Grid, jobs: Collection[Job]) -> None:
     if names := next(iter(jobs)).settings.sensitivities:
-        refuse_unknown(names, {id(job.model): (job.model, job.parameters) for job in jobs}.values())
+        refuse_unknown(names, [(job.model, job.parameters) for job in jobs])
     taken = {name for variable, own in own_dimensions(jobs).items() for name in (variable, own.name)}
     for key, name in (pair for axis in grid.axes for pair in zip(axis.keys, axis.names, strict=True)):
         if name in taken:
@@ -94,16 +88,22 @@ def _check_results(grid: Grid) -> None:
 
 
 def _check(grid: Grid, catalogue: Catalogue) -> None:
-    if not (jobs := grid.distinct_jobs.values()):
-        raise InputError(f"no sample can be priced: {grid.refusals[0]}")
-    for job in {(_without_strike(job.option), id(job.model)): job for job in jobs}.values():
+    """No limit depends on the strike, the spot or the replicate, so one job answers for many."""
+    kinds: dict[object, Job] = {}
+    parts: dict[int, OwnCode] = {}
+    messages: dict[str, None] = {}
+    for job in (job for job, _ in grid.jobs.unlike() if isinstance(job, Job)):
         job.check_limits()
-    _check_results(grid)
-    for part in own_code(jobs):
+        kinds.setdefault((shape_of_results(job), *job.model.to_mapping()), job)
+        parts.update((id(part), part) for part in own_code([job]))
+        if len(messages) < _MOST_WARNINGS:
+            messages |= dict.fromkeys(job.model.percentage_warnings())
+    if isinstance(refusal := grid.jobs[0], Refusal) and not kinds:
+        raise InputError(f"no sample can be priced: {refusal.reason}")
+    _check_results(grid, kinds.values())
+    for part in parts.values():
         if set(part.tags.values()) <= catalogue.functions.keys():  # others are asked for if they have work
             part.ready()
-    models = {id(job.model): job.model for job in jobs}.values()
-    messages = dict.fromkeys(message for model in models for message in model.percentage_warnings())
     warn(list(messages)[:_MOST_WARNINGS])
 
 

@@ -29,7 +29,7 @@ def run(
     from pricecube.prepare import prepare_run
 
     launch = prepare_run(overrides, out, config_dir)
-    return _from(launch.files.location, complete(launch, client))
+    return _from(launch.files.location, complete(launch, client).dataset())
 
 
 def resume(
@@ -43,11 +43,11 @@ def resume(
     from pricecube.launch import complete
     from pricecube.prepare import prepare_resume
 
-    return _from(path, complete(prepare_resume(path, overrides, config_dir), client))
+    return _from(path, complete(prepare_resume(path, overrides, config_dir), client).dataset())
 
 
 def open(path: Location) -> xarray.Dataset:
-    """Read a cube, finished or not, into memory."""
+    """Read a cube, finished or not. Past two million cells, its arrays are Dask's, and are read as needed."""
     return _from(path, open_cube(path))
 
 

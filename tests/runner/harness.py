@@ -18,6 +18,8 @@ import xarray
 
 import pricecube
 from pricecube.dispatch.work import Work
+from pricecube.store.dataset import Tiled
+from pricecube.store.writer import Writer
 
 DONE, NOT_APPLICABLE, FAILED = 2, 3, 4
 TIMINGS = ("cpu_seconds", "solo_seconds")
@@ -175,6 +177,10 @@ def numbers(cube):
 
 def assert_same_bits(cube, expected):
     xarray.testing.assert_identical(numbers(cube), numbers(expected))
+
+
+def write_cube(files, cube):
+    Writer(files, Tiled.of(cube)).write()
 
 
 def plain_read(path):

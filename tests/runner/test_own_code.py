@@ -97,7 +97,9 @@ def test_work_is_planned_without_the_users_code():
     grid = grid_of("option=glob(*,exclude=cliquet) model=cev estimator=auto,importance,forward greeks=true")
     shutil.rmtree("conf")
     jobs = grid.distinct_jobs
-    assert sum(len(bundle.keys) for bundle in new_bundles(jobs, [], 1000)) == len(jobs)
+    assert sum(len(bundle.keys) for bundle in new_bundles(jobs, jobs.with_work(jobs.first), 1000)) == len(
+        jobs
+    )
     assert {job.numerics for job in jobs.values()} == {2}
 
 

@@ -39,12 +39,22 @@ def add_accuracy_arguments(parser: argparse.ArgumentParser) -> None:
 def selected_cube(
     arguments: argparse.Namespace, *annotations: Callable[["xr.Dataset"], "xr.Dataset"], quickly: bool = False
 ) -> "xr.Dataset":
-    """The cells chosen. `annotations` see the whole cube, so that they can draw on cells left out."""
-    from pricecube.analysis.cube.axes import with_all_axes
-    from pricecube.analysis.cube.selection import select
-    from pricecube.store.reading import open_cube
+    """The cells chosen. `annotations` also see those left out that estimate the same prices.
 
-    cube = with_all_axes(open_cube(arguments.path, quickly))
+    Only those chunks are read that hold them. With `quickly`, a selection that is large stays unread.
+    """
+    from pricecube.analysis.cube.axes import sampling_dimensions, with_all_axes
+    from pricecube.analysis.cube.selection import select
+    from pricecube.store.dataset import MOST_IN_MEMORY, Tiled
+    from pricecube.store.reading import open_tiled
+
+    cube = open_tiled(arguments.path, quickly)
+    if isinstance(cube, Tiled) and cube.tiling.lengths != cube.tiling.sizes:
+        whole = sampling_dimensions(cube.frame) if annotations else ()
+        cube = select(cube.lazy(), arguments.selection, whole)
+        if quickly and cube["price"].size > MOST_IN_MEMORY:
+            return cube
+    cube = with_all_axes(cube.dataset() if isinstance(cube, Tiled) else cube)
     for annotate in annotations:
         cube = annotate(cube)
     return select(cube, arguments.selection)

@@ -50,6 +50,7 @@ def add_grid_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _describe(launch: "Launch") -> None:
     from pricecube_pricing.checks import shown
+    from pricecube_pricing.job import Job
 
     def listed(labels: list[object]) -> str:
         words = [
@@ -64,7 +65,8 @@ def _describe(launch: "Launch") -> None:
         if axis := paired.get(dimension):
             for position, name in enumerate(axis.names[1:], 1):
                 print(f"  with {shown(name)} {listed(axis.labels(position))}")
-    steps = grid.paths[-1] * sum(job.shape[1] for job in grid.distinct_jobs.values())
+    families = {job.key: count * job.shape[1] for job, count in grid.jobs.unlike() if isinstance(job, Job)}
+    steps = grid.paths[-1] * grid.replicates * sum(families.values())
     print(f"cells: {grid.cells:,}\npath steps: {steps:,}\ncube: {launch.files.location}")
 
 
@@ -111,7 +113,7 @@ def finish(launch: "Launch", arguments: argparse.Namespace) -> int:
     from pricecube_pricing.engine.cells import Status
 
     try:
-        cube = complete(launch)
+        cube = complete(launch).dataset()
     except (ClusterError, StoreError) as error:
         print(f"error: {error}", file=sys.stderr)
         return UNFINISHED

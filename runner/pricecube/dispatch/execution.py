@@ -16,11 +16,12 @@ if TYPE_CHECKING:
 _PUBLISH_SECONDS = 3.0
 _PACE_SECONDS = 2.0
 _UPKEEP_SHARE = 0.005  # the most of the client's time that goes to the cube, and to the progress bar
+_TILES_SHARE = 0.5  # and to tiles that have finished, which must be written in any case
 
 
 class Hooks(NamedTuple):
     check_interrupt: Callable[[], None]
-    publish: Callable[[], object]
+    publish: Callable[[bool], object]  # given whether to write only the tiles that have finished
     save_pace: Callable[[float], None]  # given the seconds until the end
 
 
@@ -48,7 +49,7 @@ def _cluster(
     if client is None and isinstance(settings, Local):
         from pricecube.cluster.local import local_cluster
 
-        return local_cluster(settings, work.total_seconds, work.runs_user_code)
+        return local_cluster(settings, work.total_seconds, bool(work.own_jobs))
     from pricecube.cluster.queued import queued_cluster
     from pricecube.cluster.remote import client_cluster, remote_cluster
 
@@ -60,7 +61,9 @@ def _cluster(
     return queued_cluster(settings)
 
 
-def _now_and_then(action: Callable[[], object], seconds: float, first: float = 0.0) -> Callable[[], None]:
+def _now_and_then(
+    action: Callable[[], object], seconds: float, first: float = 0.0, share: float = _UPKEEP_SHARE
+) -> Callable[[], None]:
     due, last_cost = time.monotonic() + first, 0.0
 
     def perhaps() -> None:
@@ -68,7 +71,7 @@ def _now_and_then(action: Callable[[], object], seconds: float, first: float = 0
         if (started := time.monotonic()) >= due:
             action()
             cost = time.monotonic() - started  # one slow call, which imports or compiles, does not count
-            due, last_cost = started + max(seconds, min(cost, last_cost) / _UPKEEP_SHARE), cost
+            due, last_cost = started + max(seconds, min(cost, last_cost) / share), cost
 
     return perhaps
 
@@ -103,8 +106,11 @@ def execute(work: Work, settings: ClusterSettings, client: Any, cells: int, hook
             _now_and_then(lambda: gauge.report_pace(hooks.save_pace), _PACE_SECONDS),
             # A long run shows its empty cube at once; a short one is spared the cost.
             _now_and_then(
-                hooks.publish, _PUBLISH_SECONDS, 0.0 if work.total_seconds > _PUBLISH_SECONDS else 2.0
+                lambda: hooks.publish(False),
+                _PUBLISH_SECONDS,
+                0.0 if work.total_seconds > _PUBLISH_SECONDS else 2.0,
             ),
+            _now_and_then(lambda: hooks.publish(True), _PUBLISH_SECONDS, _PUBLISH_SECONDS, _TILES_SHARE),
         )
 
         def tick() -> None:

@@ -1,25 +1,28 @@
 """The text of `pricecube status`. It only reads."""
 
 import collections
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
-import xarray
+from numpy.typing import NDArray
 
 from pricecube.dispatch.remaining import remaining_work
 from pricecube.store.contents import Contents, stored_grid
 from pricecube.store.cube import read_cube
-from pricecube.store.dataset import is_finished
+from pricecube.store.dataset import Tiled
 from pricecube.store.location import Location, files_at, resume_command
 from pricecube.store.manifest import LOCK, required_manifest
 from pricecube.store.pace import read_pace
-from pricecube.store.reading import is_current, users_cube
+from pricecube.store.reading import is_current, matches, read_lazily, users_cube
 from pricecube_pricing.checks import shown
 from pricecube_pricing.engine.cells import Status
 from pricecube_pricing.job import NUMERICS_VERSION
 
 _MOST_REASONS = 20
 _MOST_CELLS = 10  # for each reason
+_MOST_TO_DERIVE = 2**17  # cells; a larger cube is told as it was last written
+_EXPLAINED = (Status.FAILED, Status.NOT_APPLICABLE)
 
 
 def _duration(seconds: float) -> str:
@@ -29,74 +32,119 @@ def _duration(seconds: float) -> str:
     return f"{max(seconds, 1):.0f} s"
 
 
-def _counts(cube: xarray.Dataset) -> str:
-    counts = np.bincount(cube.status.values.ravel(), minlength=len(Status))
-    others = [status for status in Status if counts[status] and status != Status.DONE]
-    parts = (f"{counts[status]:,} {status.name.lower().replace('_', ' ')}" for status in others)
-    return ", ".join([f"{counts[Status.DONE]:,} of {cube.status.size:,} done", *parts])
+def _named(status: Status) -> str:
+    return status.name.lower().replace("_", " ")
 
 
-def _explained(cube: xarray.Dataset, status: Status) -> Iterator[str]:
-    """The cells of one status, grouped by their reason."""
-    places: dict[str, list[list[int]]] = collections.defaultdict(list)
-    chosen = cube.status.values == status
-    for reason, place in zip(cube.reason.values[chosen], np.argwhere(chosen).tolist(), strict=True):
-        places[reason].append(place)
-    labels = {name: cube[name].values.tolist() for name in cube.status.dims}
-    for reason, cells in list(places.items())[:_MOST_REASONS]:
-        first, *rest = (
-            "".join(letter if letter.isprintable() else " " for letter in line) for line in reason.split("\n")
+class _Survey:
+    """One pass over the tiles, which reads no more than the status of one whose cells are all done."""
+
+    def __init__(self, cube: Tiled) -> None:
+        self._cube, self.counts, self._paths_done = cube, collections.Counter[Status](), 0.0
+        self._reasons = {status: collections.Counter[str]() for status in _EXPLAINED}
+        self._failures: dict[str, list[list[int]]] = {}  # the first few cells of the first few reasons
+        names = list(cube.tiling.sizes)
+        paths = (
+            cube.frame["paths"].values.astype(float).reshape([-1 if own == "paths" else 1 for own in names])
         )
-        yield f"\n{len(cells):,} {status.name.lower().replace('_', ' ')}: {first}"
-        yield from (f"    {line}" for line in rest)
-        if status == Status.FAILED:
-            for place in cells[:_MOST_CELLS]:
-                words = (
-                    f"{shown(name)}={shown(labels[name][at])}" for name, at in zip(labels, place, strict=True)
+        self._paths = float(paths.mean()) * cube.tiling.cells
+        for tile in cube.tiling.tiles():
+            values = cube.values(tile)
+            statuses = values["status"]
+            counts = {status: int(np.count_nonzero(statuses == status.value)) for status in Status}
+            self.counts.update(counts)
+            others = tuple(axis for axis, name in enumerate(names) if name != "paths")
+            self._paths_done += ((statuses > Status.PARTIAL.value).sum(others, keepdims=True) * paths).sum()
+            if counts[Status.PARTIAL]:
+                self._paths_done += values["paths_done"][statuses == Status.PARTIAL].sum(dtype=float)
+            for status in filter(counts.get, _EXPLAINED):
+                reasons = values["reason"][statuses == status]
+                self._reasons[status].update(reasons.tolist())
+                if status == Status.FAILED:
+                    corner = [part.start for part in cube.tiling.region(tile)]
+                    self._note_failures(reasons, np.argwhere(statuses == status) + corner)
+
+    def _note_failures(self, reasons: NDArray[np.object_], cells: NDArray[np.intp]) -> None:
+        for reason in itertools.islice(self._reasons[Status.FAILED], _MOST_REASONS):
+            if len(known := self._failures.setdefault(reason, [])) < _MOST_CELLS:
+                known += cells[reasons == reason][: _MOST_CELLS - len(known)].tolist()
+
+    @property
+    def is_finished(self) -> bool:
+        return not (self.counts[Status.PENDING] or self.counts[Status.PARTIAL])
+
+    @property
+    def share_done(self) -> float:
+        return self._paths_done / self._paths
+
+    def cells(self) -> str:
+        others = (status for status in Status if self.counts[status] and status != Status.DONE)
+        parts = (f"{self.counts[status]:,} {_named(status)}" for status in others)
+        return ", ".join([f"cells: {self.counts[Status.DONE]:,} of {self._cube.tiling.cells:,} done", *parts])
+
+    def explained(self) -> Iterator[str]:
+        """The cells that failed or do not apply, grouped by their reason."""
+        labels = {name: self._cube.frame[name].values.tolist() for name in self._cube.tiling.sizes}
+        for status, reasons in self._reasons.items():
+            for reason, count in itertools.islice(reasons.items(), _MOST_REASONS):
+                first, *rest = (
+                    "".join(own if own.isprintable() else " " for own in line) for line in reason.split("\n")
                 )
-                yield f"  {' '.join(words)}"
-            if len(cells) > _MOST_CELLS:
-                yield f"  and {len(cells) - _MOST_CELLS:,} more"
-    if len(places) > _MOST_REASONS:
-        yield f"\nand {len(places) - _MOST_REASONS:,} more reasons, in the cube's variable `reason`"
+                yield f"\n{count:,} {_named(status)}: {first}"
+                yield from (f"    {line}" for line in rest)
+                if status == Status.FAILED:
+                    for cell in self._failures[reason]:
+                        pairs = zip(labels, cell, strict=True)
+                        yield "  " + " ".join(
+                            f"{shown(name)}={shown(labels[name][at])}" for name, at in pairs
+                        )
+                    if count > _MOST_CELLS:
+                        yield f"  and {count - _MOST_CELLS:,} more"
+            if len(reasons) > _MOST_REASONS:
+                yield f"\nand {len(reasons) - _MOST_REASONS:,} more reasons, in the cube's variable `reason`"
 
 
 def status_lines(path: Location) -> Iterator[str]:
     files = files_at(path)
-    if (saved := users_cube(files, stored := read_cube(files))) is not None:
-        yield from (f"cube: {files.location}", f"cells: {_counts(saved)}")
+    if (saved := users_cube(files, stored := read_lazily(files))) is not None:
+        survey = _Survey(Tiled.of(saved))
+        yield from (f"cube: {files.location}", survey.cells())
         yield "state: saved by another program; it opens, but cannot be continued"
-        yield from (*_explained(saved, Status.FAILED), *_explained(saved, Status.NOT_APPLICABLE))
+        yield from survey.explained()
         return
-    manifest, is_live = required_manifest(files), files.is_locked(LOCK)
-    grid = stored_grid(files, manifest)
-    contents = Contents(files, manifest, grid)
-    contents.keep(stored)
-    is_published = stored is not None and is_current(stored, manifest)
-    cube = stored.cube if stored and is_published else contents.cube()
+    manifest, is_live, contents = required_manifest(files), files.is_locked(LOCK), None
+    if stored and matches(stored, manifest) and stored.cube.tiling.cells > _MOST_TO_DERIVE:
+        is_published, survey = True, _Survey(stored.cube)
+    else:
+        grid = stored_grid(files, manifest)
+        contents = Contents(files, manifest, grid)
+        contents.keep(read_cube(files) if stored and stored.cube.is_large else stored)
+        is_published = stored is not None and is_current(stored, manifest)
+        survey = _Survey(stored.cube if stored and is_published else contents.cube())
     resume = f"`{resume_command(files.location)}`"
 
     yield f"cube: {files.location}"
-    yield f"cells: {_counts(cube)}"
-    if is_finished(cube):
+    yield survey.cells()
+    if survey.is_finished:
         yield f"state: {'running' if is_live else 'finished'}"
         yield "progress: 100%"
         yield "time left: none"
     else:
-        wanted = cube.paths.broadcast_like(cube.status).astype(float)
-        reached = wanted.where(cube.status > Status.PARTIAL, cube.paths_done)
         yield f"state: {'running; a writer is live' if is_live else f'stopped; continue with {resume}'}"
-        yield f"progress: {min(float(reached.sum() / wanted.sum()), 0.99):.0%} of the paths"
+        yield f"progress: {min(survey.share_done, 0.99):.0%} of the paths"
         if is_live and (pace := read_pace(files)) is not None:
             yield f"time left: about {_duration(pace)}"
-        else:
+        elif contents:
             work = remaining_work(grid, contents.journal)
             yield f"time left: about {_duration(work.seconds_left(measured=True))} on one core"
+        else:
+            yield "time left: not known"
     if manifest.numerics_version > NUMERICS_VERSION:
         yield f"numerics: version {manifest.numerics_version}, which this pricecube reads but cannot continue"
-    elif damaged := len(contents.journal.damaged):
+    elif contents and (damaged := len(contents.journal.damaged)):
         yield f"damaged checkpoints: {damaged:,}; {resume} computes that work again"
-    elif is_finished(cube) and not is_live and not (stored and is_published and stored.is_intact):
+    elif survey.is_finished and not is_live and not (stored and is_published and stored.is_intact):
         yield f"the Zarr arrays are damaged or out of date; {resume} rebuilds them"
-    yield from _explained(cube, Status.FAILED)
-    yield from _explained(cube, Status.NOT_APPLICABLE)
+    if contents is None:
+        yield f"this is the cube as last written; {resume} checks all its files and checkpoints"
+    yield from survey.explained()

@@ -3,16 +3,17 @@
 import functools
 import math
 import pickle
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from pricecube.dispatch.fits import fit_bytes
-from pricecube.dispatch.plan import Cost, new_bundles
+from pricecube.dispatch.plan import Cost
 from pricecube.store.bundle import Bundle
 from pricecube.store.journal import Journal
 from pricecube_pricing.engine.ledger import Ledger
 from pricecube_pricing.engine.simulation import Spans
 from pricecube_pricing.engine.tasks import Setup, Training
+from pricecube_pricing.families import Family, Jobs
 from pricecube_pricing.job import NUMERICS_VERSION, Job
 from pricecube_pricing.specification import warn
 
@@ -20,7 +21,6 @@ _CHUNK_SECONDS = 0.5
 _MOST_CHUNKS_A_SECOND = 60
 _TRAINING_SECONDS_A_DRAW = 1e-8
 _SET_UP_PATHS = 10_000
-_SECONDS_A_JOB = 2e-4  # of Python, whatever its paths
 _PARTS = 8  # of a bundle that fails
 _MOST_WARNINGS = 10
 _NO_ARGUMENTS = pickle.dumps(())
@@ -46,65 +46,58 @@ def _training_seconds(job: Job) -> float:
 
 
 def _is_set_up(bundle: Bundle) -> bool:
-    return bundle.ledger is not None and bundle.setup_numerics >= NUMERICS_VERSION
+    return bundle.standing is not None and bundle.setup_numerics >= NUMERICS_VERSION
 
 
 class Work:
-    """Building it changes the journal in memory only."""
+    """The unfinished bundles of a journal."""
 
-    def __init__(self, jobs: Mapping[str, Job], paths: list[int], journal: Journal) -> None:
-        self.jobs, self._paths, self._journal = jobs, paths, journal
-        for bundle in list(journal.bundles):
-            self._reopen(bundle)
-        journal.bundles += new_bundles(jobs, journal.bundles, paths[-1])
-        self._costs: dict[Bundle, float] = {}  # seconds a path, of the bundles that are not finished
+    def __init__(self, journal: Journal) -> None:
+        self._paths, self._journal = journal.paths, journal
+        self._has_policies = any(job.policy_key for job in journal.jobs.shaping)
+        self._costs: dict[Bundle, tuple[float, float]] = {}  # seconds a path and to set up, while unfinished
         self._to_train: dict[str, Job] = {}
         self._trainers: dict[str, Bundle] = {}
-        self.unfinished = self._adopt(journal.bundles)
-        self.runs_user_code = any(jobs[key].runs_user_code for own in self.unfinished for key in own.keys)
+        self.own_jobs: dict[str, Job] = {}  # those with work left that run a user's code, by key
+        self.unfinished = self._adopt(list(journal.bundles))
         self._warned: set[str] = set()
         self.threads = 1
         self.total_seconds = self.seconds_left()
 
-    def _reopen(self, bundle: Bundle) -> None:
-        """The cluster, or a user's code, may fail for a passing reason. Our own code would fail again."""
-        bundle.abandoned = ""
-        failed = bundle.ledger.failed.nonzero()[0].tolist() if bundle.ledger else []
-        if again := {job for job in failed if self.jobs[bundle.keys[job]].runs_user_code}:
-            rest = [job for job in range(len(bundle.keys)) if job not in again]
-            self._journal.replace(bundle, [bundle.part(rest)] if rest else [])
-
     def _adopt(self, bundles: list[Bundle]) -> list[Bundle]:
         """Returns those with work to do."""
         for bundle in bundles:
-            if bundle.ledger:
-                bundle.ledger.want(self._paths)
             untrained = self._untrained(bundle)
             self._to_train |= untrained
-            if untrained or not (bundle.ledger and bundle.ledger.is_complete):
-                self._costs[bundle] = Cost(self._jobs_of(bundle)).seconds
+            if untrained or not bundle.is_complete:
+                jobs = self._jobs_of(bundle)
+                cost = Cost(jobs.families)
+                self._costs[bundle] = cost.seconds, cost.set_up_seconds
+                self.own_jobs.update((job.key, job) for job in jobs.heads if job.runs_user_code)
         return [bundle for bundle in bundles if bundle in self._costs]
 
-    def _jobs_of(self, bundle: Bundle) -> list[Job]:
-        return [self.jobs[key] for key in bundle.keys]
+    def _jobs_of(self, bundle: Bundle) -> Jobs:
+        return Jobs(
+            Family(self.own_jobs.get(own.head.key, own.head)) if own.head.runs_user_code else own
+            for own in self._journal.jobs.places.jobs(bundle.places).families
+        )
 
     def _untrained(self, bundle: Bundle) -> dict[str, Job]:
-        jobs = self._jobs_of(bundle)
+        jobs = self._jobs_of(bundle).heads if self._has_policies else ()
         return {key: job for job in jobs if (key := job.policy_key) and key not in self._journal.policies}
 
     def _seconds_a_path(self, bundle: Bundle) -> float:
-        return (bundle.ledger and bundle.ledger.seconds_a_path()) or self._costs.get(bundle, 0.0)
+        return (bundle.standing and bundle.standing.seconds_a_path) or self._costs.get(bundle, (0.0,))[0]
 
     def seconds_left(self, measured: bool = False) -> float:
         """On one core. Unless it is `measured`, the scale stays the same all through a run."""
-        training = sum(map(_training_seconds, self._to_train.values()))
-        pricing = sum(
-            (self._seconds_a_path(bundle) if measured else cost)
-            * (bundle.ledger.paths_left() if bundle.ledger else self._paths[-1] + _SET_UP_PATHS)
-            for bundle, cost in self._costs.items()
-        )
-        new_jobs = sum(len(bundle.keys) for bundle in self._costs if bundle.ledger is None)
-        return pricing + training + new_jobs * _SECONDS_A_JOB
+        seconds = sum(map(_training_seconds, self._to_train.values()))
+        for bundle, (a_path, set_up) in self._costs.items():
+            if standing := bundle.standing:
+                seconds += (self._seconds_a_path(bundle) if measured else a_path) * standing.paths_left
+            else:
+                seconds += a_path * (self._paths[-1] + _SET_UP_PATHS) + set_up
+        return seconds
 
     def _spans_a_chunk(self, bundle: Bundle) -> int:
         seconds = min(chunk_seconds(self.threads), self.total_seconds / (8 * self.threads))
@@ -114,18 +107,19 @@ class Work:
         """None means that the bundle waits for a result."""
         yield from self._training(bundle)
         jobs = self._jobs_of(bundle)
-        policies = {job.policy_key: self._journal.policies[job.policy_key] for job in jobs if job.policy_key}
+        policies = {key: self._journal.policies[key] for job in jobs.heads if (key := job.policy_key)}
+        set_up = self._costs.get(bundle, (0.0, 0.0))[1]
         if not _is_set_up(bundle):
             accept = functools.partial(self._set_up, bundle)
-            seconds = self._seconds_a_path(bundle) * _SET_UP_PATHS + len(jobs) * _SECONDS_A_JOB
+            seconds = self._seconds_a_path(bundle) * _SET_UP_PATHS + set_up
             yield Task("set_up", pickle.dumps((jobs, policies)), _NO_ARGUMENTS, bundle, accept, seconds)
-        while (ledger := bundle.ledger) is None or not _is_set_up(bundle):
+        while not _is_set_up(bundle) or (ledger := bundle.ledger) is None:
             yield None
         self._warn(ledger.setups)
         shared = pickle.dumps((jobs, ledger.setups, policies, bundle.span))
         length, merge = functools.partial(self._spans_a_chunk, bundle), functools.partial(self._merge, bundle)
         for chunk in ledger.chunks(length):
-            seconds = self._seconds_a_path(bundle) * (chunk.ends[-1] - chunk.first) if chunk else 0.0
+            seconds = self._seconds_a_path(bundle) * (chunk.ends[-1] - chunk.first) + set_up if chunk else 0.0
             yield chunk and Task("run_chunk", shared, pickle.dumps((chunk,)), bundle, merge, seconds)
             # Behind one slow chunk, the spans that wait for it must not pile up.
             while len(ledger.waiting) > 4 * self.threads * length() + len(self._paths) and is_awaited(bundle):
@@ -154,19 +148,18 @@ class Work:
         self._to_train.pop(key, None)
 
     def _set_up(self, bundle: Bundle, setups: list[Setup]) -> None:
+        self._journal.change(bundle)
         if bundle.ledger is None:
             bundle.ledger = Ledger(setups, bundle.span)
-            bundle.ledger.want(self._paths)
         else:  # its samples are the same, but this release knows more of their errors
             pairs = zip(bundle.ledger.setups, setups, strict=True)
             bundle.ledger.setups = [old._replace(doubts=new.doubts, note=new.note) for old, new in pairs]
         bundle.setup_numerics = NUMERICS_VERSION
-        self._journal.unsaved.add(bundle)
 
     def _merge(self, bundle: Bundle, spans: Spans) -> None:
+        self._journal.change(bundle)
         assert bundle.ledger is not None
         bundle.ledger.add(spans)
-        self._journal.unsaved.add(bundle)
         if bundle.ledger.is_complete:
             self._costs.pop(bundle, None)
 
@@ -180,8 +173,8 @@ class Work:
         }
         count = len(bundle.keys)
         if count == 1:
+            self._journal.change(bundle)
             bundle.abandoned = reason
-            self._journal.unsaved.add(bundle)
             return []
         size = math.ceil(count / _PARTS)
         parts = [bundle.part(range(count)[first : first + size]) for first in range(0, count, size)]

@@ -9,7 +9,7 @@ from pricecube.grid.axes import BLANK, CASE, QUANTITY, SAMPLE, build_axes
 from pricecube.grid.book import Book, blame, book_axis
 from pricecube.grid.curve import check_models
 from pricecube.grid.design import SAMPLES, design_axis, intervals_in
-from pricecube.grid.grid import MAX_CELLS, Grid
+from pricecube.grid.grid import Grid
 from pricecube.grid.keys import (
     BOOKKEEPING,
     KEYED,
@@ -32,6 +32,7 @@ from pricecube_pricing.settings import path_count
 from pricecube_pricing.specification import warn
 
 MAX_PATH_COUNTS = 10_000
+MAX_REPLICATES = 2_000_000
 # The keys that are fields of a grid. The rest belong to its options, models and settings.
 FIELDS = ("option", "model", "estimator", "paths", "replicates", "description")
 
@@ -50,7 +51,7 @@ def path_counts(assignment: Assignment) -> list[int]:
 
 
 def replicate_count(value: Any) -> int:
-    return int(checks.whole(1, MAX_CELLS)("replicates", value))
+    return int(checks.whole(1, MAX_REPLICATES)("replicates", value))
 
 
 def settled(group: str, members: Members, assigned: dict[str, Any]) -> Members:

@@ -173,8 +173,8 @@ def _stored_values(grid: Grid, key: str) -> list[Any]:
 
 
 def _refuse_lost_jobs(stored: Grid, extended: Grid, cause: str) -> None:
-    if lost := stored.distinct_jobs.keys() - extended.distinct_jobs.keys():
-        raise InputError(f"{cause}: {len(lost):,} stored jobs would have no cell; include their values")
+    if lost := extended.distinct_jobs.lacks(stored.distinct_jobs):
+        raise InputError(f"{cause}: {lost:,} stored jobs would have no cell; include their values")
 
 
 def _with_axis(grid: Grid, axis: Axis) -> Grid:

@@ -26,6 +26,8 @@ from pricecube.grid.keys import (
     reference,
     split,
 )
+from pricecube.grid.places import SPOT, STRIKE, Places, Refusal
+from pricecube.grid.table import JobTable
 from pricecube_pricing.checks import shown
 from pricecube_pricing.curves.clock import Clock
 from pricecube_pricing.errors import InputError
@@ -35,7 +37,7 @@ from pricecube_pricing.models.base import Model
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.settings import Settings
 
-MAX_CELLS = 2_000_000
+MAX_CELLS = 100_000_000
 BY_CASE = "by_case"  # the label of a group whose members the cases name
 
 
@@ -88,12 +90,6 @@ def set_keys(group: str, member: Mapping[str, Any]) -> list[tuple[str, Any]]:
     """Those that differ from their defaults. A user's file goes by its hash, wherever it lies."""
     defaults = default_settings() if group == "settings" else kind_of(group, member).defaults()
     return sorted(own for own in member.items() if own[0] != "file" and own not in defaults.items())
-
-
-class Refusal(NamedTuple):
-    """In place of the job of a sample that lies outside a domain. Its cells fail, and it has no work."""
-
-    key: str  # the reason, which is like no job's key
 
 
 class Terms(NamedTuple):
@@ -330,58 +326,49 @@ class Grid:
         estimator = self.estimator[labels.get("estimator", next(iter(self.estimator)))]
         return Job(contract, market, estimator, settings, int(labels.get("replicate", 0)), own)
 
-    def _sampled_jobs(
-        self, option: str, label: str, model: str, rows: tuple[Any, ...]
-    ) -> list[Job | Refusal]:
-        try:
-            contract, market, settings, own = self._terms(option, model, label, rows)
-            jobs = [
-                Job(contract, market, self.estimator[label], settings, n, own) for n in range(self.replicates)
-            ]
-            jobs[0].check_limits()
-        except InputError as error:
-            return [Refusal(str(error))] * self.replicates
-        return [*jobs]
+    @functools.cached_property
+    def sizes(self) -> dict[str, int]:
+        """Of the cube's dimensions."""
+        return {name: len(labels) for name, labels in self.coordinates.items()}
 
     @functools.cached_property
-    def jobs(self) -> list[Job | Refusal]:
-        """One for each cell, leaving out `paths`, in the cube's order. Building them checks every cell."""
+    def _group_labels(self) -> dict[str, list[str]]:
+        return {group: self.labels_of(group) for group in KEYED}
+
+    def _job(self, position: Mapping[str, int]) -> Job | Refusal:
+        option, model, label = (own[position.get(group, 0)] for group, own in self._group_labels.items())
+        rows = tuple(axis.rows[position[axis.names[0]]] for axis in self.axes)
+        try:
+            contract, market, settings, own = self._terms(option, model, label, rows)
+            job = Job(contract, market, self.estimator[label], settings, position.get("replicate", 0), own)
+            if self.is_sampled:
+                job.check_limits()
+        except InputError as error:
+            if not self.is_sampled:
+                raise
+            return Refusal(str(error))
+        return job
+
+    def _levels(self) -> Iterator[tuple[str, tuple[str, list[float]]]]:
+        """The axes of strikes and of spots, if nothing else depends on those."""
+        keys = [key for axis in self.axes for key in axis.keys]
+        for axis in () if self._has_references else self.axes:
+            if axis.keys in ([STRIKE], [SPOT]) and keys.count(axis.keys[0]) == 1:
+                values = [value for (value,) in axis.rows]
+                if all(type(value) is float for value in values):
+                    yield axis.keys[0], (axis.names[0], values)
+
+    @functools.cached_property
+    def jobs(self) -> Places:
+        """One for each cell, leaving out `paths`, in the cube's order."""
         if self.cells > MAX_CELLS:
             raise InputError(
                 f"the grid has {self.cells:,} cells, past the limit of {MAX_CELLS:,}; "
                 "shorten an axis, lower replicates, or split the sweep"
             )
-        jobs: list[Job | Refusal] = []
-        if self.is_sampled:
-            for option, label, model in itertools.product(
-                *map(self.labels_of, ("option", "estimator", "model"))
-            ):
-                for rows in itertools.product(*(axis.rows for axis in self.axes)):
-                    jobs += self._sampled_jobs(option, label, model, rows)
-            return jobs
-        for option in self.labels_of("option"):
-            contracts = {
-                own: [
-                    self._terms(option, model, own, rows)
-                    for model in self.labels_of("model")
-                    for rows in itertools.product(*(axis.rows for axis in self.axes))
-                ]
-                for own in (None, *self.own_estimator)
-            }
-            jobs += [
-                Job(contract, market, estimator, settings, replicate, own)
-                for label, estimator in self.estimator.items()
-                for contract, market, settings, own in contracts.get(label, contracts[None])
-                for replicate in range(self.replicates)
-            ]
-        return jobs
+        sizes = {name: size for name, size in self.sizes.items() if name != "paths"}
+        return Places(sizes, dict(self._levels()), self._job)
 
     @functools.cached_property
-    def distinct_jobs(self) -> dict[str, Job]:
-        """By key. A key that an option lacks repeats its cells, but not its work."""
-        return {job.key: job for job in self.jobs if isinstance(job, Job)}
-
-    @functools.cached_property
-    def refusals(self) -> list[str]:
-        """The distinct reasons for which samples have no job."""
-        return list(dict.fromkeys(job.key for job in self.jobs if isinstance(job, Refusal)))
+    def distinct_jobs(self) -> JobTable:
+        return JobTable(self.jobs)

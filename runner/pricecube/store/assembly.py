@@ -1,6 +1,7 @@
-"""Derives the cube from a grid and its journal."""
+"""Derives the cube from a grid and its journal, a tile at a time."""
 
 import datetime
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,21 +10,27 @@ from numpy.typing import NDArray
 
 from pricecube.grid.grid import Grid
 from pricecube.grid.keys import QUOTE
+from pricecube.grid.places import Indices
 from pricecube.store.bundle import Bundle
-from pricecube.store.dataset import DATES, arranged
+from pricecube.store.dataset import DATES, Tiled, Values, arranged
 from pricecube.store.journal import Journal
-from pricecube.store.layers import Dimension, Variable, own_dimensions, stacked, with_errors
+from pricecube.store.layers import Dimension, own_dimensions, stacked, with_errors
 from pricecube.store.manifest import Manifest
 from pricecube.store.salvage import Salvage, Variables
+from pricecube.store.tiles import Tile, Tiling
 from pricecube_pricing.engine.cells import Cells, Status, blank, cell_values, pending_cells
+from pricecube_pricing.job import Job
 
 STATUS_FLAGS = {
     "flag_values": [int(status) for status in Status],
     "flag_meanings": " ".join(status.name.lower() for status in Status),
 }
+_BOUNDARY = "exercise_boundary"
+
+Requested = dict[str, Dimension | None]  # each variable, with any dimension of its own
 
 
-def _bundle_cells(bundle: Bundle, paths: list[int]) -> Cells:
+def _bundle_cells(bundle: Bundle, paths: Sequence[int]) -> Cells:
     ledger = bundle.ledger
     cells = cell_values(ledger, paths) if ledger else pending_cells((len(bundle.keys), len(paths)))
     if bundle.abandoned:
@@ -34,51 +41,53 @@ def _bundle_cells(bundle: Bundle, paths: list[int]) -> Cells:
     return cells
 
 
-def _table(grid: Grid, journal: Journal) -> Cells:
-    """Arrays [distinct job and then refusal, count of paths]."""
-    rows = {key: row for row, key in enumerate(grid.distinct_jobs)}
-    shape = (len(rows) + len(grid.refusals), len(grid.paths))
-    table = pending_cells(shape)
-    table["status"][len(rows) :] = Status.FAILED
-    table["reason"][len(rows) :] = np.array(grid.refusals, dtype=object)[:, None]
+def _has_begun(bundle: Bundle) -> bool:
+    return bool(bundle.standing or bundle.abandoned)
 
-    def lay(bundle: Bundle, where: NDArray[np.bool_] | bool = True) -> None:
-        if not (bundle.ledger or bundle.abandoned):
+
+def _table(journal: Journal, places: Indices) -> Cells:
+    """Arrays [job, count of paths] for the jobs at some first places, which ascend."""
+    shape = (len(places), len(journal.paths))
+    table = pending_cells(shape)
+
+    def lay(bundle: Bundle, only_answers: bool = False) -> None:
+        rows = np.searchsorted(places, bundle.places).clip(max=len(places) - 1)
+        if not (_has_begun(bundle) and (inside := places[rows] == bundle.places).any()):
             return
-        own, cells = [rows[key] for key in bundle.keys], _bundle_cells(bundle, grid.paths)
+        rows, cells = rows[inside], _bundle_cells(bundle, journal.paths)
+        where = journal.answers(bundle)[inside] if only_answers else None
         table.update({name: blank(name, shape) for name in cells if name not in table})
         for name, values in table.items():
-            new = cells[name] if name in cells else blank(name, ())
-            values[own] = new if where is True else np.where(where, new, values[own])
+            new = cells[name][inside] if name in cells else blank(name, ())
+            values[rows] = new if where is None else np.where(where, new, values[rows])
 
     # Until a run retires it, outdated work shows its unfinished cells too.
-    for bundle in (*(bundle for bundle in journal.retired if bundle in journal.unsaved), *journal.bundles):
+    for bundle in (*(own for own in journal.retired if own in journal.unsaved), *journal.bundles_at(places)):
         lay(bundle)
     for bundle in reversed(journal.retired):
-        lay(bundle, journal.answers(bundle, grid.paths))
+        lay(bundle, only_answers=True)
+    refusals = journal.jobs.refusals
+    for row in np.flatnonzero(np.isin(places, list(refusals))).tolist():
+        table["status"][row], table["reason"][row] = Status.FAILED, refusals[int(places[row])]
     return table
 
 
-def _requested(grid: Grid, table: Cells) -> Variables:
-    """Each variable that was asked for, computed yet or not, with any dimension of its own."""
-    jobs = grid.distinct_jobs.values()
-    settings = {id(job.settings): job.settings for job in jobs}.values()
-    shape = table["price"].shape
-    names = [
-        name for name in pending_cells((0,)) if name != "hit_cap" or any(s.has_tolerance for s in settings)
-    ]
-    names += with_errors(*next(iter(settings)).greeks)
-    names += ["upper_bound", "upper_bound_stderr"] * any(s.exercise.upper_bound for s in settings)
-    own = own_dimensions(jobs, table)
-    variables = {name: stacked(table, name, own.get(name)) for name in dict.fromkeys([*names, *own])}
-    exercised = [
-        (row, job) for row, job in enumerate(jobs) if job.policy_key and len(job.model.asset_spots) == 1
-    ]
-    if exercised:
-        dates = 1 + max(len(job.option.dates(job.model)) for _, job in exercised)
-        variables["exercise_boundary"] = Variable(
-            np.full((*shape, dates), np.nan), Dimension("exercise_date", range(dates))
-        )
+def _is_exercised(job: Job) -> bool:
+    return bool(job.policy_key) and len(job.model.asset_spots) == 1
+
+
+def requested(journal: Journal) -> Requested:
+    """The variables that were asked for, computed yet or not."""
+    jobs = journal.jobs.shaping
+    has_tolerance = any(job.settings.has_tolerance for job in jobs)
+    names = [name for name in pending_cells((0,)) if name != "hit_cap" or has_tolerance]
+    names += with_errors(*jobs[0].settings.greeks)
+    names += ["upper_bound", "upper_bound_stderr"] * any(job.settings.exercise.upper_bound for job in jobs)
+    standings = (bundle.standing for bundle in (*journal.bundles, *journal.retired))
+    own = own_dimensions(jobs, {name for standing in standings if standing for name in standing.names})
+    variables = {name: own.get(name) for name in [*names, *own]}
+    if dates := [len(job.option.dates(job.model)) for job in jobs if _is_exercised(job)]:
+        variables[_BOUNDARY] = Dimension("exercise_date", range(1 + max(dates)))
     return variables
 
 
@@ -88,40 +97,8 @@ def _labels(labels: list[Any]) -> NDArray[Any]:
     return np.array(labels, dtype=object if isinstance(labels[0], str) else None)
 
 
-def irreplaceable(salvage: Salvage, grid: Grid, journal: Journal, numerics: int) -> Salvage | None:
-    """The cells that the journal does not give, of the jobs whose samples have changed since `numerics`."""
-    is_changed = np.array([job.numerics > numerics for job in grid.distinct_jobs.values()])
-    if not is_changed.any():
-        return None
-    salvage, places = salvage.within(grid)
-    table, settled = _table(grid, journal), journal.settled(grid.paths)
-    unsettled = np.ones(table["price"].shape, dtype=bool)
-    for row, key in enumerate(grid.distinct_jobs):
-        unsettled[row] = is_changed[row] & ~settled.get(key, np.False_)
-    is_same = table["status"][places] == salvage.values["status"][:, 0]
-    is_same &= np.isclose(table["price"][places], salvage.values["price"][:, 0], 1e-12, 0, equal_nan=True)
-    lost = unsettled[places] & ~is_same
-    return salvage.only(lost) if lost.any() else None
-
-
-def assemble(
-    manifest: Manifest, grid: Grid, journal: Journal, salvage: Salvage | None = None
-) -> xarray.Dataset:
-    rows = {key: row for row, key in enumerate([*grid.distinct_jobs, *grid.refusals])}
-    variables = _requested(grid, _table(grid, journal))
-    for cells in journal.salvaged:
-        cells.fill(variables, grid, overrule=True)
-    if "exercise_boundary" in variables:
-        for row, job in enumerate(grid.distinct_jobs.values()):
-            keys = (job.policy_key, job.first_policy_key) if job.policy_key else ()
-            if policy := next(filter(None, map(journal.policies.get, keys)), None):
-                variables["exercise_boundary"].values[row, :, : policy.boundary.size] = policy.boundary
-    if salvage:
-        salvage.fill(variables, grid)
-
+def _frame(manifest: Manifest, grid: Grid, variables: Requested) -> xarray.Dataset:
     labels = grid.coordinates
-    shape = [len(values) for name, values in labels.items() if name != "paths"]
-    row_of_cell = np.array([rows[job.key] for job in grid.jobs]).reshape(shape)
     coordinates: dict[str, Any] = {name: _labels(values) for name, values in labels.items()}
     for axis in grid.axes:
         for position, (key, name) in enumerate(zip(axis.keys, axis.names, strict=True)):
@@ -130,10 +107,83 @@ def assemble(
     if QUOTE not in coordinates and grid.settings[QUOTE] is not None:
         coordinates[QUOTE] = grid.settings[QUOTE]
     data = {}
-    for name, (values, own) in variables.items():
-        placed = np.moveaxis(values[row_of_cell], len(shape), list(labels).index("paths"))
-        dimensions = (*labels, own.name) if own else tuple(labels)
-        data[name] = (dimensions, placed, STATUS_FLAGS if name == "status" else {})
+    for name, own in variables.items():
+        sizes = grid.sizes | ({own.name: len(own.labels)} if own else {})
+        blanks = np.broadcast_to(blank(name, ()), tuple(sizes.values()))
+        data[name] = xarray.Variable(
+            tuple(sizes), blanks, STATUS_FLAGS if name == "status" else {}, fastpath=True
+        )
         if own and own.name not in coordinates:
             coordinates[own.name] = _labels(list(own.labels))
-    return arranged(xarray.Dataset(data, coordinates), manifest.fields())
+    return arranged(xarray.Dataset(data, coordinates), manifest.fields(), as_frame=True)
+
+
+def irreplaceable(salvage: Salvage, journal: Journal, numerics: int) -> Salvage | None:
+    """The cells that the journal does not give, of the jobs whose samples have changed since `numerics`."""
+    places, rows = np.unique(salvage.places, return_inverse=True)
+    if not (is_changed := journal.jobs.places.numerics(places) > numerics).any():
+        return None
+    table, settled = _table(journal, places), journal.settled()
+    unsettled = np.ones(table["price"].shape, dtype=bool)
+    for row, place in enumerate(places.tolist()):
+        unsettled[row] = is_changed[row] & ~settled.get(place, np.False_)
+    cells = rows, np.searchsorted(journal.paths, salvage.counts)
+    is_same = table["status"][cells] == salvage.values["status"][:, 0]
+    is_same &= np.isclose(table["price"][cells], salvage.values["price"][:, 0], 1e-12, 0, equal_nan=True)
+    lost = unsettled[cells] & ~is_same
+    return salvage.only(lost) if lost.any() else None
+
+
+class Assembly:
+    """`kept` are cells that stand wherever the journal lacks them."""
+
+    def __init__(self, manifest: Manifest, grid: Grid, journal: Journal, kept: Sequence[Salvage]) -> None:
+        self._journal, self._kept, self.variables = journal, kept, requested(journal)
+        self._tiling = Tiling.of(grid.sizes)
+        self.cube = Tiled(_frame(manifest, grid, self.variables), self._tiling, self._values)
+        self._sources: dict[Tile, list[Bundle]] = {}
+        self._blanks: dict[tuple[int, ...], Values] = {}
+
+    def sources(self, tile: Tile) -> list[Bundle]:
+        """The bundles that go on with its jobs, or did when it was last derived."""
+        return self._sources[tile]
+
+    def _is_blank(self, bundles: Iterable[Bundle]) -> bool:
+        journal = self._journal
+        others = (self._kept, journal.salvaged, journal.retired, journal.policies, journal.jobs.refusals)
+        return not (any(others) or any(map(_has_begun, bundles)))
+
+    def _values(self, tile: Tile) -> Values:
+        journal, shape = self._journal, self._tiling.shape(tile)
+        firsts = journal.jobs.first[self._tiling.places(tile)]
+        self._sources[tile] = journal.bundles_at(firsts)
+        if not self._is_blank(self._sources[tile]):
+            return self._derived(firsts)
+        if shape not in self._blanks:
+            self._blanks[shape] = {
+                name: np.broadcast_to(blank(name, ()), (*shape, *([len(own.labels)] if own else [])))
+                for name, own in self.variables.items()
+            }
+        return self._blanks[shape]
+
+    def _derived(self, firsts: Indices) -> Values:
+        journal, (places, rows) = self._journal, np.unique(firsts, return_inverse=True)
+        table = _table(journal, places)
+        variables = {name: stacked(table, name, own) for name, own in self.variables.items()}
+        for cells in journal.salvaged:
+            cells.fill(variables, places, journal.paths, overrule=True)
+        if _BOUNDARY in variables:
+            self._fill_boundaries(variables, places)
+        for cells in self._kept:
+            cells.fill(variables, places, journal.paths)
+        rows, paths = rows.reshape(firsts.shape), list(self._tiling.sizes).index("paths")
+        return {name: np.moveaxis(own.values[rows], rows.ndim, paths) for name, own in variables.items()}
+
+    def _fill_boundaries(self, variables: Variables, places: Indices) -> None:
+        journal = self._journal
+        working = journal.jobs.with_work(places)
+        jobs, rows = journal.jobs.places.jobs(working), np.searchsorted(places, working)
+        for start, job in zip(jobs.starts, jobs.heads, strict=False):
+            keys = (job.policy_key, job.first_policy_key) if job.policy_key else ()
+            if policy := next(filter(None, map(journal.policies.get, keys)), None):
+                variables[_BOUNDARY].values[rows[start], :, : policy.boundary.size] = policy.boundary

@@ -1,23 +1,27 @@
 """All that a store holds for one grid: its journal, and the cube that follows from it."""
 
-import contextlib
+import functools
 from typing import TYPE_CHECKING
 
+import numpy as np
+from numpy.typing import NDArray
+
 from pricecube.grid.grid import Grid
-from pricecube.store.authorship import is_users, refusal
+from pricecube.grid.places import Indices
 from pricecube.store.files import Files, StoreError
 from pricecube.store.journal import Journal
 from pricecube.store.manifest import PACE, Manifest
 from pricecube.store.records import MALFORMED
 from pricecube.store.salvage import Salvage
 from pricecube_pricing.errors import InputError
+from pricecube_pricing.job import NUMERICS_VERSION
 from pricecube_pricing.specification import warn
 
 # Those modules import xarray and Zarr, which a run leaves until its workers have started.
 if TYPE_CHECKING:
-    import xarray
-
     from pricecube.store.cube import Stored
+    from pricecube.store.dataset import Tiled
+    from pricecube.store.publisher import Publisher
 
 
 def stored_grid(files: Files, manifest: Manifest) -> Grid:
@@ -35,7 +39,7 @@ class Contents:
         self._files, self._manifest, self._grid = files, manifest, grid
         counts = Grid.from_json(found.configuration).paths if found else grid.paths
         self.journal = Journal(files, manifest.numerics_version, grid.distinct_jobs, grid.paths, counts)
-        self._salvage: Salvage | None = None
+        self._kept: list[Salvage] = []
 
     def warn_of_damage(self, outcome: str) -> None:
         if count := len(self.journal.damaged):
@@ -50,36 +54,60 @@ class Contents:
 
         if stored is None:
             return
-        with contextlib.suppress(*MALFORMED):
-            configuration = stored.cube.attrs["configuration"]
-            is_same = configuration == self._manifest.configuration
-            earlier = self._grid if is_same else Grid.from_json(configuration)
-            # No checksum covers the root's attributes, and a changed digit would name other jobs.
-            if is_same or f'"{earlier.fingerprint}"' in self._manifest.fingerprints:
-                self._salvage = Salvage.of(stored.cube, earlier)
-        oldest = self._manifest.oldest_numerics
-        if self._salvage and (cells := irreplaceable(self._salvage, self._grid, self.journal, oldest)):
-            self.journal.adopt(cells)
+        try:
+            self._kept = self._salvaged(stored.cube)
+        except StoreError:
+            raise
+        except MALFORMED:
+            return
+        if (oldest := self._manifest.oldest_numerics) < NUMERICS_VERSION:
+            for cells in filter(None, [irreplaceable(own, self.journal, oldest) for own in self._kept]):
+                self.journal.adopt(cells)
 
-    def cube(self) -> "xarray.Dataset":
-        from pricecube.store.assembly import assemble
+    def _salvaged(self, stored: "Tiled") -> list[Salvage]:
+        journal, configuration = self.journal, stored.frame.attrs["configuration"]
+        is_same = configuration == self._manifest.configuration
+        earlier = self._grid if is_same else Grid.from_json(configuration)
+        # No checksum covers the root's attributes, and a changed digit would name other jobs.
+        if not (is_same or f'"{earlier.fingerprint}"' in self._manifest.fingerprints):
+            return []
+        jobs, columns = earlier.distinct_jobs, np.searchsorted(journal.paths, earlier.paths)
+        lacking = np.ones((max(journal.bundles.values(), default=-1) + 2, len(columns)), bool)
+        # A policy can be lost alone, and a cell of older numerics is not the one that its job gives now.
+        is_plain = (
+            "exercise_boundary" not in stored.frame and self._manifest.oldest_numerics >= NUMERICS_VERSION
+        )
+        for bundle, number in journal.bundles.items():
+            if bundle.standing and is_plain:
+                lacking[number] = bundle.standing.is_open[columns] | bundle.standing.has_failures
 
-        return assemble(self._manifest, self._grid, self.journal, self._salvage)
+        def is_lacking(places: Indices) -> NDArray[np.bool_]:
+            ours = jobs.first[places] if is_same else journal.jobs.locate(jobs.key_at[places])
+            return np.asarray(lacking[journal.owners[ours]])
 
-    def publish(self) -> "xarray.Dataset":
-        from pricecube.store.cube import has_users_values, write_cube
+        found = (Salvage.of(stored, tile, jobs, is_lacking) for tile in stored.tiling.tiles())
+        return [own.within(journal.jobs, journal.paths) for own in found if own]
 
-        cube = self.cube()
-        if is_users(self._files) or has_users_values(self._files):
-            raise StoreError(refusal(self._files))
-        write_cube(self._files, cube)
-        return cube
+    def cube(self) -> "Tiled":
+        from pricecube.store.assembly import Assembly
 
-    def finish(self) -> "xarray.Dataset":
+        return Assembly(self._manifest, self._grid, self.journal, self._kept).cube
+
+    @functools.cached_property
+    def _publisher(self) -> "Publisher":
+        from pricecube.store.assembly import Assembly
+        from pricecube.store.publisher import Publisher
+
+        assemble = functools.partial(Assembly, self._manifest, self._grid, self.journal, self._kept)
+        return Publisher(self._files, self.journal, assemble)
+
+    def publish(self, only_finished: bool = False) -> None:
+        self._publisher.publish(only_finished)
+
+    def finish(self) -> None:
         """Publish for the last time in this run."""
-        from pricecube.store.cube import remove_former_chunks
+        from pricecube.store.writer import remove_former_chunks
 
-        cube = self.publish()
+        self.publish()
         remove_former_chunks(self._files)
         self._files.remove([PACE])
-        return cube

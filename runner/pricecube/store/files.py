@@ -2,12 +2,14 @@
 
 import abc
 import contextlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import PurePath
 
 from pricecube_pricing.errors import InputError
 
 S3_SCHEMES = ("s3://", "s3a://")
+BATCH_BYTES = 2**25  # of files that are read or written together
+_MOST_AT_ONCE = 16
 
 
 class StoreError(OSError):
@@ -30,6 +32,16 @@ class Files(abc.ABC):
 
     def read(self, name: str) -> bytes | None:
         return self.read_all([name]).get(name)
+
+    def read_each(self, names: Sequence[str]) -> Iterator[tuple[str, bytes]]:
+        """Several at a time, as a bucket is slow to answer, but fewer the larger they prove."""
+        start, count, largest = 0, 1, 1
+        while start < len(names):
+            batch = self.read_all(names[start : (start := start + count)])
+            largest = max(largest, *map(len, batch.values()), 1)
+            count = max(1, min(2 * count, _MOST_AT_ONCE, BATCH_BYTES // largest))
+            while batch:
+                yield batch.popitem()
 
     @abc.abstractmethod
     def read_all(self, names: Iterable[str]) -> dict[str, bytes]:

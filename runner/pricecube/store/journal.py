@@ -1,25 +1,25 @@
 """Checkpoints: one record for each bundle of jobs, and one for each exercise policy. Each is valid alone."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pricecube.grid.places import Indices
+from pricecube.grid.table import JobTable
 from pricecube.store import records
 from pricecube.store.bundle import Bundle
-from pricecube.store.files import Files
+from pricecube.store.files import BATCH_BYTES, Files
 from pricecube.store.manifest import BUNDLES, POLICIES, SALVAGED
 from pricecube.store.records import Arrays, Fields
 from pricecube.store.salvage import Salvage
 from pricecube.store.shelf import Shelf
 from pricecube_pricing.engine.tasks import Training
-from pricecube_pricing.job import Job
+from pricecube_pricing.job import NUMERICS_VERSION
 
 _RECORD_NAME = re.compile("[0-9a-f]{24}")
-_BATCH_BYTES = 2**25  # of records that are read or written together
-_MOST_AT_ONCE = 16
 
 Content = TypeVar("Content")
 
@@ -36,27 +36,27 @@ class Journal:
     """
 
     def __init__(
-        self,
-        files: Files,
-        numerics_version: int,
-        jobs: Mapping[str, Job],
-        paths: Sequence[int] = (),
-        counts: Sequence[int] = (),
+        self, files: Files, numerics_version: int, jobs: JobTable, paths: Sequence[int], counts: Sequence[int]
     ) -> None:
-        self._files, self._numerics_version, self._jobs = files, numerics_version, jobs
+        self._files, self._numerics_version, self.jobs, self.paths = files, numerics_version, jobs, paths
         self.newest_numerics = numerics_version
         self.damaged: list[str] = []
         self.policies = self._load(POLICIES, _policy)
-        self.salvaged = list(self._load(SALVAGED, Salvage.from_record).values())
-        self.bundles: list[Bundle] = []
+        self.salvaged = [
+            own.within(jobs, paths) for own in self._load(SALVAGED, Salvage.from_record).values()
+        ]
+        self.bundles: dict[Bundle, int] = {}  # with a number each
         self.retired: list[Bundle] = []  # the oldest first
         self.unsaved: set[Bundle] = set()
+        self.changed: set[Bundle] = set()  # since the cube last took them
+        self.owners = np.full(len(jobs.places), -1, np.int32)  # the number of the bundle at each first place
+        self._numbered: list[Bundle] = []
         self._unsaved_cells: list[Salvage] = []
         self._shelf = Shelf(files, paths)
         stored = self._load(BUNDLES, self._shelved)
         self._obsolete = set(self.damaged)
         # A kill while a bundle is divided leaves two records of one job. The one further on counts.
-        claimed: set[tuple[str, int | None]] = set()
+        claimed: dict[int, NDArray[np.bool_]] = {}
         for bundle in sorted(
             stored.values(),
             key=lambda bundle: (not bundle.retired_at, -bundle.paths_merged, len(bundle.keys), bundle.name),
@@ -66,47 +66,56 @@ class Journal:
 
     def _shelved(self, fields: Fields, arrays: Arrays) -> Bundle:
         bundle = Bundle.from_record(fields, arrays)
+        bundle.places = self.jobs.locate(bundle.keys)
         self._shelf.put(bundle, f"{BUNDLES}/{fields['name']}", bundle.numerics)
         return bundle
 
-    def _take(self, bundle: Bundle, claimed: set[tuple[str, int | None]], counts: Sequence[int]) -> None:
+    def _take(self, bundle: Bundle, claimed: dict[int, NDArray[np.bool_]], counts: Sequence[int]) -> None:
         """A job is claimed once for the work that goes on, and once for each retired numerics."""
-        going_on: list[int] = []
-        ended: list[int] = []
-        for job, key in enumerate(bundle.keys):
-            if key in self._jobs:
-                is_ended = bundle.retired_at or bundle.numerics < self._jobs[key].numerics
-                if (claim := (key, bundle.numerics if is_ended else None)) not in claimed:
-                    claimed.add(claim)
-                    (ended if is_ended else going_on).append(job)
+        places, is_known = bundle.places, bundle.places >= 0
+        is_ended = is_known & bool(bundle.retired_at)
+        if bundle.numerics < NUMERICS_VERSION and not bundle.retired_at:
+            is_ended[is_known] = self.jobs.places.numerics(places[is_known]) > bundle.numerics
+        going_on = np.flatnonzero(is_known & ~is_ended & (self.owners[places] < 0))
+        if (ended := np.flatnonzero(is_ended)).size:
+            if bundle.numerics not in claimed:
+                claimed[bundle.numerics] = np.zeros(len(self.owners), bool)
+            ended = ended[~claimed[bundle.numerics][places[ended]]]
+            claimed[bundle.numerics][places[ended]] = True
         if bundle.retired_at:
-            if ended:
-                self.retired.append(bundle if len(ended) == len(bundle.keys) else bundle.part(ended))
+            if ended.size:
+                self.retired.append(bundle.part(ended))
             return
-        self.bundles.append(bundle)
-        if len(going_on) < len(bundle.keys):
-            self.replace(bundle, [bundle.part(going_on)] if going_on else [])
-            if not all(key in self._jobs for key in bundle.keys):  # a later extension may want the others
+        if len(going_on) == len(places):
+            self.add(bundle)
+        else:
+            self.replace(bundle, [bundle.part(going_on)] if going_on.size else [])
+            if not is_known.all():  # a later extension may want the others
                 self._obsolete.discard(f"{BUNDLES}/{bundle.name}")
-        if ended:
+        if ended.size:
             self.retired.append(part := bundle.part(ended))
             part.retired_at = list(counts)
             self.unsaved.add(part)
 
-    def _read(self, paths: list[str]) -> Iterator[tuple[str, bytes]]:
-        """Several at a time, as a bucket is slow to answer, but fewer the larger they prove."""
-        count = largest = 1
-        while paths:
-            batch, paths = self._files.read_all(paths[:count]), paths[count:]
-            largest = max(largest, *map(len, batch.values()), 1)
-            count = max(1, min(2 * count, _MOST_AT_ONCE, _BATCH_BYTES // largest))
-            while batch:
-                yield batch.popitem()
+    def add(self, bundle: Bundle) -> None:
+        self.owners[bundle.places] = self.bundles[bundle] = len(self._numbered)
+        self._numbered.append(bundle)
+        bundle.want(self.paths)
+
+    def bundles_at(self, places: Indices) -> list[Bundle]:
+        """Those that go on with the jobs at some first places."""
+        return [self._numbered[number] for number in np.unique(self.owners[places]).tolist() if number >= 0]
+
+    def change(self, bundle: Bundle) -> None:
+        """To be called before its ledger is altered."""
+        bundle.hold()
+        self.unsaved.add(bundle)
+        self.changed.add(bundle)
 
     def _load(self, folder: str, build: Callable[[Fields, Arrays], Content]) -> dict[str, Content]:
         loaded = {}
         names = filter(_RECORD_NAME.fullmatch, self._files.names(folder))
-        for path, data in self._read([f"{folder}/{name}" for name in names]):
+        for path, data in self._files.read_each([f"{folder}/{name}" for name in names]):
             name = path.rpartition("/")[2]
             fields, arrays = records.decode(data, copy=folder != BUNDLES) or ({}, {})
             try:
@@ -121,24 +130,25 @@ class Journal:
             self.damaged.append(path)
         return loaded
 
-    def answers(self, retired: Bundle, paths: Sequence[int]) -> NDArray[np.bool_]:
+    def answers(self, retired: Bundle) -> NDArray[np.bool_]:
         """[job, count of paths]: the cells that retired work answers for."""
+        paths = self.paths
         if (ledger := retired.ledger) is None:
             return np.zeros((len(retired.keys), len(paths)), dtype=bool)
         # A user's code may have failed for a passing reason.
-        is_ours = np.array([not self._jobs[key].runs_user_code for key in retired.keys])
+        is_ours = np.array([not job.runs_user_code for job in self.jobs.places.jobs(retired.places)])
         failed = (ledger.ends[:, None] <= paths) & (ledger.failed & is_ours)[:, None]
         return np.asarray((ledger.finished(paths) | failed) & np.isin(paths, retired.retired_at))
 
-    def settled(self, paths: Sequence[int]) -> dict[str, NDArray[np.bool_]]:
-        """For each job that has any: the counts that retired work or salvaged cells answer for."""
-        settled: dict[str, NDArray[np.bool_]] = {}
-        for keys, answers in (
-            *((bundle.keys, self.answers(bundle, paths)) for bundle in self.retired),
-            *((salvage.keys, salvage.answers(paths)) for salvage in self.salvaged),
+    def settled(self) -> dict[int, NDArray[np.bool_]]:
+        """By place, for each job that has any: the counts that retired work or salvaged cells answer for."""
+        settled: dict[int, NDArray[np.bool_]] = {}
+        for places, answers in (
+            *((bundle.places, self.answers(bundle)) for bundle in self.retired),
+            *(salvage.answers(self.paths) for salvage in self.salvaged),
         ):
-            for key, counts in zip(keys, answers, strict=True):
-                settled[key] = settled.get(key, False) | counts
+            for place, counts in zip(places.tolist(), answers, strict=True):
+                settled[place] = settled.get(place, False) | counts
         return settled
 
     def adopt(self, cells: Salvage) -> None:
@@ -150,8 +160,11 @@ class Journal:
         return records.encode({"numerics_version": self._numerics_version, "name": name, **fields}, arrays)
 
     def replace(self, bundle: Bundle, parts: list[Bundle]) -> None:
-        self.bundles.remove(bundle)
-        self.bundles += parts
+        if self.bundles.pop(bundle, None) is not None:
+            self.owners[bundle.places] = -1
+            self.changed.add(bundle)
+        for part in parts:
+            self.add(part)
         self.unsaved.discard(bundle)
         self.unsaved.update(parts)
         self._obsolete.add(f"{BUNDLES}/{bundle.name}")
@@ -171,7 +184,7 @@ class Journal:
         superseded, size = self._obsolete - changed.keys() - batch.keys(), 0
         for path, bundle in changed.items():
             batch[path] = self._encode(bundle.name, *bundle.to_record())
-            if (size := size + len(batch[path])) >= _BATCH_BYTES:
+            if (size := size + len(batch[path])) >= BATCH_BYTES:
                 self._save(batch, changed)
                 batch, size = {}, 0
         self._save(batch, changed)

@@ -12,7 +12,7 @@ from pricecube.store.location import files_at, folder_and_name
 from pricecube_pricing.checks import shown
 from pricecube_pricing.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 JOURNAL = "journal"
 LOCK, PACE, _MANIFEST = (f"{JOURNAL}/{name}" for name in ("lock", "pace", "manifest"))
 BUNDLES, POLICIES, SALVAGED = (f"{JOURNAL}/{name}" for name in ("bundles", "policies", "salvaged"))
@@ -99,12 +99,16 @@ def manifest_is_written(files: Files, manifest: Manifest) -> bool:
 
 
 def write_manifest(files: Files, manifest: Manifest) -> None:
-    """The first release goes by the root's numerics, so those are raised too before any work is saved."""
+    """The first release goes by the root's versions, so those are raised too before any work is saved."""
     if not manifest_is_written(files, manifest):
         files.write({_MANIFEST: records.encode(manifest.fields())}, durable=True)
     root = root_metadata(files)
-    if root.get("attributes", {}).get("numerics_version") not in (None, manifest.numerics_version):
-        root["attributes"] |= {name: value for name, value in manifest.fields().items() if "numerics" in name}
+    versions = {name: value for name, value in manifest.fields().items() if name.endswith("_version")}
+    if (
+        "numerics_version" in root.get("attributes", {})
+        and not versions.items() <= root["attributes"].items()
+    ):
+        root["attributes"] |= versions
         files.write({ROOT_METADATA: json.dumps(root, indent=1).encode()}, durable=True)
 
 

@@ -1,18 +1,21 @@
-"""Leaves saved totals in their records, as they grow with counts x jobs x moments.
+"""Leaves saved work in its records, as it grows with counts x jobs x moments.
 
 A total never changes once it is merged, so any later record of the same bundle gives the same row.
 """
 
+import contextlib
 import functools
 from collections.abc import Callable, Iterator, Mapping, MutableMapping, Sequence
 
 from pricecube.store import records
 from pricecube.store.bundle import Bundle
 from pricecube.store.files import Files, StoreError
+from pricecube_pricing.engine.ledger import Ledger
 from pricecube_pricing.engine.simulation import span_start
 from pricecube_pricing.simd.arrays import Array
 
 _HELD_BYTES = 2**25  # a journal of this size is never read twice
+_BYTES_A_JOB = 200  # of a ledger, beside its totals
 
 
 def _detached(rows: Mapping[int, Array]) -> dict[int, Array]:
@@ -47,7 +50,7 @@ class _Totals(MutableMapping[int, Array]):
 
 
 class Shelf:
-    """Beyond a fixed allowance, it holds the totals of only the record that was last asked for."""
+    """Beyond a fixed allowance, it holds only the ledgers in use, and the totals last asked for."""
 
     def __init__(self, files: Files, paths: Sequence[int]) -> None:
         self._files, self._paths = files, paths
@@ -63,7 +66,7 @@ class Shelf:
             return
         ledger.waiting = _detached(ledger.waiting)
         self._held_bytes -= self._held.pop(path, 0)
-        size = 8 * ledger.layout.size * len(ledger.totals)
+        size = 8 * ledger.layout.size * len(ledger.totals) + _BYTES_A_JOB * len(bundle.keys)
         if isinstance(ledger.totals, dict) and self._held_bytes + size <= _HELD_BYTES:
             self._held[path] = size
             self._held_bytes += size
@@ -75,6 +78,20 @@ class Shelf:
             lasting.discard(bundle.paths_merged)
         rows = {end: None if end in lasting else ledger.totals[end].copy() for end in ledger.totals}
         ledger.totals = _Totals(rows, functools.partial(self._fetch, path, numerics, ledger.layout.size))
+        bundle.want(self._paths, bundle.most_paths)
+        bundle.shelve(functools.partial(self._load, path, numerics))
+
+    def _changed(self, path: str) -> StoreError:
+        return StoreError(f"{self._files.location}: {path} changed while it was in use; try again")
+
+    def _load(self, path: str, numerics: int) -> Ledger:
+        fields, arrays = records.decode(self._files.read(path)) or ({}, {})
+        with contextlib.suppress(*records.MALFORMED):
+            if fields["numerics_version"] == numerics and (
+                ledger := Bundle.from_record(fields, arrays).ledger
+            ):
+                return ledger
+        raise self._changed(path)
 
     def _fetch(self, path: str, numerics: int, size: int, end: int) -> Array:
         try:
@@ -87,4 +104,4 @@ class Shelf:
                 return self._open[2][end].copy()
         except records.MALFORMED:
             pass
-        raise StoreError(f"{self._files.location}: {path} changed while it was in use; try again")
+        raise self._changed(path)

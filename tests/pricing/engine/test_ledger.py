@@ -6,6 +6,7 @@ import random
 import numpy as np
 import pytest
 
+from pricecube.grid.table import KEY
 from pricecube.store import records
 from pricecube.store.bundle import Bundle
 from pricecube_pricing.engine.cells import Status, cell_values
@@ -38,23 +39,31 @@ def samples(key):
     return values
 
 
+def names(bundle):
+    return [list(SETUPS)[int(key)] for key in bundle.keys]
+
+
 def run_chunk(bundle, chunk):
-    layout = Layout([SETUPS[key].quantities for key in bundle.keys])
+    layout = Layout([SETUPS[key].quantities for key in names(bundle)])
     moments = {end: np.zeros(layout.size) for end in chunk.ends}
     for end, row in moments.items():
         start = span_start(end, bundle.span)
         assert start >= chunk.first
         for job in chunk.active:
-            for offset, run in zip(layout.offsets[job], SETUPS[bundle.keys[job]].quantities, strict=True):
+            for offset, run in zip(layout.offsets[job], SETUPS[names(bundle)[job]].quantities, strict=True):
                 padded = np.zeros((run.width, bundle.span))
-                padded[:, : end - start] = samples(bundle.keys[job])[: run.width, start:end]
+                padded[:, : end - start] = samples(names(bundle)[job])[: run.width, start:end]
                 own = row[offset : offset + moments_size(run.width, False)]
                 describe(own, padded, end - start, np.zeros(run.width))
     return Spans(moments, {})
 
 
 def fresh(keys, span):
-    return Bundle(keys, span, Ledger([SETUPS[key] for key in keys], span))
+    return Bundle(
+        np.array([str(list(SETUPS).index(key)) for key in keys], KEY),
+        span,
+        Ledger([SETUPS[key] for key in keys], span),
+    )
 
 
 def advance(bundle, paths, dice, most_results):
@@ -96,7 +105,7 @@ def test_any_history_ends_with_the_cells_of_a_fresh_run(seed):
         cells = cell_values(bundle.ledger, paths)
         assert (cells["status"] >= Status.DONE).all()
         assert not bundle.ledger.waiting
-        for job, key in enumerate(bundle.keys):
+        for job, key in enumerate(names(bundle)):
             alone = fresh([key], span)
             alone.ledger.want(paths)
             for chunk in alone.ledger.chunks(1):

@@ -54,7 +54,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
         ("option=asian option.steps=1e9", "at most 20,000"),
         ("model=heston model.steps_per_year=1e6", "past the limit"),
         ("option.strike=range(0,1e12,1)", "at most 1,000,000 values"),
-        ("option.strike=range(1,2000) model.spot=range(1,2000)", "past the limit of 2,000,000"),
+        ("option.strike=range(1,20000) model.spot=range(1,20000)", "past the limit of 100,000,000"),
         ("option.strike=(", "cannot be read"),
         ("quote.0=1", "not a list"),
         ("paths", "KEY=VALUE"),

@@ -9,10 +9,10 @@ import pytest
 import xarray
 
 import pricecube
-from pricecube.store.cube import remove_former_chunks, write_cube
 from pricecube.store.location import files_at
+from pricecube.store.writer import remove_former_chunks
 from tests.runner import harness
-from tests.runner.harness import SWEEP, assert_same_bits, plain_read
+from tests.runner.harness import SWEEP, assert_same_bits, plain_read, write_cube
 
 
 def form(cube):

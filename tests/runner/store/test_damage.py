@@ -8,6 +8,7 @@ import pytest
 import xarray
 
 import pricecube
+from pricecube.grid.table import key_texts, keys_in
 from pricecube.prepare import prepare_resume
 from pricecube.store import records
 from pricecube.store.journal import Journal
@@ -61,8 +62,9 @@ def test_a_damaged_record_is_reported_once(store):
 
 def test_of_two_records_of_one_job_the_further_counts(store, expected):
     grid = prepare_resume(store, [], None).grid
-    journal = Journal(files_at(store), NUMERICS_VERSION, grid.distinct_jobs)
-    unstarted, repeated = journal.bundles[0].part([0]), journal.bundles[1].part([1, 2])
+    journal = Journal(files_at(store), NUMERICS_VERSION, grid.distinct_jobs, grid.paths, grid.paths)
+    first, second = journal.bundles
+    unstarted, repeated = first.part([0]), second.part([1, 2])
     unstarted.ledger = None
     journal.unsaved = {unstarted, repeated}
     journal.checkpoint()
@@ -70,7 +72,7 @@ def test_of_two_records_of_one_job_the_further_counts(store, expected):
     with harness.counted_paths() as paths:
         xarray.testing.assert_identical(pricecube.resume(store), expected)
     assert not paths
-    keys = [key for file in bundles(store) for key in records.decode(file.read_bytes())[0]["keys"]]
+    keys = key_texts(keys_in(records.decode(file.read_bytes())[0]["keys"] for file in bundles(store)))
     assert sorted(keys) == sorted(grid.distinct_jobs)
 
 
@@ -111,8 +113,8 @@ def edit_attributes(store, **changes):
 
 @pytest.mark.parametrize("action", [pricecube.open, pricecube.resume])
 def test_a_newer_format_is_refused(store, action):
-    edit_attributes(store, format_version=2)
-    with pytest.raises(pricecube.InputError, match=r"format version 2.*upgrade"):
+    edit_attributes(store, format_version=3)
+    with pytest.raises(pricecube.InputError, match=r"format version 3.*upgrade"):
         action(store)
 
 

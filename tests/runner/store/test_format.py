@@ -12,7 +12,7 @@ import pytest
 
 import pricecube
 from tests.release.cubes import described
-from tests.runner.harness import plain_read, snapshot
+from tests.runner.harness import DONE, plain_read, snapshot
 
 SAMPLE = Path(__file__).parents[2] / "data/format-1.zarr"
 EXPECTED = SAMPLE.with_suffix(".json")
@@ -55,6 +55,19 @@ def test_its_journal_alone_gives_the_same_values(tmp_path, expected):
         assert cube[name]["dims"] == expected[name]["dims"]
         found, wanted = (np.array(source[name]["values"], dtype=float) for source in (cube, expected))
         np.testing.assert_allclose(found, wanted, rtol=1e-12, err_msg=name)
+
+
+def test_it_is_left_alone_until_it_is_extended_and_then_takes_the_new_format(tmp_path):
+    path = shutil.copytree(SAMPLE, tmp_path / "cube")
+    old, before = pricecube.open(path), snapshot(path)
+    pricecube.resume(path)
+    assert snapshot(path) == before
+    pricecube.resume(path, ["paths=3e4"])
+    for cube in (pricecube.open(path), plain_read(path)):
+        assert cube.attrs["format_version"] == 2
+        assert (cube.status >= DONE).all()
+        for name in ("price", "delta"):
+            np.testing.assert_array_equal(cube[name].sel(paths=old.paths), old[name])
 
 
 if __name__ == "__main__":

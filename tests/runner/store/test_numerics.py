@@ -148,11 +148,11 @@ def test_cells_that_lost_their_checkpoints_stay(path, old, release, tmp_path):
 
 def test_a_bundle_remembers_the_numerics_of_its_setups(path, release):
     def setups():
-        files, grid, _, _, manifest = prepare_resume(path, [], None)
+        files, grid, _, _, manifest, _ = prepare_resume(path, [], None)
         return {
-            grid.distinct_jobs[key].estimator: bundle.part([job]).setup_numerics - NUMERICS_VERSION
+            grid.jobs[place].estimator: bundle.part([job]).setup_numerics - NUMERICS_VERSION
             for bundle in Contents(files, manifest, grid).journal.bundles
-            for job, key in enumerate(bundle.keys)
+            for job, place in enumerate(bundle.places.tolist())
         }
 
     release(1)

@@ -1,8 +1,8 @@
 import pytest
 
 from pricecube.store import reading
-from pricecube.store.cube import write_cube
 from pricecube.store.location import files_at
+from tests.runner.harness import write_cube
 
 
 def test_only_a_quick_look_at_a_large_cube_settles_for_its_last_write(store, expected, monkeypatch):

@@ -16,10 +16,9 @@ from pricecube.analysis.cube.contracts import Contracts
 from pricecube.cli.main import main
 from pricecube.dispatch.status import status_lines
 from pricecube.store.contents import Contents
-from pricecube.store.cube import write_cube
 from pricecube.store.location import files_at
 from tests.release.cubes import FOLDER
-from tests.runner.harness import DONE, assert_same_bits, plain_read, snapshot
+from tests.runner.harness import DONE, assert_same_bits, plain_read, snapshot, write_cube
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:Consolidated metadata"),

@@ -26,7 +26,7 @@ def cramped(monkeypatch):
     undisturbed(*JOBS, COUNTS)
     monkeypatch.setattr(plan, "_MOST_BYTES", BYTES_A_JOB * 3 // 2)
     monkeypatch.setattr(shelf, "_HELD_BYTES", 0)
-    monkeypatch.setattr(journal, "_BATCH_BYTES", 1)
+    monkeypatch.setattr(journal, "BATCH_BYTES", 1)
 
 
 def sizes(path):
@@ -34,7 +34,7 @@ def sizes(path):
 
 
 def contents_of(path):
-    files, grid, _, _, manifest = prepare_resume(path, [], None)
+    files, grid, _, _, manifest, _ = prepare_resume(path, [], None)
     return Contents(files, manifest, grid)
 
 
@@ -69,4 +69,4 @@ def test_a_journal_is_not_held_and_a_record_that_goes_is_never_a_number(tmp_path
     assert held < sum(sizes(tmp_path)) / 2
     shutil.rmtree(tmp_path / "journal/bundles")
     with pytest.raises(StoreError, match="try again"):
-        contents.cube()
+        contents.cube().dataset()

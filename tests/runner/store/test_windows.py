@@ -32,7 +32,8 @@ os.replace = refusing(os.replace, lambda _, target: os.path.exists(target) and n
 import pricecube
 from pricecube.cli.main import main
 from pricecube.store import lease
-from pricecube.store.cube import write_cube
+from pricecube.store.dataset import Tiled
+from pricecube.store.writer import Writer
 from pricecube.store.location import files_at
 from pricecube.store.manifest import LOCK
 
@@ -43,7 +44,7 @@ _WRITE = """
 cube, files = pricecube.open(store), files_at(store)
 with files.lock(LOCK):
     assert files_at(store).is_locked(LOCK)
-    write_cube(files, cube.assign(price=2 * cube.price))
+    Writer(files, Tiled.of(cube.assign(price=2 * cube.price))).write()
     files.write({"text": b"a\\nb\\r\\n\\x1a"}, durable=True)
 assert not files.is_locked(LOCK)
 """

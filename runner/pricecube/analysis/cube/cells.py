@@ -58,7 +58,8 @@ def is_reliable(cube: xr.Dataset, name: str = "price") -> xr.DataArray:
 
 def progress_text(cube: xr.Dataset) -> str:
     """Such as "144 cells (96 done, 48 not applicable)"."""
-    counts = np.bincount(cube["status"].values.reshape(-1), minlength=len(STATUSES))
+    statuses = cube["status"].values
+    counts = [np.count_nonzero(statuses == code) for code in range(len(STATUSES))]
     parts = [
         f"{counts[code]:,} {STATUSES[code].replace('_', ' ')}"
         for code in (DONE, PARTIAL, PENDING, NOT_APPLICABLE, FAILED)

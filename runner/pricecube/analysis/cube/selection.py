@@ -3,7 +3,7 @@
 import contextlib
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 
 import numpy as np
@@ -19,8 +19,8 @@ _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[]*\]|[^{]*\})")
 _LISTED_IN_ERRORS = 40
 
 
-def select(cube: xr.Dataset, words: Sequence[str]) -> xr.Dataset:
-    """Keep the cells named. Every dimension stays, so the result is a cube like any other."""
+def select(cube: xr.Dataset, words: Sequence[str], whole: Collection[str] = ()) -> xr.Dataset:
+    """Keep the cells named, and the dimensions `whole`. None goes, so the result is a cube like any other."""
     chosen: dict[str, npt.NDArray[np.bool_]] = {}
     for word in words:
         given, equals, text = word.partition("=")
@@ -39,7 +39,7 @@ def select(cube: xr.Dataset, words: Sequence[str]) -> xr.Dataset:
                 f"{name} is paired with other keys along {dimension}, and no cell has the values chosen "
                 "together: select by one of them"
             )
-    return cube.isel(kept)
+    return cube.isel({name: matches for name, matches in kept.items() if name not in whole})
 
 
 def axis_named(cube: xr.Dataset, given: str) -> str:

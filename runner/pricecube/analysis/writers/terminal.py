@@ -10,7 +10,7 @@ import xarray as xr
 
 from pricecube.analysis.cube.axes import with_all_axes
 from pricecube.analysis.cube.cells import has_sensitivities, progress_text
-from pricecube.analysis.tables.prices import is_abridged, price_tables
+from pricecube.analysis.tables.prices import axes_table, is_abridged, price_tables
 from pricecube.analysis.tables.sensitivities import sensitivities_table
 from pricecube.analysis.tables.table import GAP, Table
 from pricecube.analysis.wording import one_line
@@ -20,13 +20,17 @@ MOST_ANALYSIS_ROWS = 200
 
 
 def print_cube(cube: xr.Dataset, everything: bool = False) -> None:
-    cube = with_all_axes(cube)
+    """Of a cube that is too large for memory, only the status is read."""
+    is_unread = cube["price"].chunks is not None and not everything
+    cube = cube if is_unread else with_all_axes(cube)
     most_rows = math.inf if everything else _MOST_PRICE_ROWS
     print_text(f"{one_line(str(cube.attrs.get('experiment') or 'cube'))}: {progress_text(cube)}")
     print()
-    tables = price_tables(cube, most_rows)
-    print_tables([*tables, sensitivities_table(cube, most_rows)] if has_sensitivities(cube) else tables)
-    if is_abridged(cube, most_rows):
+    tables = [axes_table(cube)] if is_unread else price_tables(cube, most_rows)
+    if has_sensitivities(cube) and not is_unread:
+        tables = [*tables, sensitivities_table(cube, most_rows)]
+    print_tables(tables)
+    if is_unread or is_abridged(cube, most_rows):
         print()
         print_text("Too many prices to list. Select some with `pricecube show PATH DIM=VALUE`, or add --all.")
 
