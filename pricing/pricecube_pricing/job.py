@@ -3,11 +3,12 @@
 import functools
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pricecube_pricing.checks import refuse
 from pricecube_pricing.curves.clock import Clock
 from pricecube_pricing.errors import InputError
+from pricecube_pricing.estimators import levels
 from pricecube_pricing.estimators.auto import choose
 from pricecube_pricing.estimators.custom import CustomEstimator
 from pricecube_pricing.estimators.method import AUTO, Method
@@ -38,6 +39,7 @@ MAX_DRAWS = 100_000
 _SPAN_DRAWS = 2**24
 _LONGEST_SPAN = 2**22
 _DRAWS_A_SLOPE = 16  # each sensitivity has several rows in a batch
+_OVER_LEVEL_0 = 16  # a multilevel job's work, roughly
 _MOST_LOG_GROWTH = 100
 
 
@@ -82,6 +84,9 @@ class Job:
             self.__dict__["model"] = within(self.model.on(self.settings.clock), self.option.maturity)
             if self.parameters:
                 self.__dict__["model"] = with_every_pillar(self.model)
+        if self.has_levels:
+            option, self.__dict__["model"] = levels.coarsest(self.option, self.model, self.is_multilevel)
+            self.__dict__["option"] = levels.on_level(option, self.model, self.level or 0)
         controlled = self.estimator == AUTO or "control" in self.estimator or self.own is not None
         exercisable = isinstance(self.option, American)
         self.__dict__["settings"] = _relevant(self.settings, controlled, exercisable)
@@ -89,6 +94,22 @@ class Job:
     @property
     def runs_user_code(self) -> bool:
         return any(isinstance(part, OwnCode) for part in (self.option, self.model, self.own))
+
+    @property
+    def level(self) -> int | None:
+        """In a study of the step, how often this job halves it."""
+        return self.settings.levels
+
+    def on_level(self, level: int) -> "Job":
+        return replace(self, settings=self.settings.replace(levels=level))
+
+    @property
+    def is_multilevel(self) -> bool:
+        return "multilevel" in self.estimator
+
+    @property
+    def has_levels(self) -> bool:
+        return self.level is not None or self.is_multilevel
 
     def check_limits(self) -> None:
         weights, assets = self.option.weights, len(self.model.asset_spots)
@@ -99,8 +120,8 @@ class Job:
         if self.draws > MAX_DRAWS:
             raise InputError(
                 f"this {self.option.name} under {self.model.name} needs {self.draws:,} random numbers a "
-                f"path, past the limit of {MAX_DRAWS:,}; lower option.steps, model.steps_per_year "
-                "or the number of assets"
+                f"path, past the limit of {MAX_DRAWS:,}; lower option.steps, model.steps_per_year"
+                f"{', levels' * bool(self.level)} or the number of assets"
             )
         life = self.option.maturity
         rates = (
@@ -123,6 +144,11 @@ class Job:
         parts = (self.estimator, self.settings.identity, str(self.replicate))
         timed = [label for label, parameter in self.parameters if parameter.time is not None]
         return "|".join([*parts, *([self.own.identity] if self.own else []), *timed])
+
+    @property
+    def samples_key(self) -> str:
+        """Jobs that differ only in their tolerance take the same samples, and stop at different ones."""
+        return replace(self, settings=self.settings.replace(tolerance=None, relative_tolerance=None)).key
 
     @property
     def numerics(self) -> int:
@@ -162,6 +188,8 @@ class Job:
 
     @functools.cached_property
     def method(self) -> Method:
+        if self.level is not None and self.estimator == AUTO:
+            return Method()  # the variance of a level's difference is the scheme's own
         return choose(self.estimator, self.option, self.model)
 
     @property
@@ -191,7 +219,6 @@ class Job:
     @property
     def span(self) -> int:
         """Moments merge span by span. Its length depends on the job alone, and so do the bits."""
-        paths = max(
-            _SPAN_DRAWS / (self.draws + self.dual_draws + _DRAWS_A_SLOPE * len(self.parameters)), TILE
-        )
+        draws = self.draws + self.dual_draws + _DRAWS_A_SLOPE * len(self.parameters)
+        paths = max(_SPAN_DRAWS / (draws * _OVER_LEVEL_0 if self.is_multilevel else draws), TILE)
         return min(1 << int(math.log2(paths)), _LONGEST_SPAN)

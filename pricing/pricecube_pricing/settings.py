@@ -10,6 +10,7 @@ from pricecube_pricing.exercise.settings import ExerciseSettings
 from pricecube_pricing.specification import Specification, key
 
 MAX_PATHS = 10**12
+MOST_HALVINGS = 16
 GREEKS = ("delta", "gamma", "vega", "rho", "theta")
 CONTROLS = ("terminal", "european", "geometric", "average", "continuous", "bond")
 
@@ -62,6 +63,7 @@ class Settings(Specification):
     relative_tolerance: float | None = key(None, checks.optional(checks.number(0, 1, above=True)))
     greeks: tuple[str, ...] = key((), _greeks)
     sensitivities: bool | tuple[str, ...] = key(False, _sensitivities)
+    levels: int | None = key(None, checks.optional(checks.whole(0, MOST_HALVINGS)))
     today: str | None = key(None, checks.optional(times.date))
     day_count: str = key("act/365", checks.one_of(*DAYS_A_YEAR))
     calendar: str | None = key(None, checks.optional(exchange))

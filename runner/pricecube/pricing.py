@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, SupportsFloat, SupportsIndex, TypedDict, Unpack
 
-from pricecube_pricing.engine.estimate import estimate
+from pricecube_pricing.engine.estimate import estimate, estimate_levels
 from pricecube_pricing.engine.result import Estimate
 from pricecube_pricing.estimators.custom import parse_estimator
 from pricecube_pricing.estimators.method import NAMES
@@ -23,6 +23,7 @@ class _Settings(TypedDict, total=False):
     relative_tolerance: GivenNumber | None
     greeks: bool | Iterable[str] | None
     sensitivities: bool | Iterable[str] | None
+    levels: SupportsIndex | None
     today: datetime.date | str | None
     day_count: str
     calendar: str | None
@@ -50,8 +51,8 @@ def price(
     """Price one option in the calling thread.
 
     `option` and `model` are specifications, or mappings with a `name`. `settings` are the other top-level
-    keys: `tolerance`, `relative_tolerance`, `greeks`, `sensitivities`, `today`, `day_count`, `calendar`,
-    and the mappings `control` and `exercise`.
+    keys: `tolerance`, `relative_tolerance`, `greeks`, `sensitivities`, `levels`, `today`, `day_count`,
+    `calendar`, and the mappings `control` and `exercise`.
     Bad input, and an estimator that does not apply, raise a ValueError.
     """
     techniques, own = parse_estimator(_with_functions("estimator", estimator))
@@ -66,4 +67,4 @@ def price(
     job.check_limits()
     refuse_unknown(job.settings.sensitivities, [(job.model, job.parameters)])
     warn(job.model.percentage_warnings())
-    return estimate(job, count)
+    return estimate(job, count) if job.level is None else estimate_levels(job, count)

@@ -110,7 +110,7 @@ def test_mistakes_are_faulted_and_documented_calls_accepted(tmp_path):
     assert [message for message in messages if message[0] not in ("wrong", "names")] == []
     revealed = [text for name, _, text in messages if name == "names"]
     assert len(revealed) == len(pricecube.__all__)
-    assert all(text.startswith('note: Revealed type is "def (') for text in revealed)
+    assert all(re.match(r'note: Revealed type is "(Overload\()?def \(', text) for text in revealed)
 
 
 @pytest.mark.slow

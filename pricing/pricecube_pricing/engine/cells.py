@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from pricecube_pricing.engine.estimates import estimating
 from pricecube_pricing.engine.layout import DUAL_GAP
 from pricecube_pricing.engine.ledger import Ledger
+from pricecube_pricing.engine.level_cells import level_values
+from pricecube_pricing.engine.levels import CORRECTION
 from pricecube_pricing.estimators.custom import CHECK, finding
 from pricecube_pricing.estimators.intervals import Intervals
 from pricecube_pricing.simd.arrays import Array, Integers
@@ -68,7 +70,7 @@ def cell_values(ledger: Ledger, paths: Sequence[int]) -> Cells:
     )
     for job, error in ledger.errors.items():
         cells["reason"][job, failed[job]] = error
-    names = dict.fromkeys(["price", *ledger.layout.names])
+    names = dict.fromkeys(["price", *(name for name in ledger.layout.names if name[0] != CORRECTION)])
     estimates = {name: estimating(ledger.layout, setups, name) for name in names}
     for end in set(reached.ravel().tolist()) - {0}:
         where = reached == end
@@ -76,6 +78,10 @@ def cell_values(ledger: Ledger, paths: Sequence[int]) -> Cells:
             if name not in cells:
                 cells[name] = blank(name, where.shape)
             np.copyto(cells[name], by_job[:, None], where=where)
+    for job in (job for job, setup in enumerate(setups) if setup.steps):
+        for count in np.flatnonzero(reached[job]).tolist():
+            for name, value in level_values(ledger, job, int(reached[job, count])):
+                cells.setdefault(name, blank(name, reached.shape))[job, count] = value
     _fail_wrong_estimators(cells, reached)
     cells["hit_cap"] &= cells["status"] == Status.DONE
     return cells

@@ -32,14 +32,16 @@ class Source(NamedTuple):
     steps: int
     sobol_steps: int = 0  # the leading steps of the bridge; Philox fills the rest
     block_bits: int = 0
-    step_lengths: tuple[float, ...] = ()
+    step_lengths: tuple[float, ...] = ()  # before any halving
 
     @classmethod
     def of(cls, stream: Stream, shape: tuple[int, int], method: Method, leg: Leg) -> "Source":
         factors, steps = shape
         if not method.is_scrambled:
             return cls(stream, factors, steps)
-        lengths = tuple(step_lengths(leg.model, leg.timeline).tolist()) if steps > 1 else (1.0,)
+        whole = steps >> leg.timeline.halvings
+        parts = step_lengths(leg.model, leg.timeline).reshape(whole, -1) if whole > 1 else np.ones((1, 1))
+        lengths = tuple(parts.sum(axis=1).tolist())
         if method.stratified:
             return cls(stream, factors, steps, 1, _STRATA_BITS, lengths)
         return cls(stream, factors, steps, min(steps, MAX_DIMENSIONS // factors), BITS, lengths)
@@ -64,7 +66,12 @@ class Normals:
         if self._bridge is None:
             return draws
         fill_sobol(draws, stream, first_path, sobol_steps, block_bits)
-        return self._bridge.to_steps(draws, scratch)
+        if (whole := len(self.source.step_lengths)) == steps:
+            return self._bridge.to_steps(draws, scratch)
+        leading = scratch.get("whole steps", factors, whole, lanes)
+        leading[:] = draws[:, :whole]
+        draws[:, :whole] = self._bridge.to_steps(leading, scratch)
+        return draws
 
 
 class Transform(NamedTuple):

@@ -12,6 +12,7 @@ from pricecube_pricing.engine.cells import progress
 from pricecube_pricing.engine.estimates import estimates
 from pricecube_pricing.engine.layout import DUAL_GAP
 from pricecube_pricing.engine.ledger import Ledger
+from pricecube_pricing.engine.levels import CORRECTION
 from pricecube_pricing.estimators.custom import CHECK
 from pricecube_pricing.estimators.intervals import regressions
 from pricecube_pricing.moments import COUNT, GROUPS, MEANS
@@ -26,7 +27,11 @@ def cell_groups(ledger: Ledger, paths: Sequence[int]) -> dict[str, Array]:
     bump's bias. All are NaN for a cell with no value, or one that was stored without groups.
     """
     layout, reached = ledger.layout, progress(ledger, paths)[1]
-    names = [name for name in dict.fromkeys(layout.names) if name != DUAL_GAP and not name.startswith(CHECK)]
+    names = [
+        name
+        for name in dict.fromkeys(layout.names)
+        if name != DUAL_GAP and not name.startswith((CHECK, CORRECTION))
+    ]
     parts = {name: np.full((*reached.shape, GROUPS + 1), np.nan) for name in names}
     for end in set(reached.ravel().tolist()) - {0}:
         moments = ledger.totals[end]
@@ -34,6 +39,13 @@ def cell_groups(ledger: Ledger, paths: Sequence[int]) -> dict[str, Array]:
         for name in names:
             rows = np.flatnonzero(np.array(layout.names) == name)
             jobs = layout.owners[rows]
+            for row, job in zip(rows.tolist(), jobs.tolist(), strict=True) if ledger.multilevel else ():
+                if job in ledger.multilevel:  # its levels are independent, and each has groups of its own
+                    used = layout.by_level(row, ledger.setups[job].levels)[
+                        : len(ledger.levels(job, end).paths)
+                    ]
+                    by_level, errors = _shares(moments, used)
+                    shares[row], seen[row] = by_level.sum(axis=0), np.linalg.norm(errors)
             whole = estimates(moments, layout, ledger.setups, name).standard_error[jobs]
             own = np.column_stack([shares[rows], np.sqrt(np.maximum(whole**2 - seen[rows] ** 2, 0))])
             own[np.isnan(own).any(axis=1)] = np.nan

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricecube_pricing.moments import merge, moments_size
-from pricecube_pricing.simd.arrays import Array
+from pricecube_pricing.simd.arrays import Array, Integers
 
 DUAL_GAP = "dual_gap"
 
@@ -18,6 +18,9 @@ class Quantity(NamedTuple):
     width: int
     scrambled: bool
     grouped: bool = False
+
+
+Places = list[tuple[int, Quantity]]  # where each starts
 
 
 class Layout:
@@ -38,9 +41,13 @@ class Layout:
         self.table = np.array(rows, dtype=np.int64).reshape(-1, 4)
         self.size = size + 2 * self.jobs
 
-    def places(self, job: int) -> list[tuple[int, Quantity]]:
-        """Where each of a job's quantities starts."""
+    def places(self, job: int) -> Places:
         return list(zip(self.offsets[job], self.quantities[job], strict=True))
+
+    def by_level(self, row: int, levels: int) -> Integers:
+        """The table's rows for a quantity of a multilevel job, and for its corrections."""
+        each = len(self.quantities[self.owners[row]]) // levels
+        return self.table[row + each * np.arange(levels)]
 
     def seconds(self, moments: Array) -> Array:
         """A view: [shared or alone, job]."""

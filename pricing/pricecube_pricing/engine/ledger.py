@@ -8,6 +8,7 @@ import numpy as np
 
 from pricecube_pricing.engine.estimates import estimates
 from pricecube_pricing.engine.layout import Layout
+from pricecube_pricing.engine.levels import FIRST_RUNG, Allocation, Levels
 from pricecube_pricing.engine.simulation import Spans, span_start
 from pricecube_pricing.engine.tasks import Chunk, Setup
 from pricecube_pricing.estimators.intervals import Intervals
@@ -15,7 +16,6 @@ from pricecube_pricing.moments import merge
 from pricecube_pricing.simd.arrays import Array, Integers
 from pricecube_pricing.simd.compiler import kernel
 
-FIRST_RUNG = 4096
 _OVERFLOW = "a payoff overflowed or was not a number; check that the inputs are decimals and years"
 
 
@@ -45,6 +45,7 @@ class Ledger:
         self.ends = np.array([math.inf if setup.quantities else 0.0 for setup in setups])
         self.failed = np.array([setup.failed for setup in setups])
         self._tolerances = np.array([(setup.tolerance, setup.relative_tolerance) for setup in setups]).T
+        self.multilevel = [job for job, setup in enumerate(setups) if setup.levels > 1]
         self.most_paths = math.inf  # wanted counts above this are answered by other work
         self._rungs: list[int] = []
         self._marks: list[int] = []
@@ -63,6 +64,12 @@ class Ledger:
             {end: held[end][slots] for end in held} for held in (self.totals, self.waiting)
         )
         return part
+
+    def take_over(self, other: "Ledger") -> None:
+        """Starts from the samples of jobs that differ only in their tolerance. Call `want` first."""
+        for end in sorted(end for end in other.totals if end <= other.ends.min() and not other.failed.any()):
+            self.totals[end] = other.totals[end].copy()
+            self._end_jobs(end)
 
     def want(self, paths: Sequence[int]) -> None:
         """With a tolerance, the rungs of a fixed ladder are wanted too: only there may a job stop."""
@@ -108,7 +115,7 @@ class Ledger:
                 yield None
 
     def _chunks_to(self, horizon: int, spans: Callable[[], int]) -> Iterator[Chunk]:
-        span, first = self.span, 0
+        span, first, allocations = self.span, 0, None
         while marks := [mark for mark in self._missing() if first < mark <= horizon]:
             anchors = self._anchors()
             place = bisect.bisect_left(anchors, marks[0])
@@ -120,8 +127,28 @@ class Ledger:
             if absent:
                 start = span_start(absent[0], span)
                 active = tuple(np.flatnonzero(self.ends > absent[0]).tolist())
-                yield Chunk(start, tuple(end for end in ends if start < end <= absent[-1]), active)
+                allocations = allocations or self._allocations(horizon, active)
+                ends = [end for end in ends if start < end <= absent[-1]]
+                yield Chunk(start, tuple(ends), active, tuple(own for own in allocations if own[0] in active))
             first = span_start(stop, span) + span
+
+    def _allocations(self, horizon: int, active: Sequence[int]) -> list[tuple[int, Allocation]]:
+        rung = max((rung for rung in self._rungs if rung < horizon), default=0)
+        return [
+            (
+                job,
+                self.levels(job, rung).allocation(rung, self.setups[job].factors * self.setups[job].steps)
+                if rung
+                else Allocation.first(self.setups[job].levels),
+            )
+            for job in self.multilevel
+            if job in active
+        ]
+
+    def levels(self, job: int, end: int) -> Levels:
+        """Those of a multilevel job's price."""
+        row = int(np.searchsorted(self.layout.owners, job))
+        return Levels(self.totals[end], self.layout.by_level(row, self.setups[job].levels))
 
     def add(self, spans: Spans) -> None:
         self.errors = spans.errors | self.errors
@@ -181,7 +208,11 @@ class Ledger:
                 self.ends[job], self.failed[job] = end, True
                 self.errors.setdefault(job, _OVERFLOW)
         if end in self._rungs:
-            met = self.meets_tolerance(self.prices(end)) & (self.ends > end)
+            met = self.meets_tolerance(self.prices(end))
+            met[self.multilevel] |= np.array(
+                [self.levels(job, end).is_hopeless for job in self.multilevel], bool
+            )
+            met &= self.ends > end
             self.ends[met], self.failed[met] = end, False
 
     def prices(self, end: int) -> Intervals:

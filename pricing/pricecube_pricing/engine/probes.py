@@ -11,6 +11,7 @@ from pricecube_pricing.engine.sampler import Sampler
 from pricecube_pricing.engine.stages import SourceStage
 from pricecube_pricing.estimators.doubts import Bias, Doubts, Hazard, fewest_paths
 from pricecube_pricing.estimators.legs import constant_of
+from pricecube_pricing.estimators.levels import DIFFERENCE
 from pricecube_pricing.estimators.tilts import expected_jumps
 from pricecube_pricing.models.base import Model, step_lengths
 from pricecube_pricing.models.custom import Custom
@@ -51,9 +52,9 @@ def doubts_of(recipe: Recipe) -> Doubts:
         if name in recipe.slopes
     ]
     names = enumerate(recipe.columns)
-    idle = tuple(
-        quantity for quantity, name in names if name in recipe.slopes and recipe.slopes[name].method == IDLE
-    )
+    zeros = {name for name, slope in recipe.slopes.items() if slope.method == IDLE}
+    zeros |= set() if job.option._halvings else {DIFFERENCE}
+    idle = tuple(quantity for quantity, name in names if name in zeros)
     return Doubts(
         fewest_paths(job.option, job.model, method, recipe.widening), tuple(hazards), tuple(biases), idle
     )
@@ -87,6 +88,8 @@ def _jump_hazards(recipe: Recipe) -> list[Hazard]:
     expected = expected_jumps(model, recipe.option.life)
     if not (isinstance(model, JumpingModel) and 0 < expected < _COMMON_JUMPS) or recipe.method.importance:
         return []
+    if timeline.halvings:  # the first draws are those of the whole steps, and they alone make the jumps
+        timeline = timeline._replace(halvings=0, substeps=timeline.substeps >> timeline.halvings)
     counter, stream = JumpCounter(model, timeline), recipe.stream._replace(purpose=Purpose.PROBING)
 
     def fill(out: Array, first_path: int) -> None:
@@ -155,13 +158,14 @@ def _along_lines(recipe: Recipe, needs_all: bool) -> tuple[Array, list[Array]]:
     if tiles < len(directions):
         directions = directions[-1:]
     points = np.linspace(-_REACH, _REACH, TILE * int(min(max(tiles / len(directions), 1), _MOST_TILES)))
-    lengths = step_lengths(job.model, recipe.price_leg.timeline)
+    timeline = recipe.price_leg.timeline
+    lengths = step_lengths(job.model, timeline).reshape(-1, 1 << timeline.halvings).sum(axis=1)
 
     def fill(out: Array, first_path: int) -> None:
         line, first = divmod(first_path, points.size)
         moves = np.outer(directions[line], np.sqrt(lengths / lengths.sum()))
-        np.multiply(moves[:, :, None], points[first : first + TILE], out=out[: len(moves)])
-        out[len(moves) :] = 0.0
+        np.multiply(moves[:, :, None], points[first : first + TILE], out=out[: len(moves), : lengths.size])
+        out[len(moves) :] = out[:, lengths.size :] = 0.0
 
     samples = _samples(recipe, len(directions) * points.size, fill)
     return points, [own.reshape(len(own), -1, points.size) for own in samples]

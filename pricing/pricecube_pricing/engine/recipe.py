@@ -12,6 +12,7 @@ from pricecube_pricing.estimators.controls import Controls, offered_controls
 from pricecube_pricing.estimators.custom import CHECK, OwnTransform
 from pricecube_pricing.estimators.importance import Shifts
 from pricecube_pricing.estimators.legs import Column, Leg
+from pricecube_pricing.estimators.levels import DIFFERENCE, on_level
 from pricecube_pricing.estimators.method import Method
 from pricecube_pricing.estimators.mixture import Mixture
 from pricecube_pricing.estimators.tails import plain_payoff
@@ -153,6 +154,9 @@ def build_recipe(job: Job, policy: Array | None, tuning: Tuning) -> Recipe:
         slopes = _slopes(job, None if policy is None else policy.tobytes(), tuning.jumps)
     quantities = {"price": columns} | {name: slope.columns for name, slope in slopes.items()}
     quantities |= {f"{CHECK}control {number}": [[(1.0, leg)]] for number, leg in enumerate(own, 1)}
+    if job.level:
+        coarser = on_level(option, model, job.level - 1)
+        quantities[DIFFERENCE] = [[*columns[0], (-1.0, Leg(coarser, model, plain_payoff(coarser, model)))]]
     if transform := job.own.transform(option, model) if job.own else None:
         checks = transform.checks(job.shape[1], method.is_scrambled)
         quantities |= {name: [[(1.0, Leg(option, model, check))]] for name, check in checks.items()}

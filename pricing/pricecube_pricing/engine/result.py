@@ -28,7 +28,7 @@ def _figures(values: Any, form: str) -> str:
 class Estimate(_Attributes):
     """One cell of a cube: each variable is an attribute. Greeks on several assets are arrays.
 
-    The Greeks, sensitivities, upper bound and exercise boundary are there only if the job has them.
+    The Greeks, sensitivities, levels, upper bound and exercise boundary are there only if the job has them.
     """
 
     price: float
@@ -66,6 +66,27 @@ class Estimate(_Attributes):
     sensitivity_stderr: dict[str, float]
     sensitivity_reliable: dict[str, bool]
 
+    # With `levels`, the rest is of the finest level, and these are by level.
+    path_steps: Any
+    difference: NDArray[np.float64]
+    difference_stderr: NDArray[np.float64]
+    difference_reliable: NDArray[np.bool_]
+    difference_variance: NDArray[np.float64]
+    difference_variance_stderr: NDArray[np.float64]
+    level_paths: NDArray[np.int64]  # under multilevel
+
+    weak_order: float
+    weak_order_stderr: float
+    weak_order_reliable: bool
+    variance_order: float
+    variance_order_stderr: float
+    variance_order_reliable: bool
+    step_bias: float
+    step_bias_stderr: float
+    extrapolated_price: float
+    extrapolated_price_stderr: float
+    extrapolated_price_reliable: bool
+
     upper_bound: float
     upper_bound_stderr: float
     exercise_boundary: NDArray[np.float64]
@@ -77,7 +98,14 @@ class Estimate(_Attributes):
             f"ci_low={self.ci_low:.8g}, ci_high={self.ci_high:.8g}, "
             f"interval_reliable={self.interval_reliable}",
         ]
-        for name in ("upper_bound", *GREEKS):
+        for name in (
+            "upper_bound",
+            *GREEKS,
+            "weak_order",
+            "variance_order",
+            "step_bias",
+            "extrapolated_price",
+        ):
             forms = {name: ".6g", f"{name}_stderr": ".2g", f"{name}_reliable": ""}
             lines.append(
                 ", ".join(f"{own}={_figures(values[own], forms[own])}" for own in forms if own in values)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pricecube_pricing.engine.draws import Transform
-from pricecube_pricing.engine.layout import DUAL_GAP, Quantity
+from pricecube_pricing.engine.layout import DUAL_GAP, Places, Quantity
 from pricecube_pricing.engine.recipe import Recipe
 from pricecube_pricing.engine.stages import SourceStage, Stage
 from pricecube_pricing.estimators.legs import Leg, constant_of
@@ -27,9 +27,7 @@ def quantities_of(recipe: Recipe) -> list[Quantity]:
 
 
 class Sampler(Stage):
-    def __init__(
-        self, recipe: Recipe, user: int, source: SourceStage, places: list[tuple[int, Quantity]]
-    ) -> None:
+    def __init__(self, recipe: Recipe, user: int, source: SourceStage, places: Places) -> None:
         super().__init__()
         self.users.add(user)
         self._recipe, self._offsets = recipe, [offset for offset, _ in places]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricecube_pricing.engine.draws import Normals, Source
-from pricecube_pricing.engine.layout import Layout
+from pricecube_pricing.engine.layout import Layout, Places
 from pricecube_pricing.engine.recipe import Recipe
 from pricecube_pricing.engine.sampler import Sampler
 from pricecube_pricing.engine.stages import SourceStage, Stage
@@ -27,13 +27,15 @@ def span_start(end: int, span: int) -> int:
     return (end - 1) // span * span
 
 
-class _Group:
+class Group:
     """The jobs that share one source of normals."""
 
-    def __init__(self, source: Source, recipes: Mapping[int, Recipe], layout: Layout, batch: int) -> None:
+    def __init__(
+        self, source: Source, jobs: Mapping[int, tuple[Recipe, Places]], layout: Layout, batch: int
+    ) -> None:
         self._layout, self._source = layout, SourceStage(Normals(source), batch)
         self.samplers = {
-            job: Sampler(recipe, job, self._source, layout.places(job)) for job, recipe in recipes.items()
+            job: Sampler(recipe, job, self._source, places) for job, (recipe, places) in jobs.items()
         }
         self._stages: list[Stage] = [*self._source.stages(), *self.samplers.values()]
         uses = [(index, user) for index, stage in enumerate(self._stages) for user in stage.users]
@@ -77,12 +79,12 @@ def simulate(
     """
     batch, scratch = min(BATCH, span), thread_scratch()
     spans = Spans({end: np.zeros(layout.size) for end in ends}, {})
-    sources: dict[Source, dict[int, Recipe]] = {}
+    sources: dict[Source, dict[int, tuple[Recipe, Places]]] = {}
     for job, recipe in recipes.items():
         source = Source.of(recipe.stream, recipe.job.shape, recipe.method, recipe.price_leg)
-        sources.setdefault(source, {})[job] = recipe
+        sources.setdefault(source, {})[job] = recipe, layout.places(job)
     for source, sharing in sources.items():
-        group = _Group(source, sharing, layout, min(batch, whole_tiles(ends[-1] - first)))
+        group = Group(source, sharing, layout, min(batch, whole_tiles(ends[-1] - first)))
         running, waiting = np.zeros(layout.size), list(reversed(ends))
         for start in range(first, ends[-1], batch):
             stop, reached = min(start + batch, ends[-1]), []

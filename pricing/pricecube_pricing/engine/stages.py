@@ -17,6 +17,7 @@ from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.paths import Paths, Timeline
 from pricecube_pricing.models.traced import TracedDynamics
 from pricecube_pricing.payoffs.payoff import Summary
+from pricecube_pricing.random.halving import halved
 from pricecube_pricing.simd.arrays import Array, Scratch, aligned
 from pricecube_pricing.simd.clocks import wall_clock
 
@@ -59,6 +60,7 @@ class PathStage(Stage):
         super().__init__()
         self.dynamics = leg.model.dynamics(leg.timeline)
         self.summaries: dict[Summary, SummaryStage] = {}
+        self.halvings, self._steps = leg.timeline.halvings, len(leg.timeline.dates) * self.dynamics.substeps
 
     @functools.cached_property
     def keeps_steps(self) -> bool:
@@ -66,6 +68,8 @@ class PathStage(Stage):
 
     def simulate(self, draws: Array, scratch: Scratch) -> Paths:
         dynamics = self.dynamics
+        if self.halvings or draws.shape[1] > self._steps:  # those beyond are a finer level's
+            draws = halved(draws, self._steps, self.halvings, scratch)
         if (
             self.keeps_steps
             and isinstance(dynamics, TracedDynamics)
@@ -141,7 +145,11 @@ class SourceStage(Stage):
             return None
         simulated, *others = self._transforms[Transform()].paths.values()
         dynamics = simulated.dynamics
-        if others or not (isinstance(dynamics, TracedDynamics) and dynamics.lone_kernel):
+        if (
+            others
+            or simulated.halvings
+            or not (isinstance(dynamics, TracedDynamics) and dynamics.lone_kernel)
+        ):
             return None
         is_read = any(getattr(own, "reads_draws", False) for own in simulated.summaries)
         return None if is_read or dynamics.lone_kernel.factors < self._normals.source.factors else dynamics

@@ -8,6 +8,8 @@ import numpy as np
 
 from pricecube_pricing.engine.examination import examine
 from pricecube_pricing.engine.layout import Layout, Quantity
+from pricecube_pricing.engine.levels import Allocation
+from pricecube_pricing.engine.multilevel import corrections, level_count, simulate_levels
 from pricecube_pricing.engine.pilots import tune
 from pricecube_pricing.engine.probes import doubts_of
 from pricecube_pricing.engine.recipe import Tuning, build_recipe
@@ -15,6 +17,7 @@ from pricecube_pricing.engine.sampler import quantities_of
 from pricecube_pricing.engine.simulation import Spans, simulate
 from pricecube_pricing.errors import InputError, NotApplicableError, UserCodeError
 from pricecube_pricing.estimators.doubts import Doubts
+from pricecube_pricing.estimators.levels import check_coupling
 from pricecube_pricing.estimators.tails import has_finite_variance, is_bounded
 from pricecube_pricing.exercise import training
 from pricecube_pricing.job import Job
@@ -52,6 +55,9 @@ class Setup(NamedTuple):
     tuning: Tuning = Tuning()
     doubts: Doubts = Doubts()
     warnings: tuple[str, ...] = ()  # for the user, once a run
+    levels: int = 0  # the most that it may use, if it is multilevel
+    factors: int = 0
+    steps: int = 0  # of a path, if the job has levels; a multilevel job's are those of level 0
 
     @classmethod
     def from_json(cls, values: Sequence[Any]) -> "Setup":
@@ -67,6 +73,7 @@ class Chunk(NamedTuple):
     first: int
     ends: tuple[int, ...]
     active: tuple[int, ...]  # the jobs that still need paths
+    allocations: tuple[tuple[int, Allocation], ...] = ()  # of the multilevel jobs among them
 
 
 def _reason(error: Exception) -> str:
@@ -85,9 +92,19 @@ def train(job: Job) -> Training:
     return Training(*fitted, cpu_clock() - started)
 
 
+def _check_levels(job: Job) -> None:
+    if job.is_multilevel and job.level is not None:
+        raise NotApplicableError("multilevel chooses its own levels; leave out `levels`")
+    if job.is_multilevel and not job.settings.has_tolerance:
+        raise NotApplicableError("multilevel needs a tolerance or a relative_tolerance")
+    check_coupling(job.option, job.model, job.method, job.own is not None)
+
+
 def _set_up(job: Job, policy: Training | None) -> Setup:
     option, model, settings = job.option, job.model, job.settings
     model.require_inputs()
+    if job.has_levels:
+        _check_levels(job)
     if policy and policy.error:
         return Setup(reason=policy.error, failed=True)
     values = policy.values if policy else None
@@ -98,15 +115,15 @@ def _set_up(job: Job, policy: Training | None) -> Setup:
     seconds = cpu_clock() - started + (policy.seconds if policy else 0.0)
     recipe = build_recipe(job, values, tuning) if tuning.coefficients else recipe._replace(tuning=tuning)
     finite = is_bounded(option, model) or has_finite_variance(model, option.life)
+    levels, quantities = level_count(recipe), quantities_of(recipe)
     notes = (
-        option.bias_note(model),
-        model.bias_note(),
+        *(() if levels > 1 else (option.bias_note(model), model.bias_note())),
         "" if finite else "the payoff's variance may be infinite, or too large to sample",
         "no control applies here, so `control` changes nothing" if recipe.lacks_controls else "",
         methods_note(recipe.slopes, job.parameters),
     )
     return Setup(
-        quantities=tuple(quantities_of(recipe)),
+        quantities=(*quantities, *corrections(quantities, levels)),
         method=f"custom+{recipe.method.name}".removesuffix("+plain") if job.own else recipe.method.name,
         exact=option.exact(model),
         note="; ".join(filter(None, notes)),
@@ -118,6 +135,9 @@ def _set_up(job: Job, policy: Training | None) -> Setup:
         tuning=tuning,
         doubts=doubts_of(recipe),
         warnings=warnings,
+        levels=levels * job.is_multilevel,
+        factors=job.shape[0] * job.has_levels,
+        steps=job.shape[1] * job.has_levels,
     )
 
 
@@ -142,4 +162,8 @@ def run_chunk(
         recipes[index] = build_recipe(jobs[index], policy.values if policy else None, setups[index].tuning)
     layout = Layout([setup.quantities for setup in setups])
     with np.errstate(all="ignore"):  # an overflow fails its own cells, with a reason
-        return simulate(recipes, layout, span, chunk.first, chunk.ends)
+        multilevel = [(job, recipes.pop(job), allocation) for job, allocation in chunk.allocations]
+        spans = simulate(recipes, layout, span, chunk.first, chunk.ends)
+        for job, recipe, allocation in multilevel:
+            simulate_levels(spans, job, recipe, allocation, layout, span)
+    return spans

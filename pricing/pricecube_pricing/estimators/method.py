@@ -10,6 +10,7 @@ AUTO = "auto"
 
 
 class Method(NamedTuple):
+    multilevel: bool = False
     sobol: bool = False
     stratified: bool = False
     antithetic: bool = False

@@ -204,8 +204,8 @@ class SteppedModel(Model):
 
     def substeps(self, timeline: Timeline) -> int:
         dates = timeline.dates
-        if dates[-1] == 0:
-            return 1
+        if timeline.substeps or dates[-1] == 0:
+            return timeline.substeps or 1
         longest = max(later - earlier for earlier, later in zip((0.0, *dates), dates, strict=False))
         steps = (
             longest * self.steps_per_year

@@ -32,6 +32,8 @@ class Timeline(NamedTuple):
     extra_factors: int = 0  # normals the contract needs for itself, for each step of the model
     drops: tuple[Drop, ...] = ()
     seen: tuple[int, ...] = ()  # the dates that the contract sees, from 0; none if it sees them all
+    halvings: int = 0  # how often the model's own steps have been halved
+    substeps: int = 0  # from each date to the next, if they have been
 
     def times(self) -> Array:
         """Time zero, then the time left to each date."""

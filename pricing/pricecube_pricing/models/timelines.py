@@ -18,6 +18,12 @@ def fitted(
     Each date takes as many steps as the longest gap needs. Where dates are uneven, it is quicker to fill the
     gaps with dates; that is done whenever dates are added, and on request.
     """
+    if halvings := timeline.halvings:
+        whole = fitted(timeline._replace(halvings=0), model, watched_from, fills_gaps)
+        whole = whole._replace(halvings=halvings, substeps=model.substeps(whole))
+        if watched_from is None:
+            return whole._replace(substeps=whole.substeps << halvings)
+        return _split(whole, watched_from)
     own, elapsed = timeline.dates, timeline.elapsed
     pillars = model.pillars if watched_from is not None else model.knots
     if not (model.drops or pillars or fills_gaps or watched_from) or own[-1] == 0:
@@ -35,6 +41,22 @@ def fitted(
     else:
         seen = [*range(max(bisect.bisect_right(dates, watched_from), 1), len(dates) + 1)]
     return timeline._replace(seen=(0, *seen) if len(seen) < len(dates) else ())
+
+
+def _split(timeline: Timeline, watched_from: float) -> Timeline:
+    """Halves the steps by adding dates, which a contract that watches all the time then sees."""
+    parts = 1 << timeline.halvings
+    dates = tuple(
+        end - (end - start) * (left / parts)
+        for start, end in itertools.pairwise((0.0, *timeline.dates))
+        for left in reversed(range(parts))
+    )
+    first = bisect.bisect_right(timeline.dates, watched_from) * parts
+    return timeline._replace(
+        dates=dates,
+        drops=tuple(Drop(date * parts, amounts) for date, amounts in timeline.drops),
+        seen=(0, *range(first, len(dates) + 1)) if first else (),
+    )
 
 
 def with_drops(timeline: Timeline, model: Model) -> Timeline:

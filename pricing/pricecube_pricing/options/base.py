@@ -34,6 +34,7 @@ class Option(Specification, abc.ABC):
     underlying: str = key("max", checks.one_of(*RULES))
     weights: OptionalNumbers = key(None, checks.optional(checks.list_of(checks.level, _MOST_WEIGHTS)))
     _elapsed: float = 0.0  # theta prices the same contract after a moment has passed
+    _halvings: int = 0  # of the steps that it is simulated in
     # A user's model may have negative prices, so the job checks the signs of levels that came as a mapping.
     _awaits_model: bool = dataclasses.field(default=False, compare=False, repr=False)
 
@@ -117,4 +118,5 @@ class Option(Specification, abc.ABC):
         basket, unit = self.basket, self.scale(model).unit
         spots = model.asset_spots if model.is_logarithmic else [1.0] * len(model.asset_spots)
         shares = tuple(share / unit for share in basket.weighted(spots))
-        return Timeline(self.dates(model), basket, shares, self._elapsed, self.extra_factors(model))
+        extra = self.extra_factors(model)
+        return Timeline(self.dates(model), basket, shares, self._elapsed, extra, halvings=self._halvings)

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 from pricecube.grid import times
 from pricecube.grid.assignments import plain_key, refuse_repeats
-from pricecube.grid.keys import split
+from pricecube.grid.keys import LEVELS, split
 from pricecube_pricing import checks
 from pricecube_pricing.errors import InputError, choices_hint
+from pricecube_pricing.estimators.levels import OF_A_STUDY
 from pricecube_pricing.own.packed import is_tag, name_in
 from pricecube_pricing.settings import GREEKS
 
@@ -109,8 +110,13 @@ def names_for(keys: Sequence[str], taken: Iterable[str] = ()) -> dict[str, str]:
     for key in keys:
         _, name, index = split(key)
         short[key] = name.rpartition(".")[2] + ("" if index is None else f"_{index}")
+    if LEVELS in short:
+        short[LEVELS], taken = "level", [*taken, *OF_A_STUDY]
     counts = collections.Counter([*short.values(), *RESERVED, *taken])
-    return {key: name if counts[name] == 1 else key.replace(".", "_") for key, name in short.items()}
+    return {
+        key: name if counts[name] == 1 or key == LEVELS else key.replace(".", "_")
+        for key, name in short.items()
+    }
 
 
 def pairings(pair: Any) -> list[list[str]]:

@@ -20,6 +20,7 @@ from pricecube.grid.keys import (
     own_alone,
     reaches,
     split,
+    with_levels,
 )
 from pricecube.grid.load import Loaded
 from pricecube.grid.merge import Merged
@@ -112,7 +113,7 @@ def _warn_of_overruled(book: Book, given: Assignments) -> None:
 
 
 def check(loaded: Loaded, merged: Merged) -> Grid:
-    keys, assignments = loaded.keys, merged.assignments
+    keys, assignments = loaded.keys, with_levels(merged.assignments)
     refuse_meaningless(keys, without(assignments, *loaded.curve.assignments))
     drawn, book = intervals_in(assignments), loaded.book
     listed = without(assignments, *FIELDS, SAMPLES, *drawn)

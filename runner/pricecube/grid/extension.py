@@ -20,7 +20,17 @@ from pricecube.grid.check import (
 from pricecube.grid.curve import refuse_other_clocks
 from pricecube.grid.design import SAMPLES, intervals_in, with_more_samples
 from pricecube.grid.grid import BY_CASE, Grid
-from pricecube.grid.keys import FILES, KEYED, UNSWEPT, Keys, Members, complete, default_settings, split
+from pricecube.grid.keys import (
+    FILES,
+    KEYED,
+    UNSWEPT,
+    Keys,
+    Members,
+    complete,
+    default_settings,
+    split,
+    with_levels,
+)
 from pricecube.grid.members import load_members, parts_of, techniques_of
 from pricecube.grid.times import are_written
 from pricecube.grid.trades import (
@@ -259,7 +269,7 @@ def extend(original: Grid, given: Assignments, catalogue: Catalogue) -> Grid:
         "model_is_swept": grid.model_is_swept or len(members["model"]) > len(grid.model),
     }
     pairs = pairings(single(given, "pair"))
-    given = without(given, *FIELDS, "experiment", "pair")
+    given = with_levels(without(given, *FIELDS, "experiment", "pair"))
     keys = Keys(**members)
     refuse_meaningless(keys, given)
     joining = {label: member for label, member in members["model"].items() if label not in grid.model}

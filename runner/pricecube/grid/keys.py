@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from pricecube.grid.assignments import Assignment, flatten
+from pricecube.grid.assignments import Assignment, Assignments, flatten
 from pricecube.grid.times import CURVES, in_order, spaced, takes_curve, written_time
 from pricecube_pricing import checks
 from pricecube_pricing.curves.by_time import ByTime
@@ -28,7 +28,8 @@ QUOTE = "quote"
 FILES = tuple(f"{group}.file" for group in KEYED)
 BOOKKEEPING = ("name", CONTRACT_KEYS)  # what a member holds beside its keys
 OWN_FIRST = tuple(f"option.{name}" for name in ("observation_times", *SHARED_KEYS))
-UNSWEPT = ("greeks", "sensitivities", *FILES, *(f"{group}.sha256" for group in KEYED))
+LEVELS = "levels"
+UNSWEPT = ("greeks", "sensitivities", LEVELS, *FILES, *(f"{group}.sha256" for group in KEYED))
 _SECTIONS: dict[str, type[Specification]] = {"control": ControlSettings, "exercise": ExerciseSettings}
 OTHER_KEYS = (
     "experiment",
@@ -145,7 +146,7 @@ class Keys:
     def checked_values(self, key: str, assignment: Assignment) -> list[Any]:
         if not self.owners(key):
             raise self.unknown(key)
-        if key in UNSWEPT:
+        if key in UNSWEPT and key != LEVELS:
             assignment.only(key)
         owners = self.owners(key)
         return [self._checked(key, value, owners) for value in assignment.values]
@@ -183,3 +184,9 @@ class Keys:
             return in_order(kind.checked(name, [value])[0])
         except InputError as error:
             raise checks.refuse(key, value, str(error).rpartition(": ")[2]) from None
+
+
+def with_levels(assignments: Assignments) -> Assignments:
+    """`levels=N` is an axis, on which each cell has its own count of halvings."""
+    most = Settings.checked(LEVELS, assignments[LEVELS].only(LEVELS)) if LEVELS in assignments else None
+    return assignments if most is None else assignments | {LEVELS: Assignment([*range(most + 1)], True)}

@@ -14,7 +14,7 @@ from pricecube.grid.places import Indices
 from pricecube.store.bundle import Bundle
 from pricecube.store.dataset import DATES, Tiled, Values, arranged
 from pricecube.store.journal import Journal
-from pricecube.store.layers import Dimension, own_dimensions, stacked, with_errors
+from pricecube.store.layers import Dimension, level_variables, own_dimensions, stacked, with_errors
 from pricecube.store.manifest import Manifest
 from pricecube.store.salvage import Salvage, Variables
 from pricecube.store.tiles import Tile, Tiling
@@ -83,6 +83,7 @@ def requested(journal: Journal) -> Requested:
     names = [name for name in pending_cells((0,)) if name != "hit_cap" or has_tolerance]
     names += with_errors(*jobs[0].settings.greeks)
     names += ["upper_bound", "upper_bound_stderr"] * any(job.settings.exercise.upper_bound for job in jobs)
+    names += level_variables(jobs)
     standings = (bundle.standing for bundle in (*journal.bundles, *journal.retired))
     own = own_dimensions(jobs, {name for standing in standings if standing for name in standing.names})
     variables = {name: own.get(name) for name in [*names, *own]}

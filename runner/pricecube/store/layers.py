@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricecube_pricing.engine.cells import Cells, blank
+from pricecube_pricing.estimators.levels import LEVEL_PATHS, OF_A_STUDY
 from pricecube_pricing.job import Job
 from pricecube_pricing.sensitivities.greeks import PER_ASSET, SENSITIVITY
 from pricecube_pricing.sensitivities.parameters import Parameter
@@ -28,6 +29,11 @@ class Variable(NamedTuple):
 
 def with_errors(*estimates: str) -> list[str]:
     return [estimate + suffix for estimate in estimates for suffix in ("", "_stderr", "_reliable")]
+
+
+def level_variables(jobs: Collection[Job]) -> list[str]:
+    names = list(OF_A_STUDY) if any(job.level is not None for job in jobs) else []
+    return names + ["path_steps", "step_bias"] * any(job.is_multilevel for job in jobs)
 
 
 def _parameter_labels(jobs: Iterable[Job]) -> list[str]:
@@ -63,6 +69,8 @@ def _asked_for(jobs: Collection[Job]) -> Iterator[tuple[list[str], Dimension]]:
         yield with_errors(*greeks), Dimension("asset", range(max(len(job.model.asset_spots) for job in jobs)))
     if settings.sensitivities:
         yield with_errors(SENSITIVITY), Dimension("parameter", _parameter_labels(jobs))
+    if any(job.is_multilevel for job in jobs):
+        yield [LEVEL_PATHS], Dimension("halvings", range(1))
 
 
 def stacked(table: Cells, name: str, own: Dimension | None) -> Variable:
