@@ -8,7 +8,7 @@ kappa: 2
 theta: 0.04
 xi: 0.3
 rho: -0.7
-variance_scheme: qe  # or euler, with full truncation
+variance_scheme: qe  # or euler or milstein, with full truncation
 jump_intensity: 1
 jump_mean: -0.1
 jump_volatility: 0.15

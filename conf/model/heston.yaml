@@ -8,6 +8,6 @@ kappa: 2
 theta: 0.04
 xi: 0.3
 rho: -0.7
-variance_scheme: qe  # or euler, with full truncation
+variance_scheme: qe  # or euler or milstein, with full truncation
 cash_dividends: null  # as in {3M: 1.5, 9M: 1.5}
 future: false

@@ -97,7 +97,7 @@ def _may_be_european(option: Option, model: Model) -> bool:
 def _matches_formulas(model: Model) -> bool:
     """Whether the scheme is close enough to the model for its formulas to be the means of controls."""
     if isinstance(model, Heston | MultiHeston):
-        return model.variance_scheme != "euler"
+        return model.variance_scheme == "qe"
     if isinstance(model, LocalVol):
         return not model.flaw
     return not (isinstance(model, CIR) and model.scheme == "euler")

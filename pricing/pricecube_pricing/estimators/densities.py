@@ -73,13 +73,11 @@ class FollowedVariance:
         self._linear = _Linear(np.zeros(len(powers)), np.stack([powers, -(powers**2) / 2], axis=1))
         self._steps = (lengths, step_coefficients(model.kappa, model.theta, model.xi, lengths))
         self._keys = (model.v0, model.kappa, model.theta, model.xi, model.rho)
-        self._is_euler = model.variance_scheme == "euler"
+        self._scheme = model.variance_scheme == "qe", model.variance_scheme == "milstein"
 
     def follow(self, logs: Array, moved: Array, own: int, scratch: Scratch) -> None:
         sums = scratch.get("followed sums", 2, self._powers.shape[1], moved.shape[2])
-        _follow_variance(
-            sums, moved, self._powers[own], self._edges, *self._steps, self._keys, self._is_euler
-        )
+        _follow_variance(sums, moved, self._powers[own], self._edges, *self._steps, self._keys, *self._scheme)
         self._linear.add(logs, sums)
 
 
@@ -176,7 +174,8 @@ def _follow_variance(
     lengths: Array,
     coefficients: Array,
     keys: tuple[float, ...],
-    is_euler: bool,
+    is_qe: bool,
+    is_milstein: bool,
 ) -> None:
     """The sums are of exposure x normal, and of exposure^2."""
     start, kappa, theta, xi, rho = keys
@@ -193,11 +192,13 @@ def _follow_variance(
                 store(draws, (1, step, lane), common)
                 shocks += exposure * (own_share * own + rho * common)
                 squares += exposure * exposure
-                if is_euler:
-                    untruncated += kappa * lengths[step] * (theta - variance) + xi * exposure * common
-                    variance = maximum(untruncated, 0.0)
-                else:
+                if is_qe:
                     variance, _ = qe_step(coefficients, step, variance, common)
+                else:
+                    untruncated += kappa * lengths[step] * (theta - variance) + xi * exposure * common
+                    if is_milstein:
+                        untruncated += xi * xi * lengths[step] / 4 * (common * common - 1.0)
+                    variance = maximum(untruncated, 0.0)
             store(sums, (0, piece, lane), shocks)
             store(sums, (1, piece, lane), squares)
 

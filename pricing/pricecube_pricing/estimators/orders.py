@@ -10,7 +10,7 @@ import numpy as np
 
 from pricecube_pricing.simd.arrays import Array
 
-_CLEAR = 3.0  # standard errors from zero
+CLEAR = 3.0  # standard errors from zero
 _MOST_FITTED = 5
 SLOWEST, _FASTEST = 0.5, 1.0  # the orders that an interval may count on
 _LAST = 3
@@ -36,7 +36,7 @@ class Order(NamedTuple):
 def _clear_levels(values: Array, errors: Array) -> list[int]:
     """The finest run of levels that have one sign and stand clear of their noise."""
     with np.errstate(invalid="ignore"):
-        signs = np.where(np.abs(values) > _CLEAR * errors, np.sign(values), 0.0)
+        signs = np.where(np.abs(values) > CLEAR * errors, np.sign(values), 0.0)
     levels = np.flatnonzero(signs)[-1:].tolist()
     while levels and levels[0] and signs[levels[0] - 1] == signs[levels[0]] and len(levels) < _MOST_FITTED:
         levels.insert(0, levels[0] - 1)

@@ -1,4 +1,4 @@
-"""Heston's stochastic variance, by Andersen's QE scheme with the martingale correction, or by Euler's.
+"""Heston's stochastic variance, by Andersen's QE scheme with the martingale correction, or a simpler one.
 
     dv = kappa (theta - v) dt + xi sqrt(v) dW,    dS/S = (rate - dividend) dt + sqrt(v) dB
 
@@ -47,6 +47,7 @@ from pricecube_pricing.simd.vector import WIDTH, any_lane, load, maximum, sqrt, 
 from pricecube_pricing.specification import key
 
 LOG_RETURN, SPOT_VARIANCE, STEP_VARIANCE = range(3)
+SCHEMES = ("qe", "euler", "milstein")
 _SMALLEST_XI = 1e-12  # the scheme divides by xi; at this size it is the limit to 12 digits
 _SMALLEST_REVERSIBLE_XI = 1e-2  # below it, slopes lose their digits
 
@@ -62,7 +63,7 @@ class Heston(SteppedModel, OneAssetModel):
     theta: Number = key(0.04, checks.number(0, 1_000), percentage_from=3)
     xi: Number = key(0.3, checks.yearly_volatility, percentage_from=10)
     rho: Number = key(-0.7, checks.correlation)
-    variance_scheme: str = key("qe", checks.one_of("qe", "euler"))
+    variance_scheme: str = key("qe", checks.one_of(*SCHEMES))
 
     @property
     def factors(self) -> int:
@@ -108,8 +109,8 @@ class Heston(SteppedModel, OneAssetModel):
 
     def _traced(self, timeline: Timeline) -> TracedDynamics:
         start = {"log_return": 0.0, "variance": self.v0, "integral": 0.0}
-        if self.variance_scheme == "euler":
-            return _TracedDynamics(self, timeline, euler_step, start | {"shortfall": 0.0})
+        if step := _TRUNCATED_STEPS.get(self.variance_scheme):
+            return _TracedDynamics(self, timeline, step, start | {"shortfall": 0.0})
         near_zero = roughness(self.kappa, self.theta, self.xi) > SWITCH
         return _TracedDynamics(self, timeline, _QE_STEPS[near_zero], start)
 
@@ -144,7 +145,7 @@ def qe_step(
 _QE_STEPS = {near_zero: functools.partial(qe_step, near_zero=near_zero) for near_zero in (False, True)}
 
 
-def euler_step(
+def truncated_step(
     log_return: Array,
     variance: Array,
     integral: Array,
@@ -157,17 +158,25 @@ def euler_step(
     theta: float,
     xi: float,
     rho: float,
+    is_milstein: bool,
 ) -> dict[str, Array]:
     """Full truncation (Lord et al. 2010): below zero, v counts as zero but keeps its shortfall."""
     deviation = np.sqrt(variance * dt)
     move = (rate - dividend - variance / 2) * dt + deviation * (np.sqrt(1 - rho**2) * z[0] + rho * z[1])
     untruncated = variance + shortfall + kappa * dt * (theta - variance) + xi * deviation * z[1]
+    if is_milstein:
+        untruncated = untruncated + xi**2 * dt / 4 * (z[1] ** 2 - 1)
     return {
         "log_return": log_return + move,
         "variance": np.maximum(untruncated, 0),
         "integral": integral + variance * dt,
         "shortfall": np.minimum(untruncated, 0),
     }
+
+
+_TRUNCATED_STEPS = {
+    scheme: functools.partial(truncated_step, is_milstein=scheme == "milstein") for scheme in SCHEMES[1:]
+}
 
 
 class _TracedDynamics(TracedDynamics):

@@ -16,7 +16,7 @@ from pricecube_pricing.key_types import Numbers
 from pricecube_pricing.models import correlation as correlations
 from pricecube_pricing.models.base import SteppedModel
 from pricecube_pricing.models.dynamics import Dynamics
-from pricecube_pricing.models.heston import SPOT_VARIANCE, Heston
+from pricecube_pricing.models.heston import SCHEMES, SPOT_VARIANCE, Heston
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.models.reversal import ReversibleDynamics
 from pricecube_pricing.models.several import SeveralAssetModel, each_asset
@@ -43,7 +43,7 @@ class MultiHeston(SteppedModel, SeveralAssetModel):
     theta: Numbers = key((0.04, 0.04), each_asset(checks.number(0, 1_000)), percentage_from=3)
     xi: Numbers = key((0.3, 0.3), each_asset(checks.yearly_volatility), percentage_from=10)
     rho: Numbers = key((-0.7, -0.7), each_asset(checks.correlation))
-    variance_scheme: str = key("qe", checks.one_of("qe", "euler"))
+    variance_scheme: str = key("qe", checks.one_of(*SCHEMES))
 
     def _each(self, held_steps: float) -> tuple[Heston, ...]:
         common = {name: getattr(self, name) for name in ("rate", "steps_per_year", "variance_scheme")}

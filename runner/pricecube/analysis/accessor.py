@@ -46,7 +46,8 @@ class Analysis:
     ) -> pd.DataFrame:
         """A tidy, unrounded table.
 
-        `name` is prices, sensitivities, convergence, orders, estimators, quotes, boundary or times.
+        `name` is prices, sensitivities, convergence, orders, levels, step_orders, level_paths, estimators,
+        quotes, boundary or times.
         `tolerance` and `target` are for `orders`: amounts, or percentages such as "0.1%".
         """
         return self._catalogue(tolerance, target).frame(name)
@@ -54,7 +55,8 @@ class Analysis:
     def plot(self, kind: str | None = None, *, x: str | None = None) -> "Figure":
         """A figure.
 
-        Its kinds: convergence, error, sensitivity, heatmap, greeks, ladder, boundary, waiting, bounds, paths.
+        Its kinds: convergence, error, sensitivity, heatmap, greeks, ladder, levels, level_paths, boundary,
+        waiting, bounds, paths.
         """
         from pricecube.analysis.figures.drawing import draw
 

@@ -1,4 +1,4 @@
-"""Print how a cube's errors fall as paths are added."""
+"""Print how a cube's errors fall as paths are added, or as the step is halved."""
 
 import argparse
 
@@ -14,6 +14,9 @@ def execute(arguments: argparse.Namespace) -> int:
     from pricecube.analysis.writers.terminal import MOST_ANALYSIS_ROWS, print_tables
 
     catalogue = selected_catalogue(arguments)
-    for_each_count = catalogue.tables("convergence", MOST_ANALYSIS_ROWS)
-    print_tables([*for_each_count, *catalogue.tables("orders", MOST_ANALYSIS_ROWS)])
+    telling = catalogue.telling_names()
+    names: list[str] = [name for name in ("levels", "step_orders", "level_paths") if name in telling]
+    if "convergence" in telling or not names:
+        names = ["convergence", "orders", *names]
+    print_tables(table for name in names for table in catalogue.tables(name, MOST_ANALYSIS_ROWS))
     return 0

@@ -11,6 +11,7 @@ import xarray as xr
 
 from pricecube.analysis.wording import one_line
 from pricecube.grid import times
+from pricecube.grid.keys import LEVELS
 from pricecube.store.dataset import DATES
 from pricecube_pricing.errors import InputError
 
@@ -18,6 +19,7 @@ QUOTE = "quote"
 GREEKS = ("delta", "gamma", "vega", "rho", "theta")
 SENSITIVITY, PARAMETER = "sensitivity", "parameter"
 SENSITIVITIES = (SENSITIVITY, f"{SENSITIVITY}_stderr", f"{SENSITIVITY}_reliable")
+LEVEL, HALVINGS = "level", "halvings"  # of a study of the step, and of a multilevel estimate
 Z95 = 1.959964
 _REQUIRED = ("option", "estimator", "paths")
 _INNERMOST = ("estimator", "paths", "replicate")
@@ -99,6 +101,11 @@ def varying(cube: xr.Dataset) -> list[str]:
 def key_of(cube: xr.Dataset, name: str) -> str:
     """The configuration key behind an axis, such as `model.volatility`."""
     return str(cube[name].attrs.get("key", name))
+
+
+def is_study(cube: xr.Dataset) -> bool:
+    """Of the time step. A user's own key may be called `level` too."""
+    return LEVEL in cube.dims and key_of(cube, LEVEL) == LEVELS
 
 
 def sampling_dimensions(cube: xr.Dataset) -> list[str]:

@@ -134,7 +134,7 @@ def cell_rows(cube: xr.Dataset) -> pd.DataFrame:
     frame = without_false_zeros(
         rows(cube, dimensions(cube), [*first, *sorted(own - set(first)), *by_parameter])
     )
-    for name in (*greek_names(cube), *by_parameter):
+    for name in (*greek_names(cube), *by_parameter, "difference"):
         if (flag := f"{name}_reliable") in frame:
             frame[flag] = frame[flag].astype("boolean").where(frame[name].notna())
     return frame

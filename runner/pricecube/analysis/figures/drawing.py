@@ -15,10 +15,12 @@ from pricecube.analysis.figures.boundary import draw_boundary
 from pricecube.analysis.figures.convergence import draw_convergence, draw_error
 from pricecube.analysis.figures.heatmap import draw_heatmap
 from pricecube.analysis.figures.ladder import draw_ladder
+from pricecube.analysis.figures.levels import draw_level_paths, draw_levels
 from pricecube.analysis.figures.paths import draw_paths
 from pricecube.analysis.figures.sheet import STYLE, Sheet
 from pricecube.analysis.figures.sweeps import draw_bounds, draw_greeks, draw_sensitivity
 from pricecube.analysis.figures.waiting import draw_waiting
+from pricecube.analysis.measures.levels import has_level_paths, has_study
 from pricecube.analysis.names import FIGURE_KINDS
 from pricecube.analysis.wording import one_line
 from pricecube_pricing.errors import InputError, UserCodeError, choices_hint
@@ -27,6 +29,8 @@ _WITH_FIXED_X = {
     "convergence": draw_convergence,
     "error": draw_error,
     "boundary": draw_boundary,
+    "levels": draw_levels,
+    "level_paths": draw_level_paths,
     "waiting": draw_waiting,
     "paths": draw_paths,
 }
@@ -40,6 +44,8 @@ _WITH_CHOSEN_X = {
 _NEEDS = {
     "greeks": (GREEKS, "no Greeks: run with greeks=true"),
     "ladder": ((SENSITIVITY,), "no sensitivities: run with sensitivities=true"),
+    "levels": ((), "no study of the step: run with levels=N"),
+    "level_paths": ((), "no paths by level: run with estimator=multilevel and a tolerance"),
     "bounds": (("upper_bound",), "no upper bound: run an American option with exercise.upper_bound=true"),
     "boundary": (("exercise_boundary",), "no exercise boundary: only Americans on one asset have one"),
     "waiting": (("exercise_boundary",), "no value of waiting to draw: only Americans on one asset have one"),
@@ -50,13 +56,14 @@ _SAVING: dict[Any, Any] = {"svg.hashsalt": "pricecube", "svg.fonttype": "path", 
 
 
 def can_draw(cube: xr.Dataset, kind: str) -> bool:
-    if kind == "ladder":  # an own key may be called `sensitivity` too
-        return has_sensitivities(cube)
+    # An own key may have the name of one of their variables.
+    if test := {"ladder": has_sensitivities, "levels": has_study, "level_paths": has_level_paths}.get(kind):
+        return test(cube)
     return kind not in _NEEDS or any(has_values(cube, name) for name in _NEEDS[kind][0])
 
 
 def default_kind(cube: xr.Dataset, x: str | None = None) -> str:
-    for kind in ("greeks", "ladder", "bounds"):
+    for kind in ("levels", "greeks", "ladder", "bounds"):
         if can_draw(cube, kind):
             return kind
     sweeps = [cube.sizes[name] for name in swept_axes(cube) if is_ordered(cube, name)]

@@ -33,11 +33,20 @@ def pooled(cube: xr.Dataset) -> xr.Dataset:
     def error_of_mean(errors: xr.DataArray) -> xr.DataArray:
         return (mean_over_replicates(errors**2, counted) / count) ** 0.5
 
+    def with_bias(widths: xr.DataArray, power: int) -> xr.DataArray:
+        """A multilevel estimate's errors count its bias, which no replicate averages away."""
+        if "step_bias" not in cube.data_vars:
+            return error_of_mean(widths)
+        bias = abs(cube["step_bias"].fillna(0))
+        noise = (widths**power - bias**power).clip(min=0) ** (1 / power)
+        return (error_of_mean(noise) ** power + mean_over_replicates(bias, counted) ** power) ** (1 / power)
+
     price = mean_over_replicates(cube["price"], counted)
     merged = {
         "price": price,
-        "ci_low": price - error_of_mean(cube["price"] - cube["ci_low"]),
-        "ci_high": price + error_of_mean(cube["ci_high"] - cube["price"]),
+        "stderr": with_bias(cube["stderr"], 2),
+        "ci_low": price - with_bias(cube["price"] - cube["ci_low"], 1),
+        "ci_high": price + with_bias(cube["ci_high"] - cube["price"], 1),
         "exact": mean_over_replicates(cube["exact"], cube["exact"].notnull()),
         "status": _pooled_status(cube["status"], count),
         "replicates": count,

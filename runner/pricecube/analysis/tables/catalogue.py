@@ -12,11 +12,19 @@ from pricecube.analysis.measures.accuracy import Accuracy
 from pricecube.analysis.measures.comparison import estimator_rows, has_rivals, quote_rows
 from pricecube.analysis.measures.convergence import convergence_rows, order_rows
 from pricecube.analysis.measures.costs import time_rows
+from pricecube.analysis.measures.levels import (
+    has_level_paths,
+    has_study,
+    level_path_rows,
+    level_rows,
+    step_order_rows,
+)
 from pricecube.analysis.measures.reference import without_annotations
 from pricecube.analysis.names import TABLE_NAMES
 from pricecube.analysis.tables.boundary import boundary_rows, boundary_table
 from pricecube.analysis.tables.comparison import estimators_table, quotes_table
 from pricecube.analysis.tables.convergence import errors_table, orders_tables
+from pricecube.analysis.tables.levels import level_paths_table, levels_table, step_orders_table
 from pricecube.analysis.tables.prices import price_tables
 from pricecube.analysis.tables.sensitivities import sensitivities_table, sensitivity_rows
 from pricecube.analysis.tables.table import Table
@@ -43,6 +51,9 @@ class Catalogue:
             "sensitivities": has_sensitivities(self.cube),
             "convergence": sizes["paths"] > 1 or sizes.get("replicate", 1) > 1,
             "orders": sizes["paths"] > 1,
+            "levels": has_study(self.cube),
+            "step_orders": has_study(self.cube),
+            "level_paths": has_level_paths(self.cube),
             "estimators": has_rivals(self.cube),
             "quotes": has_values(self.cube, QUOTE),
             "boundary": has_values(self.cube, "exercise_boundary"),
@@ -56,6 +67,9 @@ class Catalogue:
             "sensitivities": lambda: sensitivity_rows(self.cube),
             "convergence": lambda: convergence_rows(self.cube),
             "orders": lambda: order_rows(self.cube, self.tolerance, self.target),
+            "levels": lambda: level_rows(self.cube),
+            "step_orders": lambda: step_order_rows(self.cube),
+            "level_paths": lambda: level_path_rows(self.cube),
             "estimators": lambda: estimator_rows(self.cube),
             "quotes": lambda: quote_rows(self.cube),
             "boundary": lambda: boundary_rows(self.cube),
@@ -68,6 +82,9 @@ class Catalogue:
             "sensitivities": lambda: [sensitivities_table(without_annotations(self.cube), most_rows)],
             "convergence": lambda: [errors_table(self.cube, most_rows)],
             "orders": lambda: orders_tables(self.cube, self.tolerance, self.target, most_rows),
+            "levels": lambda: [levels_table(self.cube, most_rows)],
+            "step_orders": lambda: [step_orders_table(self.cube, most_rows)],
+            "level_paths": lambda: [level_paths_table(self.cube, most_rows)],
             "estimators": lambda: [estimators_table(self.cube, most_rows)],
             "quotes": lambda: [quotes_table(self.cube, most_rows)],
             "boundary": lambda: [boundary_table(self.cube, most_rows)],

@@ -9,18 +9,22 @@ import pandas as pd
 import xarray as xr
 
 from pricecube.analysis.cube.axes import (
+    LEVEL,
     QUOTE,
     dimensions,
     is_dated,
     is_ordered,
+    key_of,
     label_text,
     order_of,
     point_text,
     swept_axes,
+    varying,
     with_paired,
 )
 from pricecube.analysis.cube.cells import DONE, has_estimate, has_values, progress_text, records, rows
 from pricecube.analysis.cube.cuts import element_cuts
+from pricecube.analysis.measures.levels import at_most_paths, step_order_rows
 from pricecube.analysis.measures.reference import best_estimates
 from pricecube.analysis.tables.catalogue import Catalogue
 from pricecube.analysis.tables.table import Row
@@ -34,6 +38,7 @@ from pricecube.analysis.wording import (
     significant,
     with_error,
 )
+from pricecube.grid.keys import LEVELS
 
 _MOST_NAMED = 6
 _CLEAR_ERRORS = 2
@@ -55,7 +60,7 @@ def findings(catalogue: Catalogue) -> list[str]:
     estimators = told("estimators", _estimators)
     return [
         *sentences,
-        *_prices(best),
+        *(_step_orders(cube) if "step_orders" in names else _prices(best)),
         *told("quotes", partial(_quotes, names=swept_axes(best))),
         *_bounds(trusted),
         *estimators[:1],
@@ -101,6 +106,20 @@ def _prices(best: xr.Dataset) -> Iterator[str]:
     yield f"The best estimate is {'; and '.join(told)}."
 
 
+def _step_orders(cube: xr.Dataset) -> Iterator[str]:
+    cube = at_most_paths(cube)
+    names = with_paired(cube, [name for name in varying(cube) if name not in (LEVEL, "replicate")])
+    for row in records(step_order_rows(cube).dropna(subset="price").head(_MOST_NAMED)):
+        where = f"For {point_text({name: row[name] for name in names})}, the" if names else "The"
+        weak, bias, limit = (
+            with_error(row[name], row[f"{name}_stderr"])
+            for name in ("weak_order", "step_bias", "extrapolated_price")
+        )
+        order = f"falls with order {weak}" if row["weak_order_reliable"] else "shows no clear order"
+        left = f" At {row['path_steps']:,.0f} steps it is {bias}, and the extrapolated price is {limit}."
+        yield f"{where} bias of the step {order}.{left if row['extrapolated_price_reliable'] else ''}"
+
+
 def _against_exact(best: xr.Dataset) -> Iterator[str]:
     known = best["exact"].notnull() & (best["stderr"] > 0)
     if known.any():
@@ -115,7 +134,7 @@ def _against_exact(best: xr.Dataset) -> Iterator[str]:
 
 def _trends(best: xr.Dataset) -> Iterator[str]:
     for axis in swept_axes(best):
-        if is_ordered(best, axis):
+        if is_ordered(best, axis) and key_of(best, axis) != LEVELS:
             yield from _trend(best, axis)
         for cut in element_cuts(best, axis):
             yield from _trend(cut.cells, cut.axis)

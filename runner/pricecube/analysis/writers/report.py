@@ -126,9 +126,8 @@ def _telling_figures(cube: xr.Dataset) -> list[tuple[str, str | None]]:
         figures += [*(("sensitivity", name) for name in numeric), ("heatmap", None)]
     elif numeric or cube.sizes["paths"] == 1:
         figures.append(("sensitivity", None))
-    figures += [
-        (kind, None) for kind in ("greeks", "ladder", "bounds", "boundary", "waiting") if can_draw(cube, kind)
-    ]
+    special = ("levels", "level_paths", "greeks", "ladder", "bounds", "boundary", "waiting")
+    figures += [(kind, None) for kind in special if can_draw(cube, kind)]
     # Curves show errors, quotes and exact values, which a heat map cannot.
     main = default_kind(cube).replace("heatmap", "sensitivity")
     return sorted([*figures, ("paths", None)], key=lambda figure: figure[0] != main)
