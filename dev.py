@@ -23,7 +23,18 @@ VENV = Path(os.environ.get("VENV") or ROOT / ".venv").absolute()
 PROGRAMS, ENDING = (VENV / "Scripts", ".exe") if sys.platform == "win32" else (VENV / "bin", "")
 
 PYTEST = ["pytest", "-q", "-n", "auto", "--maxprocesses", "4", "--dist", "worksteal"]
-BENCHMARKS = ("kernels", "twins", "accuracy", "american", "trades", "bias", "rough", "runner", "scale")
+BENCHMARKS = (
+    "kernels",
+    "twins",
+    "accuracy",
+    "american",
+    "trades",
+    "bias",
+    "rough",
+    "multilevel",
+    "runner",
+    "scale",
+)
 # For each task, the extras that it needs and its commands.
 TASKS = {
     "run": ([], [["pricecube", "run"]]),

@@ -68,7 +68,7 @@ def test_the_forward_is_right_at_any_step_and_paths_restart(scheme):
     np.testing.assert_allclose(rest, paths.state[:, 1:], rtol=0, atol=1e-13)
 
 
-def truncated_euler(model, steps, normals, jumps=0.0):
+def truncated_euler(model, steps, normals, jumps=0.0, milstein=False):
     """Log returns [step, path] over a year."""
     variance, logs = model["v0"], [0.0]
     for own, common in normals:
@@ -76,14 +76,18 @@ def truncated_euler(model, steps, normals, jumps=0.0):
         shock = np.sqrt(level) * (rho * common + math.sqrt(1 - rho**2) * own)
         logs.append(logs[-1] + (model["rate"] - model["dividend"]) / steps - level / 2 + shock)
         variance += model["kappa"] * (model["theta"] / steps - level) + model["xi"] * np.sqrt(level) * common
+        variance += milstein * model["xi"] ** 2 * (common**2 - 1) / (4 * steps)
     return np.array(logs[1:]) + jumps
 
 
-def test_euler_is_full_truncation():
+@pytest.mark.parametrize("scheme", ["euler", "milstein"])
+def test_the_simple_schemes_are_full_truncation(scheme):
     keys = VARIANCE | {"xi": 2, "rho": -0.9}
-    paths = simulate(Heston(**keys, variance_scheme="euler", steps_per_year=16), (0.5, 1.0), 1024)
+    paths = simulate(Heston(**keys, variance_scheme=scheme, steps_per_year=16), (0.5, 1.0), 1024)
     assert (paths.state[1, -1] == 0).mean() > 0.3
-    expected = truncated_euler(keys, 16, paths.draws.transpose(1, 0, 2))[[7, 15]]
+    expected = truncated_euler(keys, 16, paths.draws.transpose(1, 0, 2), milstein=scheme == "milstein")[
+        [7, 15]
+    ]
     np.testing.assert_allclose(paths.positions[1:], expected, atol=1e-9)
     assert paths.step_variances[1:].min() >= 0
 
@@ -106,7 +110,7 @@ def test_no_control_trusts_a_formula_under_euler(name):
     with pytest.raises(NotApplicableError, match="no control called european"):
         price("asian", model, "control", 256, control=control)
     with pytest.raises(InputError, match="variance_scheme"):
-        price("asian", model | {"variance_scheme": "milstein"})
+        price("asian", model | {"variance_scheme": "heun"})
 
 
 @pytest.mark.parametrize(

@@ -99,7 +99,9 @@ def draw_level_paths(cube: xr.Dataset) -> Figure:
     for name in tolerances:
         steps = (panel["level_steps"] * panel[LEVEL_PATHS]).sum(HALVINGS, min_count=1)
         half_widths = ((panel["ci_high"] - panel["ci_low"]) / 2).values
-        sheet.panels[1].loglog(half_widths, half_widths**2 * steps.values, color=INK, marker="o")
+        sheet.panels[1].semilogx(half_widths, half_widths**2 * steps.values, color=INK, marker="o")
+        sheet.panels[1].tick_params(axis="x", which="minor", labelbottom=False)
+        sheet.panels[1].set_ylim(0, 1.1 * sheet.panels[1].get_ylim()[1])
         sheet.panels[1].set(xlabel="half-width reached", ylabel="path steps times its square")
         sheet.note(f"The cost is level where work grows as 1 / {name}².")
     return sheet.finish("Multilevel estimates", fixed_text(layout.cube), [layout])

@@ -62,7 +62,11 @@ def step_orders(cube: xr.Dataset) -> xr.Dataset:
     cells = cube.isel({LEVEL: xr.DataArray(finest, dims=outer)}).reset_coords(LEVEL)
     prices, errors, counts = cells["price"].values, cells["stderr"].values, cells[LEVEL].values
     found = [
-        study(float(prices[at]), float(errors[at]), *np.split(series[:, *at, : counts[at] + 1 - max(levels[0], 1)], 2))
+        study(
+            float(prices[at]),
+            float(errors[at]),
+            *np.split(series[:, *at, : counts[at] + 1 - max(levels[0], 1)], 2),
+        )
         for at in np.ndindex(finest.shape)
     ]
     variables: dict[str, Any] = {
