@@ -22,7 +22,7 @@ def at_level(specification: Kind, name: str, level: float | None) -> Kind:
 
 def has_likes(job: Job) -> bool:
     """Whether it is its payoff and no more, with the same method and cost at any strike and spot."""
-    if job.estimator == AUTO or job.settings.greeks or job.parameters or job.policy_key:
+    if job.estimator == AUTO or job.settings.greeks or job.parameters or job.policy_key or job.has_levels:
         return False
     method = job.method
     return not (method.importance or method.conditional or method.control or job.runs_user_code)

@@ -1,6 +1,7 @@
 import itertools
 import os
 import shutil
+from unittest import mock
 
 import pytest
 import xarray
@@ -8,6 +9,7 @@ import xarray
 import pricecube
 from pricecube.grid.catalogue import Catalogue
 from pricecube.grid.compose import compose, compose_onto
+from pricecube_pricing.engine.ledger import Ledger
 from tests.runner import harness
 from tests.runner.harness import assert_same_bits, snapshot, undisturbed
 
@@ -150,3 +152,15 @@ def test_labels_and_values_agree_after_any_write_of_an_extension(store, tmp_path
     for cube in cubes:
         harness.assert_done_cells_right(cube, extended)
         assert (cube.status.sel(strike=[95, 105]) == harness.DONE).all()
+
+
+def test_a_tighter_tolerance_carries_on_from_a_multilevel_job(tmp_path):
+    words = ["model=heston", "model.variance_scheme=euler", "estimator=multilevel", "paths=3e4,1e8"]
+    loose = pricecube.run([*words, "tolerance=0.2"], tmp_path / "cube")["paths_done"].max().item()
+    with mock.patch.object(Ledger, "add", autospec=True, side_effect=Ledger.add) as added:
+        extended = pricecube.resume(tmp_path / "cube", ["tolerance=0.2,0.08,0.4"])
+    assert min(end for call in added.call_args_list for end in call.args[1].moments) > loose
+    model = {"name": "heston", "variance_scheme": "euler"}
+    for tolerance in (0.08, 0.4):
+        direct = pricecube.price("european", model, "multilevel", 1e8, tolerance=tolerance)
+        assert extended["price"].sel({"tolerance": tolerance, "paths": 10**8}).item() == direct.price

@@ -107,13 +107,14 @@ def _sorted_families(table: JobTable, places: Indices) -> list[tuple[tuple[objec
         (
             job.span,
             job.settings.has_tolerance,
+            job.key if job.is_multilevel else "",  # alone, so that a tighter tolerance can take it over
             _source(job),
             markets.setdefault((job.model, job.option.maturity), len(markets)),
         )
         for job in jobs.heads
     ]
     return [
-        (order[own][:2], jobs.families[own].head, places[jobs.starts[own] : jobs.starts[own + 1]])
+        (order[own][:3], jobs.families[own].head, places[jobs.starts[own] : jobs.starts[own + 1]])
         for own in sorted(range(len(order)), key=order.__getitem__)
     ]
 

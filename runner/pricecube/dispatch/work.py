@@ -82,6 +82,18 @@ class Work:
             for own in self._journal.jobs.places.jobs(bundle.places).families
         )
 
+    @functools.cached_property
+    def _twins(self) -> dict[str, Ledger]:
+        """The multilevel ledgers that have come furthest, by the samples that they take."""
+        lone = (
+            bundle for bundle in self._journal.bundles if len(bundle.keys) == 1 and bundle.paths_merged > 0
+        )
+        return {
+            job.samples_key: ledger
+            for bundle in sorted(lone, key=lambda bundle: bundle.paths_merged)
+            if (job := self._jobs_of(bundle)[0]).is_multilevel and (ledger := bundle.ledger)
+        }
+
     def _untrained(self, bundle: Bundle) -> dict[str, Job]:
         jobs = self._jobs_of(bundle).heads if self._has_policies else ()
         return {key: job for job in jobs if (key := job.policy_key) and key not in self._journal.policies}
@@ -150,7 +162,9 @@ class Work:
     def _set_up(self, bundle: Bundle, setups: list[Setup]) -> None:
         self._journal.change(bundle)
         if bundle.ledger is None:
-            bundle.ledger = Ledger(setups, bundle.span)
+            bundle.ledger = ledger = Ledger(setups, bundle.span)
+            if setups[0].levels > 1 and (twin := self._twins.get(self._jobs_of(bundle)[0].samples_key)):
+                ledger.take_over(twin)
         else:  # its samples are the same, but this release knows more of their errors
             pairs = zip(bundle.ledger.setups, setups, strict=True)
             bundle.ledger.setups = [old._replace(doubts=new.doubts, note=new.note) for old, new in pairs]

@@ -40,8 +40,8 @@ class Levels(NamedTuple):
 def shape_of_results(job: Job) -> Hashable:
     """All of a job that decides which variables its cube has."""
     settings, dates = job.settings, len(job.option.dates(job.model)) if job.policy_key else 0
-    assets = len(job.model.asset_spots)
-    return settings.has_tolerance, settings.exercise.upper_bound, assets, dates, job.parameters
+    assets, levels = len(job.model.asset_spots), (job.is_multilevel, job.level is None)
+    return settings.has_tolerance, settings.exercise.upper_bound, assets, dates, job.parameters, levels
 
 
 class Places(Sequence[Job | Refusal]):

@@ -11,6 +11,7 @@ from pricecube_pricing.estimators.levels import LEVEL_PATHS, OF_A_STUDY
 from pricecube_pricing.job import Job
 from pricecube_pricing.sensitivities.greeks import PER_ASSET, SENSITIVITY
 from pricecube_pricing.sensitivities.parameters import Parameter
+from pricecube_pricing.settings import MOST_HALVINGS
 
 Labels = range | Sequence[str]
 
@@ -70,7 +71,7 @@ def _asked_for(jobs: Collection[Job]) -> Iterator[tuple[list[str], Dimension]]:
     if settings.sensitivities:
         yield with_errors(SENSITIVITY), Dimension("parameter", _parameter_labels(jobs))
     if any(job.is_multilevel for job in jobs):
-        yield [LEVEL_PATHS], Dimension("halvings", range(1))
+        yield [LEVEL_PATHS], Dimension("halvings", range(MOST_HALVINGS + 1))
 
 
 def stacked(table: Cells, name: str, own: Dimension | None) -> Variable:

@@ -88,10 +88,11 @@ def with_level_steps(cube: xr.Dataset) -> xr.Dataset:
     """Pooled, with the `level_steps` that a path takes on each of a multilevel estimate's levels."""
     if not has_level_paths(cube):
         raise InputError("these cells have no paths by level: run with estimator=multilevel and a tolerance")
-    first = cube[LEVEL_PATHS].notnull()
-    finest = cube[HALVINGS].where(first).max(HALVINGS)
+    cube = cube.dropna(HALVINGS, how="all", subset=[LEVEL_PATHS])
+    is_used = cube[LEVEL_PATHS].notnull()
+    finest = cube[HALVINGS].where(is_used).max(HALVINGS)
     return pooled(
-        cube.assign(level_steps=(cube["path_steps"] * 2.0 ** (cube[HALVINGS] - finest)).where(first))
+        cube.assign(level_steps=(cube["path_steps"] * 2.0 ** (cube[HALVINGS] - finest)).where(is_used))
     )
 
 
