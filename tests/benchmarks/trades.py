@@ -21,7 +21,6 @@ CURVES = {
 OPTIONS = {
     "Asian": {"name": "asian", "steps": 252},
     "discrete barrier": {"name": "barrier", "steps": 252},
-    "continuous barrier": {"name": "barrier", "steps": 252, "monitoring": "continuous"},
 }
 
 
@@ -34,7 +33,7 @@ def costs():
             market: partial(price, OPTIONS[label], {"name": name} | keys, paths=2**16)
             for market, keys in markets.items()
         }
-        flat, curves, cash = median_seconds(runs).values()
+        flat, curves, cash = median_seconds(runs, rounds=9).values()
         print(f"{f'{label}, {name}':32}{curves / flat:7.2f}x{cash / flat:21.2f}x")
 
 

@@ -16,7 +16,9 @@ from pricecube_pricing.random.philox import Stream
 from pricecube_pricing.random.sobol import BITS, MAX_DIMENSIONS, direction_numbers, fill_sobol
 from pricecube_pricing.simd.arrays import Array, Scratch
 
-_BLOCK_DRAWS = 2**16  # with the paths made from them, these fit in a core's own cache
+# With the paths made from them, these fit in a core's own cache. The eighth over is so that a few cash
+# dividends do not halve the block of a daily contract.
+_BLOCK_DRAWS = 2**16 + 2**13
 _STRATA_BITS = 8
 
 
