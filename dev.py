@@ -26,6 +26,7 @@ PYTEST = ["pytest", "-q", "-n", "auto", "--maxprocesses", "4", "--dist", "workst
 BENCHMARKS = (
     "kernels",
     "twins",
+    "adjoints",
     "accuracy",
     "american",
     "trades",
