@@ -24,7 +24,8 @@ def main():
         asked = asked if model is BASKET else {"all sensitivities": SENSITIVITIES}
         seconds = median_seconds({"price": run} | {name: partial(run, **own) for name, own in asked.items()})
         for name in asked:
-            print(f"{label:32}{name:20}{seconds[name] / seconds['price']:6.2f} prices of {seconds['price']:.2f} s")
+            ratio = seconds[name] / seconds["price"]
+            print(f"{label:32}{name:20}{ratio:6.2f} prices of {seconds['price']:.2f} s")
 
 
 if __name__ == "__main__":

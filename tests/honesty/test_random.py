@@ -96,3 +96,31 @@ def test_none_is_refused(many):
 def test_auto_flags_no_more_prices_than_the_release(many):
     auto = under_auto([verdict for verdict in many if verdict.case.number < RELEASED_CASES])
     assert auto.counts[Outcome.FLAGGED] / auto.priced <= RELEASED_FLAGGED_SHARE
+
+
+@pytest.mark.parametrize(
+    ("number", "quantity"),
+    [
+        pytest.param(1_000_172, "vega", id="a basket's corner beside its control's"),
+        pytest.param(1_000_362, "delta", id="a barrier that is first watched very soon"),
+        *(
+            pytest.param(number, quantity, id=name, marks=pytest.mark.slow)
+            for number, quantity, name in (
+                (729, "vega", "an own payoff far out of the money"),
+                (1_000_344, "d/ddividend_1.21", "a bump that takes no path over a barrier"),
+                (1_000_432, "vega", "a control whose corner no path meets"),
+                (1_000_653, "theta", "a rare event on the first date"),
+                (1_000_838, "rho", "an average that ends before maturity"),
+            )
+        ),
+    ],
+)
+def test_slopes_whose_samples_mislead(number, quantity):
+    case = draw(number)
+    truths = true_values(case.option, case.model, case.greeks, case.asset, case.parameters)
+    verdicts = [
+        v for seed in range(4) for v in verdicts_on(draw(number, seed), truths) if v.quantity == quantity
+    ]
+    reliable = [verdict for verdict in verdicts if verdict.outcome is not Outcome.FLAGGED]
+    assert reliable
+    assert all(abs(verdict.errors) < 4 for verdict in reliable), worst(verdicts)

@@ -6,12 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from pricecube_pricing.engine.draws import Normals, Source
-from pricecube_pricing.engine.recipe import Recipe
+from pricecube_pricing.engine.recipe import Recipe, Tuning
 from pricecube_pricing.engine.sampler import Sampler
 from pricecube_pricing.engine.stages import SourceStage
 from pricecube_pricing.estimators.doubts import Bias, Doubts, Hazard, fewest_paths
 from pricecube_pricing.estimators.legs import constant_of
 from pricecube_pricing.estimators.levels import DIFFERENCE
+from pricecube_pricing.estimators.method import Method
 from pricecube_pricing.estimators.tilts import expected_jumps
 from pricecube_pricing.models.base import Model, step_lengths
 from pricecube_pricing.models.custom import Custom
@@ -19,10 +20,11 @@ from pricecube_pricing.models.exposures import asset_exposures
 from pricecube_pricing.models.forms import lognormal
 from pricecube_pricing.models.jumps import COUNT, JumpCounter, JumpingModel, scattered_jumps
 from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.options.custom import Custom as CustomOption
 from pricecube_pricing.random.normals import TILE, fill_normals
 from pricecube_pricing.random.philox import Purpose, Stream
 from pricecube_pricing.random.sobol import SCRAMBLES
-from pricecube_pricing.sensitivities.greeks import IDLE
+from pricecube_pricing.sensitivities.greeks import IDLE, steepened
 from pricecube_pricing.simd.arrays import Array, Scratch, thread_scratch
 from pricecube_pricing.simd.functions import TINY
 
@@ -34,6 +36,7 @@ _EDGES = np.arange(2.0, 6.0, 0.5)
 _FATTER = 1.5  # other models' tails may lie this much nearer than the line shows
 _CLEAR = 0.2  # of its own rise; less is only the bend of a smooth curve
 _MOST_ASSETS = 4
+_FEW_DATES = 16  # then the first may decide much, and has lines of its own
 _USUAL_PATHS = 1000
 _COMMON_JUMPS = 0.3  # expected in the life; from here any sample of reliable size meets them
 
@@ -46,8 +49,9 @@ def doubts_of(recipe: Recipe) -> Doubts:
         return Doubts()
     job, method = recipe.job, recipe.method
     hazards = _jump_hazards(recipe) + _line_hazards(recipe) + _branch_hazards(recipe)
+    deviations = _deviations_to_own_payment(recipe)
     biases = [
-        Bias(quantity, recipe.slopes[name].bias, constant_of(columns[0]))
+        Bias(quantity, steepened(recipe.slopes[name].bias, deviations), constant_of(columns[0]))
         for quantity, (name, columns) in enumerate(recipe.columns.items())
         if name in recipe.slopes
     ]
@@ -147,8 +151,11 @@ def _directions(model: Model, life: float) -> list[Array]:
     return own[:_MOST_ASSETS] + [_unit(np.sum(own, axis=0))] * (len(own) > 1)
 
 
-def _along_lines(recipe: Recipe, needs_all: bool) -> tuple[Array, list[Array]]:
-    """The points of a line, and each quantity's [column, line, point]. A costly job gets fewer of both."""
+def _along_lines(recipe: Recipe, needs_all: bool, until: float = math.inf) -> tuple[Array, list[Array]]:
+    """The points of a line, and each quantity's [column, line, point]. A costly job gets fewer of both.
+
+    Paths move evenly `until` a time, and then no more.
+    """
     job, mixture = recipe.job, recipe.mixture
     legs = {
         (leg.model, leg.timeline) for own in recipe.columns.values() for column in own for _, leg in column
@@ -160,6 +167,7 @@ def _along_lines(recipe: Recipe, needs_all: bool) -> tuple[Array, list[Array]]:
     points = np.linspace(-_REACH, _REACH, TILE * int(min(max(tiles / len(directions), 1), _MOST_TILES)))
     timeline = recipe.price_leg.timeline
     lengths = step_lengths(job.model, timeline).reshape(-1, 1 << timeline.halvings).sum(axis=1)
+    lengths = lengths * (np.cumsum(lengths) - lengths / 2 < until)
 
     def fill(out: Array, first_path: int) -> None:
         line, first = divmod(first_path, points.size)
@@ -169,6 +177,19 @@ def _along_lines(recipe: Recipe, needs_all: bool) -> tuple[Array, list[Array]]:
 
     samples = _samples(recipe, len(directions) * points.size, fill)
     return points, [own.reshape(len(own), -1, points.size) for own in samples]
+
+
+def _deviations_to_own_payment(recipe: Recipe) -> float:
+    """The terms say how seldom a built-in contract pays. Of a user's code, only a trial does."""
+    if not (
+        recipe.slopes and (isinstance(recipe.option, CustomOption) or isinstance(recipe.job.model, Custom))
+    ):
+        return 0.0
+    columns = {"price": [[(1.0, recipe.price_leg)]]}
+    plain = recipe._replace(method=Method(), tuning=Tuning(), own_transform=None, columns=columns)
+    points, (lines,) = _along_lines(plain, needs_all=True)
+    paying = np.abs(points[lines[0].any(axis=0)])
+    return float(paying.min()) if paying.size else 0.0
 
 
 def _line_hazards(recipe: Recipe) -> list[Hazard]:
@@ -185,11 +206,17 @@ def _line_hazards(recipe: Recipe) -> list[Hazard]:
     }
     probed = recipe._replace(columns=recipe.columns | legs)
     is_exact = lognormal(recipe.job.model) is not None  # elsewhere an event may be likelier than a line shows
-    hazards = []
-    points, samples = _along_lines(probed, needs_all=is_scrambled or bool(legs))
+    hazards, needs_all, dates = [], is_scrambled or bool(legs), recipe.option.dates(recipe.job.model)
+    points, samples = _along_lines(probed, needs_all)
+    if recipe.slopes and 1 < len(dates) <= _FEW_DATES and dates[0] > 0:
+        early = _along_lines(probed, needs_all, dates[0])[1]
+        samples[1:] = [np.concatenate(both, axis=1) for both in zip(samples[1:], early[1:], strict=True)]
     for quantity, (name, lines) in enumerate(zip(probed.columns, samples, strict=True)):
         if name in legs:
-            hazards += _largest_jump(int(name.split()[1]), points, lines, is_exact)
+            own = int(name.split()[1])
+            # The lines may meet its jumps only where they are zero, as for a call that ends at its barrier.
+            unseen = [Hazard(own, 1.0, (_spread(points, lines[0]),))]
+            hazards += _largest_jump(own, points, lines, is_exact) or unseen
             continue
         if is_scrambled and (quantity or price_jumps):
             hazards += [
@@ -198,7 +225,17 @@ def _line_hazards(recipe: Recipe) -> list[Hazard]:
             ]
         if quantity:
             hazards += _tails(quantity, points, lines[0], 1.0 if is_exact else _FATTER)
+            hazards += _lone_jumps(quantity, points, lines, is_exact)
     return hazards
+
+
+def _lone_jumps(quantity: int, points: Array, lines: Array, is_exact: bool) -> list[Hazard]:
+    """A slope jumps at its payoff's corner, and a control's at its own. Few paths may pass just one."""
+    return [
+        own._replace(effects=(0.0,) * column + own.effects)
+        for column in range(len(lines) if len(lines) > 1 else 0)
+        for own in _largest_jump(quantity, points, lines[column, None], is_exact)
+    ]
 
 
 def _chance(deviations: float) -> float:
@@ -222,11 +259,16 @@ def _largest_jump(quantity: int, points: Array, lines: Array, is_exact: bool) ->
     return [Hazard(quantity, chance, effects)] if sizes[line, point] > 0 else []
 
 
+def _spread(points: Array, lines: Array) -> float:
+    """The largest standard deviation along any one line."""
+    densities = np.exp(-(points**2) / 2)
+    densities /= densities.sum()
+    return float(np.sqrt((lines - (lines @ densities)[:, None]) ** 2 @ densities).max())
+
+
 def _tails(quantity: int, points: Array, lines: Array, fatness: float) -> list[Hazard]:
     """Where the mean beyond a point is far from the value at it, a sample that ends there is misled."""
-    densities, hazards = np.exp(-(points**2) / 2), []
-    densities /= densities.sum()
-    spread = np.sqrt((lines - (lines @ densities)[:, None]) ** 2 @ densities).max()
+    densities, spread, hazards = np.exp(-(points**2) / 2), _spread(points, lines), []
     sides = np.concatenate([lines, lines[:, ::-1]])
     for edge in np.searchsorted(points, _EDGES).tolist():
         effects = sides[:, edge:] @ densities[edge:] / densities[edge:].sum() - sides[:, edge]

@@ -77,7 +77,7 @@ class Custom(OwnCode, SteppedModel):
     def unused_keys(self) -> set[str]:
         """Those that are set, but that nothing reads. Another scheme in its file may."""
         keys = {name: value for name, value in self.parameters if value}
-        read = {"cash_dividends", "future", *["rate"] * self.has_constant_rate}
+        read = {"start", "cash_dividends", "future", *["rate"] * self.has_constant_rate}
         return keys.keys() - read - self._asked(keys) - self.keys_taken(keys)
 
     @functools.cached_property
@@ -140,6 +140,10 @@ class Custom(OwnCode, SteppedModel):
         """What each asset's volatility is a share of. A price may start at zero."""
         return _pilot(self, maturity).sizes
 
+    def pilot_prices(self, maturity: float) -> Array:
+        """[asset, path] at maturity, on normals that are the same for any keys."""
+        return _pilot(self, maturity).finals
+
     def is_ever_negative(self, maturity: float) -> bool:
         return _pilot(self, maturity).lowest < 0
 
@@ -187,6 +191,7 @@ class _Pilot(NamedTuple):
     sizes: tuple[float, ...]
     bond: float
     lowest: float
+    finals: Array
 
 
 @functools.lru_cache(maxsize=256)
@@ -215,6 +220,5 @@ def _pilot(model: Custom, maturity: float) -> _Pilot:
     spreads = np.where(np.isfinite(of_logs), of_logs, deviations / sizes)
     # No sample can show that a price is certain.
     volatilities = np.maximum(spreads / root, 1e-9)
-    return _Pilot(
-        tuple(volatilities.tolist()), tuple(sizes.tolist()), float(np.mean(discounts)), float(levels.min())
-    )
+    bond, lowest = float(np.mean(discounts)), float(levels.min())
+    return _Pilot(tuple(volatilities.tolist()), tuple(sizes.tolist()), bond, lowest, levels[:, -1].copy())

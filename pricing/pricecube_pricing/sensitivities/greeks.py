@@ -23,7 +23,7 @@ from pricecube_pricing.sensitivities import stencils
 from pricecube_pricing.sensitivities.adjoints import is_differentiable
 from pricecube_pricing.sensitivities.differences import FINE_BIAS, Differences, Form, Scheme, Slope
 from pricecube_pricing.sensitivities.parameters import LIFE, Parameter, greek_parameter
-from pricecube_pricing.sensitivities.sizes import diffusion_volatilities, spot_sizes
+from pricecube_pricing.sensitivities.sizes import diffusion_volatilities, spot_bump, spot_sizes
 from pricecube_pricing.sensitivities.spots import MovedSpots
 
 PER_ASSET = ("delta", "gamma", "vega")
@@ -96,7 +96,7 @@ class _Slopes:
         if not is_one_assets or (order == 1 and differences.has_adjoint(parameter)):
             return differences.scheme(parameter)
         volatility = diffusion_volatilities(model, option.life)[asset]
-        spread = (0.06 if is_continuous else 0.15) * volatility * math.sqrt(option.life)
+        spread = spot_bump(option, model, asset, 0.06 if is_continuous else 0.15)
         bump = min(max(spread, _SMALLEST_SPOT_BUMP), 0.05, spot_room(option, model) / 3)
         # Beside a corner the price bends on the scale of the first step, which a lopsided stencil feels.
         first_step = volatility * math.sqrt(option.dates(model)[0])
@@ -207,18 +207,22 @@ def slopes_of(
     found = _Slopes(option, model, conditional, moving, controls, others)
     by_wanted = {own: found.of(own) for own in moving}
     by_wanted |= dict.fromkeys(idle, Slope([[(1.0, Leg(option, model, certain(0.0)))]], 0.0, IDLE))
-    # Out of the money, each further derivative is larger by about the distance in deviations.
-    steepness = (1 + min(deviations_to_payment(option, model), 8.0) ** 2) ** 2
+    deviations = deviations_to_payment(option, model)
     has_policy = isinstance(option, American) and option.bias_note(model)
     slopes = {}
     for name, own in wanted.items():
         if slope := by_wanted[own]:
-            (column, *rest), bias = slope.columns, min(slope.bias * steepness, _MOST_BIAS)
+            (column, *rest), bias = slope.columns, steepened(slope.bias, deviations)
             if has_policy:
                 bias += _HELD_STOPS_BIAS if "adjoint" in slope.method else _POLICY_BIAS
             column = [(-weight, leg) for weight, leg in column] if name == "theta" else column
             slopes[name] = Slope([column, *rest], bias, slope.method)
     return slopes
+
+
+def steepened(bias: float, deviations: float) -> float:
+    """Out of the money, each further derivative is larger by about the distance in deviations."""
+    return min(bias * (1 + min(deviations, 8.0) ** 2) ** 2, _MOST_BIAS)
 
 
 def methods_note(slopes: dict[str, Slope], parameters: Sequence[tuple[str, Parameter]]) -> str:

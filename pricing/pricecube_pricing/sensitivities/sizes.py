@@ -2,6 +2,10 @@
 
 import math
 
+import numpy as np
+
+from pricecube_pricing.errors import InputError, UserCodeError
+from pricecube_pricing.estimators.corners import first_date_gap
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.custom import Custom
 from pricecube_pricing.models.jumps import diffusion_of
@@ -11,6 +15,7 @@ from pricecube_pricing.sensitivities.parameters import LIFE, Parameter
 
 _TINY_BUMP = 2.0**-23
 _TINY_SHARE = 2.0**-15  # of a wide bump
+_MOST_SHIFT, _MOST_TRIALS = 0.08, 8  # of a user's paths, as a share of their spread
 
 
 def spot_sizes(model: Model, life: float) -> tuple[float, ...]:
@@ -22,8 +27,45 @@ def diffusion_volatilities(model: Model, life: float) -> tuple[float, ...]:
     return diffusion_of(model).typical_volatilities(life)
 
 
+def spot_bump(option: Option, model: Model, asset: int, deviations: float) -> float:
+    """As a share of the spot's size. Near a level, the deviation that counts is that of the first date."""
+    life = option.life
+    usual = deviations * diffusion_volatilities(model, life)[asset] * math.sqrt(life)
+    gap = first_date_gap(option, model, asset, spot_sizes(model, life)[asset]) if life else math.inf
+    if gap == math.inf:
+        return usual
+    time = option.dates(model)[0]
+    first = diffusion_volatilities(model, time)[asset] * math.sqrt(time)
+    return min(usual, max(1.5 * deviations * first, (gap - 4 * first) / 2))
+
+
 def wide_bump(parameter: Parameter, option: Option, model: Model) -> float:
     """Wide enough that many paths cross a payoff's jump, yet the price is nearly straight across it."""
+    bump = _usual_bump(parameter, option, model)
+    if isinstance(model, Custom) and parameter is not LIFE and not parameter.is_spot and bump:
+        return _tried(parameter, model, option.life, bump)
+    return bump
+
+
+def _tried(parameter: Parameter, model: Custom, life: float, bump: float) -> float:
+    """Only a trial shows how far a user's key moves the paths."""
+    finals = model.pilot_prices(life)
+    spreads = np.median(np.abs(finals - np.median(finals, axis=1, keepdims=True)), axis=1)
+    for _ in range(_MOST_TRIALS):
+        try:
+            moved = parameter.moved(model, bump)
+            assert isinstance(moved, Custom)
+            shifts = np.median(np.abs(moved.pilot_prices(life) - finals), axis=1)
+        except (InputError, UserCodeError):
+            break
+        shift = float((shifts[spreads > 0] / spreads[spreads > 0]).max(initial=0.0))
+        if shift <= _MOST_SHIFT:
+            break
+        bump *= max(0.75 * _MOST_SHIFT / shift, 1 / 32)
+    return bump
+
+
+def _usual_bump(parameter: Parameter, option: Option, model: Model) -> float:
     life, key, is_own = option.life, parameter.key, isinstance(model, Custom)
     if parameter is LIFE:
         timeline = option.timeline(model)
@@ -39,7 +81,7 @@ def wide_bump(parameter: Parameter, option: Option, model: Model) -> float:
             bump = min(bump, max(abs(math.log(model.bond(life))) / life, 0.005) / 8)
         return bump
     if key == "cash_dividends" or parameter.is_spot:
-        return min(0.04 * volatility * math.sqrt(life), 0.02) * spot_sizes(model, life)[asset]
+        return min(spot_bump(option, model, asset, 0.04), 0.02) * spot_sizes(model, life)[asset]
     if model.is_logarithmic and (parameter.is_root or key in ("volatility", "volatilities")):
         return volatility / 40
     if key == "surface" and not is_own:  # one node bends the local volatility far more than it moves

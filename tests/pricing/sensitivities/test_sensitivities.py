@@ -1,7 +1,10 @@
 """Sensitivities against differences of values that share no code with the product."""
 
+import warnings
+
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from pricecube import Custom, price
 from tests.honesty.truth.parameters import parameters_of
@@ -68,7 +71,10 @@ def test_own_functions_get_the_adjoint_of_what_numpy_computes():
     def step(price, sigma, z, t, dt, rate, level, speed, wobble):
         growth = (rate - sigma**2 / 2) * dt + sigma * np.sqrt(dt) * np.tanh(z[0])
         pull = speed * (level * (1 + t) - sigma) * dt
-        return {"price": price * np.exp(growth), "sigma": (sigma + pull) * np.exp(wobble * np.sqrt(dt) * z[1])}
+        return {
+            "price": price * np.exp(growth),
+            "sigma": (sigma + pull) * np.exp(wobble * np.sqrt(dt) * z[1]),
+        }
 
     def payoff(prices):
         return np.sqrt(prices[1] * prices[2]) + prices.max(axis=0)
@@ -89,3 +95,29 @@ def test_own_functions_get_the_adjoint_of_what_numpy_computes():
     for name, value in keys.items():
         up, down = (by_numpy(**keys | {name: value + size}) for size in (1e-5, -1e-5))
         assert estimate.sensitivity[name] == pytest.approx((up - down) / 2e-5, rel=1e-5), name
+
+
+def test_a_bump_of_an_own_key_is_sized_by_how_far_it_moves_the_paths():
+    """A fortieth of this key would be more than a standard deviation."""
+
+    def step(price, z, dt, volatility):
+        return {"price": price + volatility * np.sqrt(dt) * z[0]}
+
+    model = Custom(step=step, start=lambda origin: {"price": origin}, origin=100, volatility=2, rate=0)
+    with warnings.catch_warnings(action="error"):
+        estimate = price("digital", model | {"steps_per_year": 2}, paths=2**15, sensitivities=["origin"])
+    assert_within_error(
+        estimate.sensitivity["origin"], estimate.sensitivity_stderr["origin"], norm.pdf(0) / 2
+    )
+
+
+@pytest.mark.slow
+def test_greeks_of_a_long_note_that_may_be_called_next_week():
+    """With no coupon and no barrier, it is a bond and a digital on the first date."""
+    note = {"name": "autocallable", "maturity": 5, "observation_times": [0.02], "coupon": 0, "barrier": 1e-6}
+    estimate = price(note | {"call_level": 101}, GBM, "sobol", 2**17, greeks=["delta", "gamma"])
+    gain, deviation = 100 * (np.exp(-0.05 * 0.02) - np.exp(-0.05 * 5)), 0.3 * np.sqrt(0.02)
+    d2 = (np.log(100 / 101) + 0.03 * 0.02) / deviation - deviation / 2
+    delta = gain * norm.pdf(d2) / (100 * deviation)
+    assert_within_error(estimate.delta, estimate.delta_stderr, delta)
+    assert_within_error(estimate.gamma, estimate.gamma_stderr, -delta * (d2 + deviation) / (100 * deviation))

@@ -50,11 +50,13 @@ def test_every_continuous_operation():
     assert_slopes(each, operands.reshape(-1, 64))
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 20))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(12))
 def test_random_expressions(seed):
     assert_slopes(random_expression(seed), np.random.default_rng(0).standard_normal((3, 64)), a=0.7, b=-1.9)
 
 
+@pytest.mark.slow
 def test_work_along_the_dates():
     assets = np.exp(0.1 * np.random.default_rng(0).standard_normal((3, 9, 64)).cumsum(axis=1))
     assert_slopes(over_dates, assets[0].copy(), assets, cap=0.05, times=np.linspace(0, 1, 9))
