@@ -16,7 +16,7 @@ from pricecube_pricing.estimators.tails import felt_variance
 from pricecube_pricing.estimators.tilts import WIDE_VARIANCE, is_tilted
 from pricecube_pricing.exercise import dual, numeraire
 from pricecube_pricing.exercise.settings import ExerciseSettings
-from pricecube_pricing.models.base import Model
+from pricecube_pricing.models.base import Model, SteppedModel
 from pricecube_pricing.models.custom import Custom
 from pricecube_pricing.models.gbm import GBM
 from pricecube_pricing.models.markets import with_every_pillar, within
@@ -40,6 +40,7 @@ _SPAN_DRAWS = 2**24
 _LONGEST_SPAN = 2**22
 _DRAWS_A_SLOPE = 16  # each sensitivity has several rows in a batch
 _OVER_LEVEL_0 = 16  # a multilevel job's work, roughly
+_SHARED_YEARS, _MOST_SHARED_DRAWS = 4, 4096
 _MOST_LOG_GROWTH = 100
 
 
@@ -204,6 +205,17 @@ class Job:
             timeline
         )
 
+    @functools.cached_property
+    def common_steps(self) -> int:
+        """Its steps a year, if its paths may go on to later maturities; else 0."""
+        model, method = self.model, self.method
+        if not isinstance(model, SteppedModel) or method.is_scrambled or method.importance:
+            return 0
+        if self.own or self.has_levels or self.policy_key:
+            return 0
+        per_year = self.option.timeline(model).steps_a_year(self.shape[1])
+        return per_year if per_year == (model.steps_per_year or model.usual_steps_per_year) else 0
+
     @property
     def draws(self) -> int:
         return math.prod(self.shape)
@@ -219,6 +231,8 @@ class Job:
     @property
     def span(self) -> int:
         """Moments merge span by span. Its length depends on the job alone, and so do the bits."""
-        draws = self.draws + self.dual_draws + _DRAWS_A_SLOPE * len(self.parameters)
+        # Only jobs of one span run together, so those that can share a path count it to one maturity.
+        shared = min(self.shape[0] * self.common_steps * _SHARED_YEARS, _MOST_SHARED_DRAWS)
+        draws = max(self.draws, shared) + self.dual_draws + _DRAWS_A_SLOPE * len(self.parameters)
         paths = max(_SPAN_DRAWS / (draws * _OVER_LEVEL_0 if self.is_multilevel else draws), TILE)
         return min(1 << int(math.log2(paths)), _LONGEST_SPAN)

@@ -1,13 +1,14 @@
-"""Rough Bergomi beside the hybrid scheme in NumPy: python -m tests.benchmarks.rough [speed] [bias]"""
+"""Rough Bergomi beside a NumPy hybrid scheme: python -m tests.benchmarks.rough [surfaces] [speed] [bias]"""
 
 import sys
+import tempfile
 from functools import partial
 
 import numpy as np
 from scipy import fft
 from scipy.special import ndtr
 
-from pricecube import RoughBergomi, price
+from pricecube import RoughBergomi, price, run
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.models.rough_bergomi import TOTAL_VARIANCE, own_terms
 from pricecube_pricing.random.normals import fill_normals
@@ -24,6 +25,7 @@ MARKETS = (
 )
 DEVIATIONS = np.array([-1.5, 0.0, 1.0])  # of the log strikes
 FINER = 32
+MATURITIES, STRIKES = [0.1, 0.3, 0.6, 0.9, 1.2, 1.5, 1.8, 2.0], np.arange(5, 16) / 10
 
 
 class Hybrid:
@@ -58,6 +60,36 @@ def numpy_call(model, steps, paths):
         logs = model.rho * shared + np.sqrt(1 - model.rho**2) * apart - variance / 2
         total += np.maximum(np.expm1(logs), 0).sum()
     return total / paths
+
+
+def numpy_surface(model, paths):
+    hybrid, generator = Hybrid(model, 2.0, 200), np.random.Generator(np.random.SFC64(0))
+    draws, totals = np.empty((3, BLOCK, 200)), np.zeros((len(MATURITIES), len(STRIKES)))
+    starts = np.round(100 * np.array([0, *MATURITIES[:-1]])).astype(int)
+    for _ in range(paths // BLOCK):
+        z, extra, own = generator.standard_normal(out=draws)
+        deviations = hybrid.deviations(z, extra)
+        moves = deviations * (model.rho * z + np.sqrt(1 - model.rho**2) * own - deviations / 2)
+        prices = np.exp(np.add.reduceat(moves, starts, axis=1).cumsum(axis=1))
+        totals += np.maximum(prices[:, :, None] - STRIKES, 0).sum(axis=0)
+    return totals / (paths // BLOCK * BLOCK)
+
+
+def surfaces(count=24, paths=60_000):
+    """Ours is a whole run on one thread, with its planning and its store."""
+    keys = {key: getattr(USUAL, key) for key in ("spot", "rate", "volatility", "hurst", "eta")}
+    sweep = {"model": "rough_bergomi", "model.steps_per_year": 100, "paths": paths, "cluster.workers": 1}
+    sweep |= {"cluster.processes": False}
+    sweep |= {f"model.{key}": value for key, value in keys.items()}
+    sweep |= {"option.maturity": MATURITIES, "option.strike": STRIKES.tolist()}
+
+    def ours():
+        with tempfile.TemporaryDirectory() as folder:
+            run(sweep | {"model.rho": np.linspace(-0.9, -0.1, count).tolist()}, f"{folder}/cube")
+
+    seconds = median_seconds({"ours": ours, "NumPy": partial(numpy_surface, USUAL, paths)}, 3)
+    own, rival = seconds["ours"] / count, seconds["NumPy"]
+    print(f"{own * 1e3:.0f} ms a surface; NumPy {rival * 1e3:.0f} ms: {rival / own:.1f}x")
 
 
 def speed():
@@ -137,5 +169,5 @@ def bias(paths=2**17):
 
 if __name__ == "__main__":
     describe_machine()
-    for part in sys.argv[1:] or ("speed", "bias"):
-        {"speed": speed, "bias": bias}[part]()
+    for part in sys.argv[1:] or ("surfaces", "speed", "bias"):
+        {"surfaces": surfaces, "speed": speed, "bias": bias}[part]()

@@ -11,7 +11,9 @@ from pricecube_pricing.engine.recipe import Recipe
 from pricecube_pricing.engine.sampler import Sampler
 from pricecube_pricing.engine.stages import SourceStage, Stage
 from pricecube_pricing.engine.timing import warm_seconds
+from pricecube_pricing.models.base import Model
 from pricecube_pricing.random.normals import whole_tiles
+from pricecube_pricing.random.philox import Stream
 from pricecube_pricing.simd.arrays import Array, Scratch, thread_scratch
 from pricecube_pricing.simd.clocks import wall_clock
 
@@ -69,6 +71,24 @@ class Group:
         return np.array([np.bincount(self._user_of, cost, jobs) for cost in (used / self._sharers, used)])
 
 
+def _by_source(recipes: Mapping[int, Recipe]) -> list[tuple[Source, list[int]]]:
+    """A model's maturities with common steps take the source of the longest, which is then theirs alone."""
+    markets: dict[tuple[Stream, Model] | None, dict[Source, list[int]]] = {}
+    for job, recipe in recipes.items():
+        leg, is_common = recipe.price_leg, len(recipes) > 1 and recipe.job.common_steps
+        source = Source.of(recipe.stream, recipe.job.shape, recipe.method, leg)
+        market = (source.stream, leg.model) if is_common else None
+        markets.setdefault(market, {}).setdefault(source, []).append(job)
+    joined, others = [], dict[Source, list[int]]()
+    for market, sources in markets.items():
+        if market and len(sources) > 1:
+            joined.append((max(sources), [job for jobs in sources.values() for job in jobs]))
+            continue
+        for source, jobs in sources.items():
+            others.setdefault(source, []).extend(jobs)
+    return [*others.items(), *joined]
+
+
 def simulate(
     recipes: Mapping[int, Recipe], layout: Layout, span: int, first: int, ends: Sequence[int]
 ) -> Spans:
@@ -79,11 +99,8 @@ def simulate(
     """
     batch, scratch = min(BATCH, span), thread_scratch()
     spans = Spans({end: np.zeros(layout.size) for end in ends}, {})
-    sources: dict[Source, dict[int, tuple[Recipe, Places]]] = {}
-    for job, recipe in recipes.items():
-        source = Source.of(recipe.stream, recipe.job.shape, recipe.method, recipe.price_leg)
-        sources.setdefault(source, {})[job] = recipe, layout.places(job)
-    for source, sharing in sources.items():
+    for source, jobs in _by_source(recipes):
+        sharing = {job: (recipes[job], layout.places(job)) for job in jobs}
         group = Group(source, sharing, layout, min(batch, whole_tiles(ends[-1] - first)))
         running, waiting = np.zeros(layout.size), list(reversed(ends))
         for start in range(first, ends[-1], batch):

@@ -5,6 +5,7 @@ then run once a batch, which makes the Python between kernels negligible.
 """
 
 import functools
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -60,16 +61,31 @@ class PathStage(Stage):
         super().__init__()
         self.dynamics = leg.model.dynamics(leg.timeline)
         self.summaries: dict[Summary, SummaryStage] = {}
-        self.halvings, self._steps = leg.timeline.halvings, len(leg.timeline.dates) * self.dynamics.substeps
+        self.halvings, self.steps = leg.timeline.halvings, len(leg.timeline.dates) * self.dynamics.substeps
+        self.model, self.per_year = leg.model, leg.timeline.steps_a_year(self.dynamics.substeps)
+        self.first_step = 0  # above 0, it goes on from the stage that ran before it
+
+    @functools.cached_property
+    def reads_draws(self) -> bool:
+        return any(getattr(summary, "reads_draws", False) for summary in self.summaries)
 
     @functools.cached_property
     def keeps_steps(self) -> bool:
         return any(getattr(summary, "reads_steps", False) for summary in self.summaries)
 
+    def can_go_on_from(self, earlier: "PathStage") -> bool:
+        if not self.per_year or (self.model, self.per_year) != (earlier.model, earlier.per_year):
+            return False
+        is_read = any(own.reads_draws or own.keeps_steps for own in (self, earlier))
+        return not is_read and self.dynamics.can_go_on_from(earlier.dynamics)
+
     def simulate(self, draws: Array, scratch: Scratch) -> Paths:
         dynamics = self.dynamics
-        if self.halvings or draws.shape[1] > self._steps:  # those beyond are a finer level's
-            draws = halved(draws, self._steps, self.halvings, scratch)
+        if self.first_step:
+            dynamics.go_on(state := dynamics.state_in(scratch, draws.shape[2]), draws, self.first_step)
+            return Paths(dynamics, draws, state, scratch)
+        if self.halvings or draws.shape[1] > self.steps:  # the rest are a finer level's, or a later date's
+            draws = halved(draws, self.steps, self.halvings, scratch)
         if (
             self.keeps_steps
             and isinstance(dynamics, TracedDynamics)
@@ -87,6 +103,17 @@ class TransformStage(Stage):
         self._laws = laws_of(transform.mixture) if transform.mixture else None
         self.likelihoods = aligned(batch) if self._laws or transform.own else None
         self.paths: dict[tuple[Model, Timeline], PathStage] = {}
+
+    @functools.cached_property
+    def in_order(self) -> list[PathStage]:
+        """Each model's by their steps, so that one path serves several maturities where it can."""
+        models = {model: place for place, (model, _) in enumerate(self.paths)}
+        stages = sorted(self.paths.values(), key=lambda own: (models[own.model], own.per_year, own.steps))
+        for earlier, later in reversed(list(itertools.pairwise(stages))):
+            if later.can_go_on_from(earlier):
+                later.first_step = earlier.steps
+                earlier.users |= later.users
+        return stages
 
     def run(self, normals: Array, start: int, stop: int, scratch: Scratch) -> Array:
         sign, _, law, own = self._transform
@@ -110,7 +137,6 @@ class SourceStage(Stage):
     def __init__(self, normals: Normals, batch: int) -> None:
         super().__init__()
         self._normals, self._batch = normals, batch
-        self._block = block_lanes(normals.source.factors * normals.source.steps)
         self._transforms: dict[Transform, TransformStage] = {}
 
     def request(self, user: int, transform: Transform, leg: Leg) -> tuple[list[SummaryStage], Array | None]:
@@ -135,27 +161,32 @@ class SourceStage(Stage):
             yield self
         for moved in self._transforms.values():
             yield moved
-            for simulated in moved.paths.values():
+            for simulated in moved.in_order:
                 yield simulated
                 yield from simulated.summaries.values()
 
-    def _sole_user(self) -> TracedDynamics | None:
-        """Dynamics that may draw the normals themselves, since nothing else reads them."""
+    @functools.cached_property
+    def _is_drawn_by_steps(self) -> bool:
+        """Whether the dynamics draw the normals themselves, since nothing else reads them."""
         if not self._normals.is_plain or list(self._transforms) != [Transform()]:
-            return None
-        simulated, *others = self._transforms[Transform()].paths.values()
-        dynamics = simulated.dynamics
-        if (
-            others
-            or simulated.halvings
-            or not (isinstance(dynamics, TracedDynamics) and dynamics.lone_kernel)
-        ):
-            return None
-        is_read = any(getattr(own, "reads_draws", False) for own in simulated.summaries)
-        return None if is_read or dynamics.lone_kernel.factors < self._normals.source.factors else dynamics
+            return False
+        first, *others = stages = self._transforms[Transform()].in_order
+        dynamics = first.dynamics
+        if first.halvings or not (isinstance(dynamics, TracedDynamics) and dynamics.lone_kernel):
+            return False
+        is_lone = all(own.first_step for own in others) and not any(own.reads_draws for own in stages)
+        return is_lone and dynamics.lone_kernel.factors >= self._normals.source.factors
+
+    @functools.cached_property
+    def _block(self) -> int:
+        draws = self._normals.source.factors * self._normals.source.steps
+        if self._is_drawn_by_steps:  # then only the state must fit the cache
+            dynamics = self._transforms[Transform()].in_order[0].dynamics
+            draws = min(draws, 2 * len(dynamics.start) * len(dynamics.times))
+        return block_lanes(draws)
 
     def run(self, first_path: int, lanes: int, scratch: Scratch) -> None:
-        clock, sole_user, stream = wall_clock(), self._sole_user(), self._normals.source.stream
+        clock, is_drawn, stream = wall_clock(), self._is_drawn_by_steps, self._normals.source.stream
 
         def charge(stage: Stage) -> None:
             nonlocal clock
@@ -164,16 +195,16 @@ class SourceStage(Stage):
 
         for start in range(0, lanes if self._transforms else 0, self._block):
             stop = min(start + self._block, lanes)
-            if not sole_user:
+            if not is_drawn:
                 normals = self._normals.block(first_path + start, stop - start, scratch)
                 charge(self)
             for moved in self._transforms.values():
                 draws = None
-                for simulated in moved.paths.values():
+                for simulated in moved.in_order:
                     try:
-                        if sole_user:
-                            paths = sole_user.simulate_drawing(
-                                stream, first_path + start, stop - start, scratch
+                        if is_drawn and isinstance(dynamics := simulated.dynamics, TracedDynamics):
+                            paths = dynamics.simulate_drawing(
+                                stream, first_path + start, stop - start, scratch, simulated.first_step
                             )
                         else:
                             if draws is None:

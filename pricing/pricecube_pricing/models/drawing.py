@@ -17,14 +17,16 @@ def advance_drawing(
     step: CompiledStep,
     state: Array,
     first_date: int,
-    substeps: int,
+    substeps: range,
     stream: Stream,
     first_path: int,
     scratch: Scratch,
 ) -> None:
-    rows = max(_DRAWS // (step.factors * _LANES), 1) if substeps == 1 else 1
+    """The state's next date already holds the result of any substeps that are left out."""
+    rows = max(_DRAWS // (step.factors * _LANES), 1) if substeps.stop == 1 else 1
     draws = scratch.get("step draws", step.factors, rows, min(_LANES, state.shape[2]))
-    _advance(state, draws, first_date, substeps, stream.address, first_path, step.address, *step.inputs)
+    steps = first_date, substeps.start, substeps.stop
+    _advance(state, draws, *steps, stream.address, first_path, step.address, *step.inputs)
 
 
 @kernel
@@ -32,6 +34,7 @@ def _advance(
     state: Array,
     draws: Array,
     first_date: int,
+    first_substep: int,
     substeps: int,
     stream: tuple[int, int, int],
     first_path: int,
@@ -46,7 +49,7 @@ def _advance(
         lanes = slice(lane, lane + draws.shape[2])
         for row in range(0, dates, rows):
             after = state[:, row : row + rows + 1, lanes]
-            for substep in range(substeps):
+            for substep in range(first_substep, substeps):
                 step, before = (
                     (first_date + row) * substeps + substep,
                     state[:, row + min(substep, 1) :, lanes],

@@ -30,6 +30,8 @@ class Dynamics(abc.ABC):
         self.intervals = np.diff(self.times)
         self.substeps = substeps
         self.step_lengths = self.intervals / self.substeps
+        if per_year := timeline.steps_a_year(substeps):
+            self.step_lengths = np.array([1 / per_year])  # to the bit, whatever the maturity
         self.combination = Combination(timeline.underlying, timeline.shares, has_logs)
         self.drops = {date: np.array(amounts) for date, amounts in timeline.drops}
 
@@ -97,8 +99,19 @@ class Dynamics(abc.ABC):
         self.move(state, draws, 0)
         return Paths(self, draws, state, scratch)
 
+    def can_go_on_from(self, earlier: "Dynamics") -> bool:
+        """Whether each has one date, and the other's steps are, to the bit, the first of these."""
+        return False
+
+    def go_on(self, state: Array, draws: Array, first_step: int) -> None:
+        """Take the rest of the steps, from the state that an earlier maturity left on its date."""
+        raise NotImplementedError
+
+    def state_in(self, scratch: Scratch, lanes: int) -> Array:
+        return scratch.get("state", len(self.start), len(self.times), lanes)
+
     def _started(self, lanes: int, scratch: Scratch) -> Array:
-        state = scratch.get("state", len(self.start), len(self.times), lanes)
+        state = self.state_in(scratch, lanes)
         state[:, 0] = self.start
         return state
 

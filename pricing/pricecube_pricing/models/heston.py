@@ -224,8 +224,17 @@ class _Dynamics(KnownRateDynamics):
         self._own_share = model.own_share
 
     def advance(self, state: Array, draws: Array, first_date: int) -> None:
-        steps = (self._coefficients, self._unexplained, self._leverages, self._drifts)
-        _advance(state, draws, *steps, self._own_share, self.substeps, first_date)
+        _advance(state, draws, *self._by_date, self._own_share, self.substeps, first_date, 0)
+
+    @property
+    def _by_date(self) -> tuple[Array, Array, Array, Array]:
+        return self._coefficients, self._unexplained, self._leverages, self._drifts
+
+    def can_go_on_from(self, earlier: Dynamics) -> bool:
+        return isinstance(earlier, _Dynamics) and all(map(np.array_equal, self._by_date, earlier._by_date))
+
+    def go_on(self, state: Array, draws: Array, first_step: int) -> None:
+        _advance(state, draws, *self._by_date, self._own_share, self.substeps, 0, first_step)
 
     def step_variances(self, state: Array, scratch: Scratch) -> Array:
         return state[STEP_VARIANCE]  # type: ignore[no-any-return]
@@ -243,7 +252,7 @@ class _Dynamics(KnownRateDynamics):
                 scratch.get("every step", len(state), len(steps[0]) + 1, state.shape[2]),
             )
             state[:, 0] = start
-            _advance(state, draws, *steps, self._own_share, 1, 0)
+            _advance(state, draws, *steps, self._own_share, 1, 0, 0)
         return _own_shocks(state, draws, scratch, steps[1], self._own_share, is_summed=False)
 
 
@@ -279,11 +288,12 @@ def _advance(
     own_share: float,
     substeps: int,
     first_date: int,
+    first_substep: int,
 ) -> None:
     for row in range(state.shape[1] - 1):
         date = first_date + row
         leverage, end_weight = leverages[date], coefficients[date, END_WEIGHT]
-        for substep in range(substeps):
+        for substep in range(first_substep, substeps):
             step, source = row * substeps + substep, row + min(substep, 1)
             for lane in range(0, state.shape[2], WIDTH):
                 level, draw = load(state, (SPOT_VARIANCE, source, lane)), load(draws, (1, step, lane))

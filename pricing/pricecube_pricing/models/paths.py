@@ -40,6 +40,13 @@ class Timeline(NamedTuple):
         times: Array = np.array([self.elapsed, *self.dates]) - self.elapsed
         return times
 
+    def steps_a_year(self, substeps: int) -> int:
+        """If it has one date, in steps that other maturities may have too; else 0."""
+        if len(self.dates) > 1 or substeps == 1 or self.elapsed or self.halvings or self.extra_factors:
+            return 0
+        per_year = substeps / self.dates[0]
+        return round(per_year) if abs(per_year - round(per_year)) < 1e-12 * per_year else 0
+
     def seen_times(self) -> Array:
         return self.times()[list(self.seen)] if self.seen else self.times()
 

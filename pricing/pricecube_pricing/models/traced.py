@@ -10,7 +10,7 @@ from pricecube_pricing.curves.by_time import ByTime
 from pricecube_pricing.curves.curve import Curve
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.drawing import advance_drawing
-from pricecube_pricing.models.dynamics import known_variances
+from pricecube_pricing.models.dynamics import Dynamics, known_variances
 from pricecube_pricing.models.paths import Paths, Timeline, shared
 from pricecube_pricing.models.reversal import ReversibleDynamics
 from pricecube_pricing.models.shocks import Shocks
@@ -122,15 +122,32 @@ class TracedDynamics(ReversibleDynamics):
     def pull_back(self, sweep: Sweep, first: int, stop: int, with_constants: bool) -> None:
         self._reversed.pull_back(sweep, first, stop)
 
-    def simulate_drawing(self, stream: Stream, first_path: int, lanes: int, scratch: Scratch) -> Paths:
-        """`simulate` on the stream's own normals, which are not kept. It needs a `lone_kernel`."""
+    def simulate_drawing(
+        self, stream: Stream, first_path: int, lanes: int, scratch: Scratch, first_step: int = 0
+    ) -> Paths:
+        """`simulate`, or `go_on`, on the stream's own normals, which are not kept. Needs `lone_kernel`."""
         assert self.lone_kernel
-        state = self._started(lanes, scratch)
+        state = self.state_in(scratch, lanes) if first_step else self._started(lanes, scratch)
+        substeps = range(first_step, self.substeps)
         for first, rows in self._between_drops(state, 0):
-            advance_drawing(self.lone_kernel, rows, first, self.substeps, stream, first_path, scratch)
+            advance_drawing(self.lone_kernel, rows, first, substeps, stream, first_path, scratch)
+        self._check(state)
+        return Paths(self, _NO_DRAWS, state, scratch)
+
+    def can_go_on_from(self, earlier: Dynamics) -> bool:
+        if not (self.lone_kernel and isinstance(earlier, TracedDynamics) and earlier.lone_kernel):
+            return False
+        return np.array_equal(self.start, earlier.start) and self.lone_kernel.starts_with(earlier.lone_kernel)
+
+    def go_on(self, state: Array, draws: Array, first_step: int) -> None:
+        state[:, 0] = state[:, 1]
+        self._reversed.advance_between(state, draws, first_step, self.substeps)
+        state[:, 0] = self.start
+        self._check(state)
+
+    def _check(self, state: Array) -> None:
         if isinstance(self.step, OwnStep):
             self.step.check_finite(state)
-        return Paths(self, _NO_DRAWS, state, scratch)
 
     def discounts(self, state: Array, scratch: Scratch) -> Array:
         return self._discounts if self.discount_component is None else state[self.discount_component]

@@ -240,6 +240,14 @@ class CompiledStep:
     def advance(self, state: Array, draws: Array, substeps: int, first_date: int) -> None:
         self._kernel(state, state, draws, self._numbers, *self._fixed, substeps, first_date)
 
+    def advance_between(self, state: Array, draws: Array, first: int, stop: int) -> None:
+        """Take these steps from state[:, 0] to state[:, 1]. `draws` are those of all the steps."""
+        self._kernel(state, state, draws[:, first:stop], self._numbers[first:], *self._fixed, stop - first, 0)
+
+    def starts_with(self, other: "CompiledStep") -> bool:
+        leading = self._numbers[: len(other._numbers)]
+        return self.form == other.form and np.array_equal(leading, other._numbers)
+
     def first_steps(self, out: Array, state: Array, draws: Array, substeps: int, first_date: int = 0) -> None:
         """Fill out[:, date + 1] with where one step takes state[:, date], for each date."""
         numbers = self._numbers[first_date * substeps :: substeps][: state.shape[1]]

@@ -45,8 +45,8 @@ def _bytes_a_count(job: Job) -> int:
 
 
 def _source(job: Job) -> tuple[int, int, tuple[int, int], bool, bool]:
-    method = job.method
-    return job.settings.seed, job.replicate, job.shape, method.sobol, method.stratified
+    method, shape = job.method, (job.shape[0], -job.common_steps) if job.common_steps else job.shape
+    return job.settings.seed, job.replicate, shape, method.sobol, method.stratified
 
 
 class Cost:
@@ -109,7 +109,7 @@ def _sorted_families(table: JobTable, places: Indices) -> list[tuple[tuple[objec
             job.settings.has_tolerance,
             job.key if job.is_multilevel else "",  # alone, so that a tighter tolerance can take it over
             _source(job),
-            markets.setdefault((job.model, job.option.maturity), len(markets)),
+            markets.setdefault((job.model, job.common_steps or job.option.maturity), len(markets)),
         )
         for job in jobs.heads
     ]
