@@ -1,6 +1,6 @@
-"""The arithmetic Asian in Dr.Jit and in JAX, in float64 on one core. Each is None if it is not installed.
+"""Prices by Dr.Jit and by JAX, in float64 on one core. Each is None if it is not installed.
 
-Both carry the log price and the running sum through one compiled loop, and store no path.
+All carry their state through one compiled loop, and store no path.
 """
 
 import math
@@ -37,14 +37,20 @@ def drjit_asian(option, model):
     return run
 
 
-def jax_asian(option, model, block=4096):
+def _jax():
     os.environ.setdefault("XLA_FLAGS", "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1")
     try:
         import jax
-        import jax.numpy as jnp
     except ImportError:
         return None
     jax.config.update("jax_enable_x64", True)
+    return jax
+
+
+def jax_asian(option, model, block=4096):
+    if not (jax := _jax()):
+        return None
+    jnp = jax.numpy
     (drift, deviation, discount), steps = _terms(option, model), option["steps"]
 
     def step(carried, key):
@@ -54,6 +60,27 @@ def jax_asian(option, model, block=4096):
     def one_block(key):
         (_, total), _ = jax.lax.scan(step, (jnp.zeros(block), jnp.zeros(block)), jax.random.split(key, steps))
         return jnp.maximum(total * (model["spot"] / steps) - option["strike"], 0).mean()
+
+    blocks = jax.jit(lambda keys: jax.lax.map(one_block, keys).mean())
+    return lambda paths: discount * float(blocks(jax.random.split(jax.random.key(0), paths // block)))
+
+
+def jax_local_vol(k, deviations, forward, discount, strike, block=4096):
+    """A call by Euler steps of log(price / forward). deviations[step] are on the even grid k: no search."""
+    if not (jax := _jax()):
+        return None
+    jnp = jax.numpy
+
+    def step(log_ratio, inputs):
+        key, row = inputs
+        place = jnp.clip((log_ratio - k[0]) / (k[1] - k[0]), 0, len(k) - 1.001)
+        node = place.astype(jnp.int32)
+        deviation = row[node] + (place - node) * (row[node + 1] - row[node])
+        return log_ratio + deviation * (jax.random.normal(key, (block,)) - deviation / 2), None
+
+    def one_block(key):
+        final, _ = jax.lax.scan(step, jnp.zeros(block), (jax.random.split(key, len(deviations)), deviations))
+        return jnp.maximum(forward * jnp.exp(final) - strike, 0).mean()
 
     blocks = jax.jit(lambda keys: jax.lax.map(one_block, keys).mean())
     return lambda paths: discount * float(blocks(jax.random.split(jax.random.key(0), paths // block)))

@@ -106,6 +106,8 @@ class _Interval:
             [np.linspace(-far, near[0], 24, endpoint=False), near[:-1], np.linspace(near[-1], far, 25)]
         )
         self._k, self._places = scale * np.sinh(places), places
+        # Beyond the nodes only bending costs. A slope that cost there would flatten the wings.
+        self._stretching = _STRETCHING * ((ends.min() <= places[1:]) & (places[:-1] <= ends.max()))
         bases = np.zeros((3, 3, len(places), self._stop - self._first))  # [expiry, derivative, k, unknown]
         for basis, own in zip(bases[::-1], expiries[::-1], strict=False):
             basis[..., own.unknowns.start - self._first : own.unknowns.stop - self._first] = own.basis(
@@ -126,7 +128,7 @@ class _Interval:
         gaps = np.diff(self._places)
         slopes, middles = np.diff(both, axis=0) / gaps[:, None], (gaps[1:] + gaps[:-1]) / 2
         bends = np.diff(slopes, axis=0) / middles[:, None]
-        yield self._term(slopes[:, 0], slopes[:, 1:], share * _STRETCHING * gaps)
+        yield self._term(slopes[:, 0], slopes[:, 1:], share * self._stretching * gaps)
         yield self._term(bends[:, 0], bends[:, 1:], share * _BENDING * middles)
 
     def roughness(self, w: Array) -> Iterator[Term]:

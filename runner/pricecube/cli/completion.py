@@ -13,11 +13,12 @@ if TYPE_CHECKING:
 def _keys(chosen: dict[str, str], catalogue: "Catalogue") -> list[str]:
     """Those of the members that the line has named so far, or else of them all."""
     from pricecube.grid.keys import BASES, KEYED, OTHER_KEYS, complete, default_settings
+    from pricecube.market.chains.settings import CHAIN_KEYS
     from pricecube.market.curves.settings import CURVE_KEYS
     from pricecube.market.history import HISTORY_KEYS
 
     keys = {*OTHER_KEYS, *default_settings(), *(f"history.{name}" for name in HISTORY_KEYS)}
-    keys |= {f"curve.{name}" for name in CURVE_KEYS}
+    keys |= {f"curve.{name}" for name in CURVE_KEYS} | {f"chain.{name}" for name in CHAIN_KEYS}
     for group in (*KEYED, "cluster"):
         names = catalogue.names[group]
         for label in [label for label in chosen.get(group, "").split(",") if label in names] or names:

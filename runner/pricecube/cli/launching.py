@@ -97,7 +97,11 @@ def finish(launch: "Launch", arguments: argparse.Namespace) -> int:
     if launch.grid.curve:
         from pricecube.market.curves.reader import described
 
-        print(described(launch.grid.curve), file=sys.stderr)
+        print(described(launch.grid.curve, is_fallback=bool(launch.grid.chain)), file=sys.stderr)
+    if launch.grid.chain:
+        from pricecube.market.chains.summary import described as chain_described
+
+        print(chain_described(launch.grid.chain), file=sys.stderr)
     if arguments.cfg:
         from pricecube.grid.listing import as_yaml
 

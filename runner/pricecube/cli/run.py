@@ -15,6 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="fit the spot and volatility to a price file; repeat it for several assets",
     )
     parser.add_argument(
+        "--chain", metavar="FILE", help="fit each model (default: local_vol) to a file of option quotes"
+    )
+    parser.add_argument(
         "--curve",
         metavar="FILE",
         help="take model.rate from a file of zero rates, discount factors or par yields",
@@ -29,8 +32,7 @@ def execute(arguments: argparse.Namespace) -> int:
     overrides = list(arguments.overrides)
     if arguments.history:
         overrides.append(f"history.files={literal(arguments.history)}")
-    if arguments.cases is not None:
-        overrides.append(f"cases.file={literal(arguments.cases)}")
-    if arguments.curve is not None:
-        overrides.append(f"curve.file={literal(arguments.curve)}")
+    for section in ("cases", "curve", "chain"):
+        if (file := getattr(arguments, section)) is not None:
+            overrides.append(f"{section}.file={literal(file)}")
     return finish(prepare_run(overrides, arguments.out, arguments.config_dir), arguments)

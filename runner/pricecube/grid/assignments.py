@@ -67,6 +67,15 @@ def file_section(assignments: Assignments, name: str, file_key: str) -> dict[str
     return section(assignments, name) | ({file_key: single(assignments, name)} if name in assignments else {})
 
 
+def file_settings(experiment: Assignments, given: Assignments, name: str) -> dict[str, Any]:
+    """The keys of a section about one file; none if all are null."""
+    own, from_command = (file_section(source, name, "file") for source in (experiment, given))
+    # What an experiment says about its own file need not be true of another.
+    is_replaced = "file" in from_command and own.get("file") is not None
+    settings = from_command if is_replaced else own | from_command
+    return {} if all(value is None for value in settings.values()) else settings
+
+
 def without(assignments: Assignments, *keys: str, sections: Iterable[str] = ()) -> Assignments:
     prefixes = tuple(f"{name}." for name in sections)
     return {

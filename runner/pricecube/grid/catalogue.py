@@ -30,7 +30,17 @@ from pricecube_pricing.own.packed import Packed
 from pricecube_pricing.own.spellings import CUSTOM
 
 ROOT = "pricecube"
-_PATH_KEYS = (*FILES, "history.files", "history.rates", "curve", "curve.file", "cases", "cases.file")
+_PATH_KEYS = (
+    *FILES,
+    "history.files",
+    "history.rates",
+    "curve",
+    "curve.file",
+    "chain",
+    "chain.file",
+    "cases",
+    "cases.file",
+)
 
 
 def _beside(folder: Path, value: Any) -> Any:

@@ -83,6 +83,9 @@ def _check_history(grid: Grid, loaded: Loaded) -> None:
     last_day = max((str(file["last_date"] or "") for file in (grid.history or {})["files"]), default="")[:10]
     if first_day and last_day > first_day:
         warn([f"the history runs to {last_day}, past today={first_day}; to end it then, set history.to"])
+
+
+def _warn_of_default_strike(grid: Grid) -> None:
     job = grid.job_at({})
     level = job.option.level(job.model)
     is_set = "option.strike" in (*grid.assigned, *grid.swept)
@@ -114,7 +117,8 @@ def _warn_of_overruled(book: Book, given: Assignments) -> None:
 
 def check(loaded: Loaded, merged: Merged) -> Grid:
     keys, assignments = loaded.keys, with_levels(merged.assignments)
-    refuse_meaningless(keys, without(assignments, *loaded.curve.assignments))
+    from_file = (loaded.chain or loaded.curve).assignments
+    refuse_meaningless(keys, {key: own for key, own in assignments.items() if own is not from_file.get(key)})
     drawn, book = intervals_in(assignments), loaded.book
     listed = without(assignments, *FIELDS, SAMPLES, *drawn)
     values = {key: keys.checked_values(key, assignment) for key, assignment in listed.items()}
@@ -154,6 +158,7 @@ def check(loaded: Loaded, merged: Merged) -> Grid:
         history=loaded.history.record,
         own_estimator=estimators,
         curve=loaded.curve.record,
+        chain=loaded.chain.record if loaded.chain else None,
     )
     if book:
         check_cases(book, grid)
@@ -163,4 +168,6 @@ def check(loaded: Loaded, merged: Merged) -> Grid:
     warn_of_own_keys(options, assignments)
     if grid.history:
         _check_history(grid, loaded)
+    if grid.history or (grid.chain and not (book and "option.strike" in book.offered)):
+        _warn_of_default_strike(grid)
     return grid

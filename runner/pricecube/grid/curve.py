@@ -1,6 +1,6 @@
 """The `curve.*` keys, which take `model.rate` from a file."""
 
-from pricecube.grid.assignments import Assignment, Assignments, Fitted, file_section
+from pricecube.grid.assignments import Assignment, Assignments, Fitted, file_section, file_settings
 from pricecube.grid.keys import Keys
 from pricecube_pricing.checks import refuse, shown
 from pricecube_pricing.curves.by_time import ByTime
@@ -11,27 +11,29 @@ from pricecube_pricing.specification import warn
 RATE = "model.rate"
 
 
-def refuse_other_clocks(assignments: Assignments) -> None:
+def refuse_other_clocks(assignments: Assignments, kind: str) -> None:
     for key in Clock._fields:
         if key in assignments and len(values := assignments[key].values) > 1:
-            fix = "cannot be swept with a curve file, whose rates depend on it; make a cube for each value"
+            fix = f"cannot be swept with a {kind} file, whose rates depend on it; make a cube for each value"
             raise refuse(key, ",".join(map(shown, values[:9])), fix)
 
 
+def chosen_clock(chosen: Assignments, kind: str) -> Clock:
+    """The one clock on which a file of this kind is read."""
+    refuse_other_clocks(chosen, kind)
+    return Clock(
+        **{key: Keys().checked(key, chosen[key].values[0]) for key in Clock._fields if key in chosen}
+    )
+
+
 def load_curve(experiment: Assignments, given: Assignments) -> Fitted:
-    own, from_command = (file_section(source, "curve", "file") for source in (experiment, given))
-    # What an experiment says about its own file need not be true of another.
-    is_replaced = "file" in from_command and own.get("file") is not None
-    settings = from_command if is_replaced else own | from_command
-    if all(value is None for value in settings.values()):
+    if not (settings := file_settings(experiment, given, "curve")):
         return Fitted({}, None)
     from pricecube.market.curves.reader import read_curve
 
     chosen = experiment | given
-    refuse_other_clocks(chosen)
-    clock = {key: Keys().checked(key, chosen[key].values[0]) for key in Clock._fields if key in chosen}
-    rates, record = read_curve(settings, Clock(**clock))
-    is_used = RATE not in (given if "file" in from_command else chosen)
+    rates, record = read_curve(settings, chosen_clock(chosen, "curve"))
+    is_used = RATE not in (given if "file" in file_section(given, "curve", "file") else chosen)
     return Fitted({RATE: Assignment([ByTime(rates)])} if is_used else {}, record | {"used": is_used})
 
 

@@ -16,6 +16,7 @@ class Experiment(NamedTuple):
     name: str
     assignments: Assignments  # over the top-level defaults
     labels: dict[str, list[Any]]  # every member that it or a file it inherits from chooses
+    names_model: bool  # rather than leave it to the default
 
 
 def _file_assignments(keys: dict[str, Any], names: Names) -> Assignments:
@@ -43,8 +44,12 @@ def load_experiment(label: Any, catalogue: Catalogue) -> Experiment:
     chosen, layers = catalogue.experiment(label)
     assignments = {group: Assignment([member]) for group, member in chosen.items()}
     labels = {group: dict.fromkeys(assignments[group].values) for group in KEYED}
+    names_model = False
     for layer in layers:
-        assignments |= _file_assignments(layer, catalogue.names)
+        assignments |= (own := _file_assignments(layer, catalogue.names))
+        names_model |= "model" in own
         for group, seen in labels.items():
             seen |= dict.fromkeys(map(str, assignments[group].values))
-    return Experiment(label or "sweep", assignments, {group: list(seen) for group, seen in labels.items()})
+    return Experiment(
+        label or "sweep", assignments, {group: list(seen) for group, seen in labels.items()}, names_model
+    )

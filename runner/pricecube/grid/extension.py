@@ -9,6 +9,7 @@ from pricecube.grid.assignments import Assignment, Assignments, refuse_repeats, 
 from pricecube.grid.axes import CASE, CHOSEN, SAMPLE, Axis, build_axes, pairings
 from pricecube.grid.book import CASES, book_axis, book_source, read_book, with_more_cases
 from pricecube.grid.catalogue import Catalogue
+from pricecube.grid.chain import with_joining_fitted
 from pricecube.grid.check import (
     FIELDS,
     check_cases,
@@ -254,18 +255,21 @@ def extend(original: Grid, given: Assignments, catalogue: Catalogue) -> Grid:
     grid = _with_listed_rows(unchanged, given, catalogue)
     cause = ", ".join(given) or CASES
     given = without(given, CASES, SAMPLES, *intervals_in(given), sections=[CASES])
-    if grid.curve and grid.curve["used"]:
-        refuse_other_clocks(given)
+    if grid.chain or (grid.curve and grid.curve["used"]):
+        refuse_other_clocks(given, "chain" if grid.chain else "curve")
     for key in ("experiment", "description"):
         if key in given and (asked := given[key].values) != [getattr(grid, key)]:
             raise _changed(key, [getattr(grid, key)], asked, can_sweep=False)
     members = {group: _grown_members(grid, group, given, catalogue) for group in KEYED}
+    fitted = with_joining_fitted(grid.with_members(members), original.model, given)
+    members, given = fitted.members, without(given, "chain", sections=["chain"])
     labels = given.get("estimator", Assignment([])).values
     new_labels = [label for label in labels if label not in list(grid.estimator)]
     changes: dict[str, Any] = {
         "estimator": grid.estimator | techniques_of(new_labels, catalogue, grid.own_estimator),
         "paths": sorted({*grid.paths, *path_counts(given.get("paths", Assignment(grid.paths)))}),
         "replicates": max(grid.replicates, replicate_count(single(given, "replicates", 1))),
+        "chain": fitted.chain,
         "model_is_swept": grid.model_is_swept or len(members["model"]) > len(grid.model),
     }
     pairs = pairings(single(given, "pair"))

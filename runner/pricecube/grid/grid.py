@@ -117,6 +117,7 @@ class Grid:
     history: dict[str, Any] | None = None
     own_estimator: Members = dataclasses.field(default_factory=dict)  # of the labels that have one
     curve: dict[str, Any] | None = None
+    chain: dict[str, Any] | None = None
 
     @property
     def members(self) -> dict[str, Members]:
@@ -128,7 +129,7 @@ class Grid:
 
     def to_json(self) -> str:
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        for name in ("own_estimator", "curve"):
+        for name in ("own_estimator", "curve", "chain"):
             if not fields[name]:  # earlier releases can then read it
                 del fields[name]
         return json.dumps(fields | {"axes": [_axis_fields(axis) for axis in self.axes]})

@@ -27,7 +27,6 @@ for _kind in (list, tuple):
     _Dumper.add_representer(
         _kind, lambda dumper, items: dumper.represent_sequence("tag:yaml.org,2002:seq", items, True)
     )
-_Dumper.add_representer(ByTime, _Dumper.represent_dict)
 _Dumper.add_representer(Surface, _Dumper.represent_dict)
 
 
@@ -88,6 +87,9 @@ def as_yaml(grid: Grid, cluster: str) -> str:
                 each = ", ".join(f"{shown(value)} for {shown(label)}" for label, value in values.items())
                 comments.append(f"# {shown(key)} is {each}\n")
                 fixed |= {own: value for own, value in grid.assigned.items() if own.startswith(f"{key}.")}
+    if grid.chain and len(grid.model) > 1:  # their fitted keys differ, so only the file can give them
+        fixed |= {f"chain.{name}": own for name, own in grid.chain["settings"].items()}
+        fixed["chain.file"] = grid.chain["file"]
     fixed |= {"replicates": grid.replicates, **grid.settings, "cluster": cluster}
 
     content: dict[str, Any] = {"description": grid.description} if grid.description else {}

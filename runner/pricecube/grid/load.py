@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 from pricecube.grid.assignments import Assignments, Fitted, section, single, without
 from pricecube.grid.book import Book, book_source, read_book
 from pricecube.grid.catalogue import Catalogue
+from pricecube.grid.chain import ChainKeys, load_chain, read_quotes
 from pricecube.grid.curve import load_curve
 from pricecube.grid.experiments import Experiment, load_experiment
 from pricecube.grid.history import load_history
 from pricecube.grid.keys import BASES, KEYED, Keys
 from pricecube.grid.members import load_members, techniques_of
 from pricecube.grid.trades import own_keys_set, with_market_keys, with_shared_keys
+from pricecube_pricing.errors import InputError
 from pricecube_pricing.own.spellings import CUSTOM
 
 
@@ -18,6 +20,7 @@ class Loaded(NamedTuple):
     experiment: Experiment
     history: Fitted
     curve: Fitted
+    chain: ChainKeys | None
     keys: Keys  # of the members that are chosen
     own_keys: Keys  # of those that the experiment was written for
     estimators: dict[str, str]
@@ -37,8 +40,11 @@ def load_cluster(experiment: Assignments, given: Assignments, catalogue: Catalog
 def load(given: Assignments, catalogue: Catalogue) -> Loaded:
     experiment = load_experiment(single(given, "experiment"), catalogue)
     history = load_history(experiment.assignments, given)
-    curve = load_curve(experiment.assignments, given)
-    chosen = experiment.assignments | history.assignments | given
+    if (quoted := read_quotes(experiment, given)) and history.record:
+        raise InputError("a history and a chain would each set the model; give one of them")
+    fitted = quoted.assignments if quoted else history.assignments
+    curve = load_curve(experiment.assignments | (fitted if quoted else {}), given)
+    chosen = experiment.assignments | fitted | given
     book = None
     if source := book_source(experiment.assignments, given, catalogue):
         labels = {group: chosen[group].values for group in BASES}
@@ -57,10 +63,15 @@ def load(given: Assignments, catalogue: Catalogue) -> Loaded:
     is_kept = members["option"].keys() & own_members["option"].keys()
     members["option"] = with_shared_keys(members["option"], chosen if is_kept else without(chosen, *private))
     members["model"] = with_market_keys(members["model"], chosen)
+    chain = None
+    if quoted:
+        chain = load_chain(quoted, experiment.assignments, given, members["model"], curve)
+        members["model"], curve = chain.models, curve._replace(assignments={})
     return Loaded(
         experiment,
         history,
         curve,
+        chain,
         keys=Keys(**members),
         own_keys=Keys(**own_members),
         estimators=techniques_of(chosen["estimator"].values, catalogue, {}),

@@ -29,7 +29,7 @@ Overrides = Sequence[str] | Mapping[str, Any]
 _Known = Mapping[str, list[dict[str, Any]]]  # the keys of each group's members
 
 _TEXT = re.compile(
-    r"description|(option|model|estimator)\.file|(history|curve|cases)(\..*)?|cluster\..*"
+    r"description|(option|model|estimator)\.file|(history|curve|chain|cases)(\..*)?|cluster\..*"
 )  # never read as a sweep
 _NEEDS_NO_QUOTES = re.compile(r"(?!(?i:null|true|false|inf|nan)$)[A-Za-z][\w+./-]*", re.ASCII)
 

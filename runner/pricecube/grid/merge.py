@@ -1,6 +1,6 @@
 """The third stage: one assignment for each key.
 
-Later beats earlier: a group's file, the experiment, a fitted history or curve, the command line.
+Later beats earlier: a group's file, the experiment, a fitted history, curve or chain, the command line.
 """
 
 from typing import NamedTuple
@@ -38,6 +38,8 @@ def _narrow_pairs(pairs: list[list[str]], stored: Assignments, given: Assignment
 
 def merge(loaded: Loaded, given: Assignments) -> Merged:
     stored, fitted = loaded.experiment.assignments, loaded.history.assignments | loaded.curve.assignments
+    if loaded.chain:
+        stored, fitted = without(stored, *loaded.chain.overruled), loaded.chain.assignments
     merged = stored | fitted | without(given, "experiment", "history")
     pairs = pairings(single(merged, "pair"))
     merged |= _narrow_pairs(pairs, stored, given, loaded.keys)
@@ -53,8 +55,13 @@ def merge(loaded: Loaded, given: Assignments) -> Merged:
     lapsed |= own_then - own_now - given.keys()
     if "pair" not in given:
         unpaired = lapsed | {key for key in stored if stored[key].is_sweep and not merged[key].is_sweep}
+        unpaired |= loaded.experiment.assignments.keys() - stored.keys()
         pairs = [kept for group in pairs if (kept := [key for key in group if key not in unpaired])]
-    if SAMPLES not in given and intervals_in(stored) and not intervals_in(without(merged, *lapsed)):
+    if (
+        SAMPLES not in given
+        and intervals_in(loaded.experiment.assignments)
+        and not intervals_in(without(merged, *lapsed))
+    ):
         lapsed.add(SAMPLES)
-    read = ("cluster", "history", "curve", "cases")
+    read = ("cluster", "history", "curve", "chain", "cases")
     return Merged(without(merged, *lapsed, "pair", *read, sections=read), pairs)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from pricecube.market.chains.market import ChainMarket, Expiry, market_of
 from pricecube.market.chains.reader import Chain, read_chain
@@ -65,7 +66,8 @@ def _at_the_money(quotes: Slice) -> float:
 
 
 def fit_model(name: str, chain: Chain, market: ChainMarket, settings: ChainSettings) -> Fitted:
-    keys, errors, prices = _fit(name, market)
+    with threadpool_limits(1):  # threads slow these small products, and would change their last bits
+        keys, errors, prices = _fit(name, market)
     expiries = tuple(map(_expiry_fit, market.expiries, prices))
     counts = [own.quotes_used for own in expiries]
     result = ChainFit(

@@ -64,8 +64,7 @@ def described(record: Mapping[str, Any]) -> str:
     """What a run's chain gave, from the cube's record of it."""
     lines = [
         f"{printable(record['file'])} gives today={record['today']} model.spot={record['model_spot']:.8g} "
-        "and the "
-        f"curves, from {record['quotes_used']:,} of its {record['quotes']:,} quotes"
+        f"and the curves, from {record['quotes_used']:,} of its {record['quotes']:,} quotes"
     ]
     for name, fit in record["fits"].items():
         keys = "".join(f" {key}={value:.4g}" for key, value in fit["parameters"].items())

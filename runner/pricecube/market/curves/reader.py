@@ -39,7 +39,7 @@ def read_curve(given: Mapping[str, object], clock: Clock) -> FileCurve:
     return FileCurve(rates, record)
 
 
-def described(record: Mapping[str, Any]) -> str:
+def described(record: Mapping[str, Any], is_fallback: bool = False) -> str:
     """What the file was taken to be, and the two ends of the result."""
     text = f"{printable(record['file'])} is read as {KINDS[record['kind']]}"
     if record["date"]:
@@ -51,6 +51,8 @@ def described(record: Mapping[str, Any]) -> str:
         text += f" ({', '.join(details)})"
     if not record["used"]:
         return f"{text}, but is not used, since model.rate is set too"
+    if is_fallback:
+        return f"{text}, for the expiries whose rate the chain does not fix"
     years, rates = record["years"], record["rates"]
     ends = dict.fromkeys(f"{rates[end]:.4%} at {years[end]:.4g}" for end in (0, -1))
     return (

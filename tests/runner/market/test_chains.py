@@ -1,0 +1,215 @@
+"""Reading and fitting chains. The example holds Bates prices at a rate of 4% and a yield of 1.5%."""
+
+import datetime
+import json
+import math
+from pathlib import Path
+
+import pytest
+import QuantLib as ql
+
+import pricecube
+from pricecube.cli.main import main
+from pricecube_pricing.errors import InputError, InputWarning
+
+EXAMPLE = Path(__file__).parents[3] / "examples" / "chain.csv"
+TITLE, HEADINGS, *LINES = EXAMPLE.read_text("utf-8").splitlines()
+ROWS = [line.split(",") for line in LINES]
+QUOTES = [
+    (datetime.date.fromisoformat(row[0]), int(row[3]), kind, *prices)
+    for row in ROWS
+    for kind, prices in (("call", row[1:3]), ("put", row[4:]))
+]
+FACTS = {"today": "2025-01-02", "spot": 100}
+
+pytestmark = pytest.mark.filterwarnings("error::pricecube_pricing.errors.InputWarning")
+
+
+def fit(folder, lines, model="gbm", **settings):
+    (folder / "quotes.csv").write_text("\n".join(lines), "utf-8")
+    return pricecube.calibrate(folder / "quotes.csv", chain=True, model=model, **settings)
+
+
+def long_form(heading, line):
+    return [heading, *(line(*quote) for quote in QUOTES)]
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return pricecube.calibrate(EXAMPLE, chain=True, model="gbm")
+
+
+def test_parity_gives_the_forwards_and_discounts(plain):
+    assert (plain.today, plain.spot, plain.exercise) == ("2025-01-02", 100, "european")
+    for own in plain.expiries:
+        assert own.forward == pytest.approx(100 * math.exp(0.025 * own.time), abs=0.005)  # half a tick
+        assert own.discount == pytest.approx(math.exp(-0.04 * own.time), abs=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("lines", "settings"),
+    [
+        (
+            long_form(
+                "contractSymbol,bid,ask",
+                lambda day, strike, kind, bid, ask: (
+                    f"XSP{day:%y%m%d}{kind[0].upper()}{strike:05}000,{bid},{ask}"
+                ),
+            ),
+            FACTS,
+        ),
+        (
+            long_form(
+                "date,exdate,cp_flag,strike_price,best_bid,best_offer,underlying_price",
+                lambda day, strike, kind, bid, ask: (
+                    f"20250102,{day:%Y%m%d},{kind[0]},{strike},{bid},{ask},100"
+                ),
+            ),
+            {},
+        ),
+        (
+            long_form(
+                "Verfall;Typ;Basispreis;Geld;Brief",
+                lambda day, *rest: f"{day:%d.%m.%Y};" + "{1};{0};{2};{3}".format(*rest).replace(".", ","),
+            ),
+            FACTS,
+        ),
+        (["Expiry,Bid,Ask,Strike,Bid,Ask", *reversed(LINES)], FACTS),
+        (
+            ["Expiry,Bid,Ask,Strike,Bid,Ask", *(",".join([a, e, f, d, b, c]) for a, b, c, d, e, f in ROWS)],
+            FACTS,
+        ),
+    ],
+    ids=["symbols", "long", "German", "unnamed sides", "puts first"],
+)
+def test_other_layouts_give_the_same(lines, settings, plain, tmp_path):
+    assert fit(tmp_path, lines, **settings).model == plain.model
+
+
+def test_premiums_in_the_underlying_are_converted(plain, tmp_path):
+    lines = long_form(
+        "instrument_name,best_bid_price,best_ask_price,index_price",
+        lambda day, strike, kind, bid, ask: (
+            f"BTC-{day:%d%b%y}-{strike}00-{kind[0]},{float(bid) / 100:.4f},{float(ask) / 100:.4f},10000"
+        ),
+    )
+    found = fit(tmp_path, lines, today="2025-01-02")
+    assert found.premiums == "underlying"
+    assert found.model["volatility"] == pytest.approx(plain.model["volatility"], rel=1e-6)
+
+
+def test_what_the_file_lacks_is_asked_for_by_its_flag(tmp_path, capsys):
+    (tmp_path / "bare.csv").write_text("\n".join(line.partition(",")[2] for line in [HEADINGS, *LINES[:8]]))
+    assert main(["calibrate", str(tmp_path / "bare.csv"), "--chain"]) == 2
+    assert "--today YYYY-MM-DD --expiry YYYY-MM-DD, and --spot N" in capsys.readouterr().err
+    with pytest.raises(
+        InputError, match=r"give today=YYYY-MM-DD chain\.expiry=YYYY-MM-DD, and chain\.spot=N"
+    ):
+        pricecube.run({"chain": tmp_path / "bare.csv"}, tmp_path / "cube.zarr")
+
+
+def test_every_dropped_quote_has_its_reason(plain, tmp_path):
+    extra = [
+        "2024-12-20,1,2,100,1,2",
+        "2025-06-20,0,0.1,97,3.3,3.1",
+        "2025-06-20,1,9,100,1,9",
+        "2025-06-20,0,0,62,1.5,1.6",
+    ]
+    found = fit(tmp_path, [TITLE, HEADINGS, *LINES, *extra])
+    more = {
+        "expired": 2,
+        "no_bid": plain.dropped["no_bid"] + 2,
+        "crossed": 1,
+        "repeated": 2,
+        "out_of_line": 1,
+    }
+    assert found.dropped == plain.dropped | more
+    assert found.quotes_used + sum(found.dropped.values()) == found.quotes == len(QUOTES) + 8
+
+
+def test_stale_quotes_and_a_stale_spot_do_not_move_the_forwards(plain, tmp_path):
+    stale = [
+        f"{day},{float(bid) + 3:.2f},{float(ask) + 3:.2f},{strike},{rest[0]},{rest[1]}"
+        if strike in ("60", "70", "80")
+        else ",".join([day, bid, ask, strike, *rest])
+        for day, bid, ask, strike, *rest in ROWS
+    ]
+    with pytest.warns(InputWarning, match="the spot 104 seems stale"):
+        found = fit(tmp_path, [TITLE.replace("100.00", "104"), HEADINGS, *stale])
+    assert found.model["spot"] == pytest.approx(100, abs=0.02)
+    for own, truth in zip(found.expiries, plain.expiries, strict=True):
+        assert own.forward == pytest.approx(truth.forward, abs=0.01)
+
+
+def test_a_rate_or_a_curve_serves_where_parity_cannot(tmp_path):
+    lines = [TITLE, HEADINGS, *(line for line in LINES if ",100," in line)]
+    with pytest.warns(InputWarning, match="does not fix its rate"):
+        fit(tmp_path, lines)
+    (tmp_path / "zero.csv").write_text("tenor,continuous zero rate (%)\n1M,4\n2Y,4\n")
+    for given in ({"rate": 0.04}, {"curve": tmp_path / "zero.csv"}):
+        last = fit(tmp_path, lines, **given).expiries[-1]
+        assert (last.discount_source, last.discount) == ("given", pytest.approx(math.exp(-0.04 * last.time)))
+
+
+@pytest.mark.slow
+def test_the_early_exercise_premium_is_taken_out(tmp_path):
+    today = ql.Settings.instance().evaluationDate
+    rate, dividend = (
+        ql.YieldTermStructureHandle(ql.FlatForward(today, own, ql.Actual365Fixed())) for own in (0.08, 0.02)
+    )
+    flat = ql.BlackVolTermStructureHandle(
+        ql.BlackConstantVol(today, ql.NullCalendar(), 0.25, ql.Actual365Fixed())
+    )
+    process = ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(100)), dividend, rate, flat)
+    lines = ["days to expiry,type,strike,bid,ask"]
+    for days, kind, strike in ((a, b, c) for a in (182, 730) for b in (1, -1) for c in range(70, 135, 5)):
+        option = ql.VanillaOption(
+            ql.PlainVanillaPayoff(kind, strike), ql.AmericanExercise(today, today + days)
+        )
+        option.setPricingEngine(ql.QdFpAmericanEngine(process))
+        lines.append(
+            f"{days},{'C' if kind > 0 else 'P'},{strike},{option.NPV() - 0.02},{option.NPV() + 0.02}"
+        )
+    found = fit(tmp_path, lines, **FACTS)
+    assert found.exercise == "american"
+    assert list(found.model["volatility"].values()) == pytest.approx([0.25, 0.25], abs=5e-4)
+    assert found.expiries[-1].forward == pytest.approx(100 * math.exp(0.12), rel=1e-3)
+    assert found.volatility_error < 5e-4
+    assert fit(tmp_path, lines, exercise="european", rate=0.08, **FACTS).volatility_error > 5e-3
+
+
+def test_the_surface_fits_and_its_wing_is_that_of_the_true_model(tmp_path, capsys):
+    assert main(["calibrate", str(EXAMPLE), "--chain", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert found["inside_spread"] == 1
+    truth = pricecube.Bates(
+        rate=0.04,
+        dividend=0.015,
+        v0=0.03,
+        kappa=1.8,
+        theta=0.04,
+        xi=0.5,
+        rho=-0.65,
+        jump_intensity=0.3,
+        jump_mean=-0.12,
+        jump_volatility=0.12,
+    )
+    far = pricecube.European(kind="put", strike=45)  # the quotes end at 60
+    ours, true = (pricecube.price(far, model, paths=64).exact for model in (found["model"], truth))
+    assert ours == pytest.approx(true, rel=0.25)
+
+
+def test_a_parameter_at_a_bound_is_warned_of(tmp_path):
+    lines = ["days to expiry,type,strike,price"]
+    for strike in range(80, 125, 5):
+        price = ql.blackFormula(1, strike, 100, 0.2 - 0.004 * (strike - 100) * (strike > 100) / 2)
+        lines += [f"365,call,{strike},{price}", f"365,put,{strike},{price + strike - 100}"]
+    with pytest.warns(InputWarning) as caught:
+        fit(tmp_path, lines, "heston", **FACTS)
+    assert any("rho=-0.99 is at a bound" in str(own.message) for own in caught)
+
+
+@pytest.mark.slow
+def test_the_smiles_are_drawn(tmp_path):
+    pricecube.calibrate(EXAMPLE, chain=True, plot=tmp_path / "smiles.png")
+    assert (tmp_path / "smiles.png").read_bytes()[1:4] == b"PNG"
