@@ -76,6 +76,8 @@ def _costs(claim: Claim) -> tuple[tuple[int, bool], ...]:
         gaps = [(min(rank, 3), False) for rank in range(1, min(others, _MOST_GAPS) + 1)]
         of_assets = [*gaps, (3, True), *[(2 + (others > 1) + extra, True)] * others]
     cost = next(cost for most, cost in _FEATURE_COSTS if claim.feature_count <= most)
+    if of_assets:  # the default degree is then half as high
+        cost = math.ceil(cost / 2)
     return ((1, False), *of_assets, *[(cost, False)] * claim.feature_count)
 
 

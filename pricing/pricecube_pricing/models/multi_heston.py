@@ -17,6 +17,7 @@ from pricecube_pricing.models import correlation as correlations
 from pricecube_pricing.models.base import SteppedModel
 from pricecube_pricing.models.dynamics import Dynamics
 from pricecube_pricing.models.heston import SCHEMES, SPOT_VARIANCE, Heston
+from pricecube_pricing.models.leaders import as_felt
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.models.reversal import ReversibleDynamics
 from pricecube_pricing.models.several import SeveralAssetModel, each_asset
@@ -75,7 +76,7 @@ class MultiHeston(SteppedModel, SeveralAssetModel):
 
     def memory(self, state: Array, timeline: Timeline) -> Array:
         assets = len(self.spots)
-        return state[SPOT_VARIANCE * assets :][:assets]
+        return as_felt(state[SPOT_VARIANCE * assets :][:assets], state[:assets], timeline)
 
     def dynamics(self, timeline: Timeline) -> Dynamics:
         return self._joined(timeline, [_dynamics(asset, timeline) for asset in self.assets])
