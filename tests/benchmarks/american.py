@@ -1,8 +1,9 @@
 """American options: speed beside QuantLib, study 4's cells, shortfalls, and the gaps between the bounds.
 
-python -m tests.benchmarks.american [speed] [study] [shortfall] [bounds]
+python -m tests.benchmarks.american [speed] [study] [five] [shortfall] [bounds]
 """
 
+import itertools
 import multiprocessing
 import resource
 import sys
@@ -14,8 +15,9 @@ import numpy as np
 from pricecube import price
 from pricecube_pricing.exercise.policy import HIGH, LOW
 from tests.benchmarks.timing import cpu_seconds, describe_machine, median_seconds
-from tests.pricing.exercise.contracts import ONE_PRICE, trained
+from tests.pricing.exercise.contracts import ONE_PRICE, american, trained
 from tests.pricing.exercise.lattices import Lattice
+from tests.pricing.exercise.test_best_of_five import MODEL as FIVE_HESTONS
 from tests.reference import case, cases, trade_cases
 
 AMERICANS = [entry for entry in cases() if entry["option"]["name"] == "american"]
@@ -65,6 +67,21 @@ def study():
             print(f"{entry['id']:16}{figures}{seconds:7.2f} s{megabytes:6.0f} MB")
 
 
+def five():
+    print("A call on the best of five Heston assets: 252 dates, 25,000 paths each to fit and to price")
+    option, exercise = american("call", steps=252), {"training_paths": 25_000}
+    for estimator in ("plain", "auto"):
+        run = partial(price, option, FIVE_HESTONS, estimator, 25_000, exercise=exercise)
+        seeds = itertools.count()  # so that no policy is remembered
+        runs = {
+            wanted: lambda wanted=wanted, run=run, seeds=seeds: run(next(seeds), sensitivities=wanted)
+            for wanted in (False, True)
+        }
+        (alone, whole), found = median_seconds(runs, rounds=3).values(), run(sensitivities=True)
+        figures = f"{alone:.2f} s, and {whole:.2f} s with {len(found.sensitivity)} sensitivities"
+        print(f"{estimator:6}{found.price:8.3f} ± {found.stderr:.3f} in {figures}")
+
+
 def shortfall():
     print("Basis points that the default policy gives up, by quadrature")
     for name, contract in ONE_PRICE.items():
@@ -92,7 +109,7 @@ def bounds():
 
 def main():
     describe_machine()
-    for table in (speed, study, shortfall, bounds):
+    for table in (speed, study, five, shortfall, bounds):
         if table.__name__ in sys.argv[1:] or not sys.argv[1:]:
             table()
             print()

@@ -227,3 +227,19 @@ def test_greeks_that_move_a_nearly_still_factor(model, greek, key):
     estimate = price(PUT, model, paths=2**17, greeks=[greek])
     assert_within_error(getattr(estimate, greek), getattr(estimate, f"{greek}_stderr"), (up - down) / 2e-3)
     assert getattr(estimate, f"{greek}_stderr") < 0.02 * abs(getattr(estimate, greek))
+
+
+@SLOW
+def test_rho_moves_a_nearly_still_rate_that_reverts():
+    model = market("cir", spot=90, r0=0.05, kappa=0.5, theta=0.06, rate_volatility=0.001, steps_per_year=12)
+    prices, dates = np.append(0, 100 * np.exp(np.linspace(-3, 2, 2400))), np.linspace(0, 1, 13).tolist()
+
+    def value(start):
+        def rate(time):
+            return 0.06 + (start - 0.06) * math.exp(-0.5 * time)
+
+        return Grid(-1, 100, dates, prices, lambda t, s: rate(t) * s, lambda t, s: 0.2 * s, rate).price(90)
+
+    estimate = price(PUT, model, paths=2**17, greeks=["rho"])
+    assert_within_error(estimate.rho, estimate.rho_stderr, (value(0.051) - value(0.049)) / 2e-3)
+    assert estimate.rho_stderr < 0.02 * abs(estimate.rho)

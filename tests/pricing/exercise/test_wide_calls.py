@@ -62,6 +62,22 @@ def test_under_models_that_are_nearly_gbm(model):
 
 
 @SLOW
+@pytest.mark.parametrize("estimator", ["plain", "antithetic", "control", "sobol", "importance"])
+@pytest.mark.parametrize(
+    ("maturity", "model", "truth"),  # by a binomial tree of 15,000 steps
+    [
+        (4, market("heston", v0=1, theta=1, xi=0.01, dividend=0.05, steps_per_year=4), 59.868),
+        (5, market(volatility=2, dividend=0.08), 82.899),
+    ],
+)
+def test_every_estimator_is_right_or_flagged(maturity, model, truth, estimator):
+    estimate = price(CALL | {"maturity": maturity}, model, estimator)
+    assert estimate.interval_reliable or estimator != "importance"
+    if estimate.interval_reliable:
+        assert_lower_bound(estimate, truth, 5e-4)
+
+
+@SLOW
 def test_the_upper_bound_sees_what_a_policy_loses_in_the_tail():
     outcome, _ = trained(CALL, market(volatility=1, dividend=0.05))
     outcome.policy.table[:, LOW] *= 50
