@@ -13,7 +13,7 @@ _HOMES = {
     "open": "pricecube.sweeps",
     "price": "pricecube.pricing",
     "calibrate": "pricecube.market.api",
-    "implied_volatility": "pricecube.market.api",
+    "implied_volatility": "pricecube.market.implied",
     "Estimate": "pricecube_pricing.engine.result",
     "Custom": "pricecube_pricing.own.spellings",
     "InputError": "pricecube_pricing.errors",
@@ -42,7 +42,7 @@ _HOMES = {
 
 if TYPE_CHECKING:  # a checker that saw `__getattr__` would accept any name, and know no signature
     from pricecube.market.api import calibrate as calibrate
-    from pricecube.market.api import implied_volatility as implied_volatility
+    from pricecube.market.implied import implied_volatility as implied_volatility
     from pricecube.pricing import price as price
     from pricecube.sweeps import open as open
     from pricecube.sweeps import resume as resume

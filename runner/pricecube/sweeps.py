@@ -7,6 +7,8 @@ from typing import Any
 import xarray
 
 import pricecube.analysis.accessor  # noqa: F401  (registers `cube.pricecube`)
+from pricecube.store.dataset import STORE
+from pricecube.store.location import absolute
 from pricecube.store.reading import open_cube
 
 Location = str | os.PathLike[str]
@@ -53,4 +55,5 @@ def open(path: Location) -> xarray.Dataset:
 
 def _from(path: Location, cube: xarray.Dataset) -> xarray.Dataset:
     cube.encoding["source"] = os.fspath(path)
+    cube.encoding[STORE] = absolute(path)
     return cube

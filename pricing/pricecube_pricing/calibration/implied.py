@@ -51,8 +51,8 @@ def implied_volatility(
     _check_numbers({"quote": quote, "rate": rate, "dividend": dividend}, positive=False)
     if abs(math.log(spot) - math.log(strike)) > LARGEST_GROWTH:
         raise InputError(f"spot={spot:g} and strike={strike:g} are too far apart; give both in one currency")
-    _check_growth({"rate": rate, "dividend": dividend}, years)
-    _check_steps(steps, american)
+    check_growth({"rate": rate, "dividend": dividend}, years)
+    check_steps(steps, american)
     terms = (SIGNS[kind], float(strike), float(years))
 
     @functools.cache
@@ -95,7 +95,7 @@ def _check_numbers(values: dict[str, float], *, positive: bool) -> None:
             raise InputError(f"{name}={value}: must be above 0")
 
 
-def _check_growth(yields: dict[str, float], maturity: float) -> None:
+def check_growth(yields: dict[str, float], maturity: float) -> None:
     for name, value in yields.items():
         advice = "rates are yearly decimals (0.05 for 5%) and the maturity is in years"
         if abs(value) * maturity > LARGEST_GROWTH:
@@ -104,7 +104,7 @@ def _check_growth(yields: dict[str, float], maturity: float) -> None:
             warnings.warn(f"{name}={value:g} means {value:.0%} a year; {advice}", InputWarning, stacklevel=3)
 
 
-def _check_steps(steps: int | None, american: bool) -> None:
+def check_steps(steps: int | None, american: bool) -> None:
     if steps is None:
         return
     if not american:

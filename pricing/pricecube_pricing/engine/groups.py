@@ -7,6 +7,7 @@ contracts, estimators and counts of paths, and the spread of a sum over the grou
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricecube_pricing.engine.cells import progress
 from pricecube_pricing.engine.estimates import estimates
@@ -18,6 +19,9 @@ from pricecube_pricing.estimators.intervals import regressions
 from pricecube_pricing.moments import COUNT, GROUPS, MEANS
 from pricecube_pricing.random.sobol import SCRAMBLES
 from pricecube_pricing.simd.arrays import Array, Integers
+
+_MOST_CONCENTRATION = 0.3  # normal shares give 3 / GROUPS, and one that carries all gives nearly 1
+_ROUNDING = 1e-9
 
 
 def cell_groups(ledger: Ledger, paths: Sequence[int]) -> dict[str, Array]:
@@ -55,12 +59,24 @@ def cell_groups(ledger: Ledger, paths: Sequence[int]) -> dict[str, Array]:
     return parts
 
 
-def error_of_sum(shares: Array, unseen: Array) -> Array:
-    """From the cells' weight x shares [..., GROUPS] and |weight| x unseen error, each summed over the cells.
+def error_of_sum(shares: Array, unseen: Array, seen: Array, grouped: Array) -> Array:
+    """It has GROUPS - 1 degrees of freedom, or more.
 
-    It has GROUPS - 1 degrees of freedom.
+    `shares` [..., GROUPS] sums weight x shares over the cells. The others sum |weight| x each cell's error:
+    what no path shows, what the paths show, and what its groups make of that. As far as the cells move as
+    one, the groups' own noise is thus known and is taken out; so a lone cell keeps its error.
     """
-    return np.asarray(np.sqrt((shares**2).sum(axis=-1) + unseen**2))
+    error = np.linalg.norm(shares, axis=-1)
+    with np.errstate(all="ignore"):
+        error = np.where(grouped > 0, error * (seen / grouped) ** ((error / grouped) ** 2), seen)
+    return np.asarray(np.hypot(error, unseen))
+
+
+def is_regular(shares: Array, seen: Array) -> NDArray[np.bool_]:
+    """False where cells cancel on all but a few paths, as a narrow butterfly does, or on all of them."""
+    squares = (shares**2).sum(axis=-1)
+    is_spread = (shares**4).sum(axis=-1) < _MOST_CONCENTRATION * squares**2
+    return np.asarray((seen == 0) | (is_spread & (squares > (_ROUNDING * seen) ** 2)))
 
 
 def _shares(moments: Array, table: Integers) -> tuple[Array, Array]:

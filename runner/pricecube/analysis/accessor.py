@@ -55,8 +55,8 @@ class Analysis:
     def plot(self, kind: str | None = None, *, x: str | None = None) -> "Figure":
         """A figure.
 
-        Its kinds: convergence, error, sensitivity, heatmap, greeks, ladder, levels, level_paths, boundary,
-        waiting, bounds, paths.
+        Its kinds: convergence, error, sensitivity, heatmap, greeks, ladder, smile, levels, level_paths,
+        boundary, waiting, bounds, paths.
         """
         from pricecube.analysis.figures.drawing import draw
 
@@ -86,6 +86,22 @@ class Analysis:
         from pricecube.analysis.writers.export import export
 
         export(self._catalogue(tolerance, target), out, table)
+
+    def total(self, weights: "xr.DataArray | pd.Series[float] | str" = "quantity") -> xr.Dataset:
+        """Weighted sums of the prices, Greeks and sensitivities, with errors that allow for shared paths.
+
+        The sum runs over the dimensions of `weights`, which may also name a coordinate. Labels that it
+        lacks weigh nothing. Where the cube cannot tell an error, `stderr_is_bound` is true.
+        """
+        from pricecube.analysis.measures.total import total
+
+        return total(self._dataset, weights)
+
+    def smile(self) -> xr.Dataset:
+        """Each European cell's `implied_volatility` and its `_stderr`, or NaN and a `reason`."""
+        from pricecube.analysis.measures.smile import smile
+
+        return smile(self._dataset)
 
     def hedge(
         self, quantity: float = 1, *, drift: float | None = None, prices: Sequence[float] | None = None

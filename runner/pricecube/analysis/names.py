@@ -13,6 +13,7 @@ FIGURE_KINDS = (
     "bounds",
     "paths",
     "waiting",
+    "smile",
 )
 TABLE_NAMES = (
     "prices",

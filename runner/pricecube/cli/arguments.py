@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
     from pricecube.analysis.tables.catalogue import Catalogue
 
+TABLE_FORMATS = ("csv", "parquet", "xlsx")
+
 
 def add_cube_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("path", metavar="PATH", help="a cube")
@@ -19,6 +21,12 @@ def add_cube_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         metavar="DIM=VALUE",
         help="keep only these cells, as in strike=90,100 paths=1e5",
+    )
+
+
+def add_table_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", metavar="FILE", help="write a .csv, .parquet or .xlsx file instead of printing"
     )
 
 

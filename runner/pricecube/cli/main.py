@@ -28,6 +28,8 @@ COMMANDS: tuple[str, ...] = (
     "plot",
     "report",
     "export",
+    "total",
+    "smile",
     "hedge",
     "calibrate",
     "implied",

@@ -240,7 +240,7 @@ class Grid:
             yield from ((name, value) for name, value in member.items() if reference(value))
 
     @functools.cached_property
-    def _has_references(self) -> bool:
+    def has_references(self) -> bool:
         return any(self._references()) or any(
             reference(value)
             for axis in self.axes
@@ -295,7 +295,7 @@ class Grid:
             for key, value in axis.settings_at(row):
                 if axis.keys[0] == CASE or reaches(key, option, self._own_alone):
                     assign(cell[split(key)[0]], key, value)
-        if self._has_references:
+        if self.has_references:
             for group, keys in cell.items():
                 keys.update({name: _follow(cell, f"{group}.{name}", value) for name, value in keys.items()})
         return Terms._make(
@@ -353,7 +353,7 @@ class Grid:
     def _levels(self) -> Iterator[tuple[str, tuple[str, list[float]]]]:
         """The axes of strikes and of spots, if nothing else depends on those."""
         keys = [key for axis in self.axes for key in axis.keys]
-        for axis in () if self._has_references else self.axes:
+        for axis in () if self.has_references else self.axes:
             if axis.keys in ([STRIKE], [SPOT]) and keys.count(axis.keys[0]) == 1:
                 values = [value for (value,) in axis.rows]
                 if all(type(value) is float for value in values):

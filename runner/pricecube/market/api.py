@@ -1,4 +1,4 @@
-"""The public functions: `calibrate` and `implied_volatility`."""
+"""The public function `calibrate`."""
 
 import datetime
 import os
@@ -15,10 +15,9 @@ from pricecube.market.reader import read_several
 from pricecube.market.results import Calibration
 from pricecube.market.settings import SETTING_KEYS, checked_paths, checked_settings
 from pricecube.sheets.settings import SheetSettings, Spelling
-from pricecube_pricing.calibration.implied import implied_volatility
 from pricecube_pricing.errors import InputError
 
-__all__ = ["Calibration", "calibrate", "implied_volatility"]
+__all__ = ["Calibration", "calibrate"]
 
 FilePath = str | os.PathLike[str]
 

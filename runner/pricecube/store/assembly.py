@@ -92,7 +92,7 @@ def requested(journal: Journal) -> Requested:
     return variables
 
 
-def _labels(labels: list[Any]) -> NDArray[Any]:
+def as_coordinate(labels: list[Any]) -> NDArray[Any]:
     if isinstance(labels[0], datetime.date):
         return np.array(labels, dtype=DATES)
     return np.array(labels, dtype=object if isinstance(labels[0], str) else None)
@@ -100,11 +100,11 @@ def _labels(labels: list[Any]) -> NDArray[Any]:
 
 def _frame(manifest: Manifest, grid: Grid, variables: Requested) -> xarray.Dataset:
     labels = grid.coordinates
-    coordinates: dict[str, Any] = {name: _labels(values) for name, values in labels.items()}
+    coordinates: dict[str, Any] = {name: as_coordinate(values) for name, values in labels.items()}
     for axis in grid.axes:
         for position, (key, name) in enumerate(zip(axis.keys, axis.names, strict=True)):
             attributes = {"key": key} | ({"along": axis.names[0]} if axis.source else {})
-            coordinates[name] = (axis.names[0], _labels(axis.labels(position)), attributes)
+            coordinates[name] = (axis.names[0], as_coordinate(axis.labels(position)), attributes)
     if QUOTE not in coordinates and grid.settings[QUOTE] is not None:
         coordinates[QUOTE] = grid.settings[QUOTE]
     data = {}
@@ -115,7 +115,7 @@ def _frame(manifest: Manifest, grid: Grid, variables: Requested) -> xarray.Datas
             tuple(sizes), blanks, STATUS_FLAGS if name == "status" else {}, fastpath=True
         )
         if own and own.name not in coordinates:
-            coordinates[own.name] = _labels(list(own.labels))
+            coordinates[own.name] = as_coordinate(list(own.labels))
     return arranged(xarray.Dataset(data, coordinates), manifest.fields(), as_frame=True)
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from pricecube.store.tiles import Tile, Tiling
 
 SAVED = "saved_by_user"  # in the encoding of a cube that no journal vouches for
+STORE = "store"  # in the encoding: where the cube lies, whatever the working folder becomes
 DATES = "datetime64[s]"  # whose items are datetimes, where those of nanoseconds are integers
 MOST_IN_MEMORY = 2_000_000  # cells; a larger cube is read as it is needed
 _LEADING = ("price", "stderr", "ci_low", "ci_high", "exact")

@@ -40,6 +40,11 @@ def _local_path(text: str) -> str:
     return path[1:] if text.startswith("file:///") and PurePath(path[1:3]).drive else path
 
 
+def absolute(location: Location) -> str:
+    text = os.fspath(location)
+    return text if _URL.match(text) else os.path.abspath(os.path.expanduser(text))
+
+
 def files_at(location: Location) -> Files:
     text = os.fspath(location)
     if not text or "\0" in text:

@@ -28,8 +28,9 @@ def call_spread(estimators, seed, grouped=True):
     for chunk in ledger.chunks(8):
         ledger.add(run_chunk(jobs, setups, {}, 512, chunk))
     long, short = cell_groups(ledger, PATHS)["price"]
-    error = error_of_sum((long - short)[:, :-1], (long + short)[:, -1])
-    return np.subtract(*cell_values(ledger, PATHS)["price"]), error
+    cells, grouped = cell_values(ledger, PATHS), np.linalg.norm([long[:, :-1], short[:, :-1]], axis=2).sum(0)
+    error = error_of_sum((long - short)[:, :-1], (long + short)[:, -1], cells["stderr"].sum(0), grouped)
+    return np.subtract(*cells["price"]), error
 
 
 @pytest.mark.parametrize("estimators", [("plain", "plain"), ("control", "antithetic"), ("sobol", "sobol")])

@@ -177,6 +177,9 @@ def test_each_experiment_composes_and_survives_json(experiment):
     grid = grid_of(f"experiment={experiment}")
     restored = Grid.from_json(grid.to_json())
     assert restored == grid
+    if grid.is_sampled:  # a whole design has millions of jobs
+        grid = grid_of(f"experiment={experiment}", "samples=2")
+        restored = Grid.from_json(grid.to_json())
     assert list(restored.distinct_jobs) == list(grid.distinct_jobs)
 
 

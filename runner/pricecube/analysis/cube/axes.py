@@ -63,11 +63,25 @@ def _with_listed_axes(cube: xr.Dataset) -> xr.Dataset:
     return cube.expand_dims(dimensions).assign_coords(terms) if dimensions else cube
 
 
-def _mended(cube: xr.Dataset) -> xr.Dataset:
-    """A selection may have kept an estimate without its error, or the boundary without its dates."""
-    cube = cube.assign_coords(
+def only(cube: xr.Dataset, needed: Iterable[str], others: Iterable[str] = ()) -> xr.Dataset:
+    """Some variables, in memory, along the dimensions that the selection left."""
+    for name in (needed := list(needed)):
+        if name not in cube.data_vars:
+            raise InputError(f"this dataset has no {name}: select cells from a whole cube, and not variables")
+    if cube["price"].size == 0:
+        raise InputError("this selection holds no cells")
+    return _with_plain_dates(cube[[*needed, *(name for name in others if name in cube.data_vars)]].compute())
+
+
+def _with_plain_dates(cube: xr.Dataset) -> xr.Dataset:
+    return cube.assign_coords(
         {name: cube[name].astype(DATES) for name in cube.coords if is_dated(cube, str(name))}
     )
+
+
+def _mended(cube: xr.Dataset) -> xr.Dataset:
+    """A selection may have kept an estimate without its error, or the boundary without its dates."""
+    cube = _with_plain_dates(cube)
     for name in (*GREEKS, "upper_bound"):
         if name in cube and f"{name}_stderr" not in cube:
             cube = cube.assign({f"{name}_stderr": xr.full_like(cube[name], np.nan)})
@@ -136,6 +150,19 @@ def with_paired(cube: xr.Dataset, names: Iterable[str]) -> list[str]:
     return columns
 
 
+def telling(cube: xr.Dataset, names: Iterable[str]) -> list[str]:
+    """`with_paired`, but a book's many terms are left out where its cases have names."""
+    return [
+        column
+        for name in names
+        for column in ([name] if _has_names(cube, name) else with_paired(cube, [name]))
+    ]
+
+
+def _has_names(cube: xr.Dataset, name: str) -> bool:
+    return "along" in cube[name].attrs and not is_numeric(cube, name)
+
+
 def is_numeric(cube: xr.Dataset, name: str) -> bool:
     return cube[name].dtype.kind in "iuf"
 
@@ -191,6 +218,8 @@ def label_text(name: str, label: Any) -> str:
         return str(label)[:10]
     if name == "paths":
         return f"{int(label):,}"
+    if isinstance(label, float | np.floating) and math.isnan(label):  # a case's empty cell
+        return ""
     if isinstance(label, float | np.floating) and math.isfinite(label):
         if float(f"{label:.11g}") == label:
             return f"{label:.11g}"
@@ -214,7 +243,8 @@ def listed(texts: Sequence[str], most: int = _LISTED_LABELS) -> str:
 
 
 def point_text(point: Mapping[str, Any]) -> str:
-    return ", ".join(f"{one_line(name)}={label_text(name, label)}" for name, label in point.items())
+    texts = {name: label_text(name, label) for name, label in point.items()}
+    return ", ".join(f"{one_line(name)}={text}" for name, text in texts.items() if text)
 
 
 def fixed_text(cube: xr.Dataset) -> str:

@@ -1,5 +1,6 @@
 """A cube's cells as rows of a DataFrame, and their statuses."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -21,6 +22,7 @@ from pricecube.analysis.wording import counted
 STATUSES = ("pending", "partial", "done", "not_applicable", "failed")
 PENDING, PARTIAL, DONE, NOT_APPLICABLE, FAILED = range(len(STATUSES))
 CAVEATS = ("status", "interval_reliable", "method", "note", "reason")
+_METHODS = re.compile(r"(^|; )by [^:;]+: .*")  # a note ends by saying how each Greek was found
 _BLANKED_TYPES = {
     "paths_done": "Int64",
     "replicates": "Int64",
@@ -54,6 +56,10 @@ def cell_variables(cube: xr.Dataset) -> list[str]:
 def is_reliable(cube: xr.Dataset, name: str = "price") -> xr.DataArray:
     """Whether an estimate's error can be trusted. One with no flag of its own goes by the price's."""
     return cube[f"{name}_reliable" if f"{name}_reliable" in cube.data_vars else "interval_reliable"]
+
+
+def bias_in(note: str) -> str:
+    return _METHODS.sub("", note)
 
 
 def progress_text(cube: xr.Dataset) -> str:

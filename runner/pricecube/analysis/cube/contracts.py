@@ -6,10 +6,11 @@ labels suggest only if that contract gives the cell's own numbers.
 
 import contextlib
 import dataclasses
+import functools
 import json
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NoReturn, cast
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar, cast
 
 import numpy as np
 import xarray as xr
@@ -25,6 +26,8 @@ from pricecube_pricing.errors import InputError
 if TYPE_CHECKING:
     from pricecube.grid.grid import Grid, Terms
     from pricecube_pricing.job import Job
+
+Found = TypeVar("Found")
 
 _SAMPLING = ("estimator", "paths", "replicate")
 _MOST_DRAWS = 2e9  # to price a cell again: some seconds
@@ -120,15 +123,57 @@ class Contracts:
         chosen = self._cube["model"].values.ravel().tolist() if "model" in self._cube.coords else models
         return any(models[label]["name"] == "custom" for label in chosen if label in models)
 
+    @functools.cached_property
+    def _known(self) -> dict[str, set[Any]]:
+        return {name: {*labels} for name, labels in self._grid.coordinates.items()} if self._grid else {}
+
+    @property
+    def models(self) -> list[Any]:
+        """The classes of those in the configuration."""
+        from pricecube.grid.keys import kind_of
+
+        return [kind_of("model", own) for own in self._grid.model.values()] if self._grid else []
+
+    def _can_skip(self, dimension: str, matters: Callable[[str], bool]) -> bool:
+        grid, labels = self._grid, self._cube[dimension].values.tolist()
+        if dimension in _SAMPLING:
+            return True
+        if not grid or grid.has_references or not self._known.get(dimension, set()).issuperset(labels):
+            return False
+        keys = next((axis.keys for axis in grid.axes if axis.names[0] == dimension), [dimension])
+        return not (self._cube.encoding.get(SAVED) or any(map(matters, keys)))
+
+    def each(
+        self, wanted: xr.DataArray, matters: Callable[[str], bool], read: Callable[["Job"], Found]
+    ) -> tuple[list[Found], xr.Variable]:
+        """What `read` finds in the jobs of the wanted cells, and each cell's place among those, or -1.
+
+        One job serves all the cells that differ only in keys which do not matter.
+        """
+        skipped = [name for name in self._first if self._can_skip(name, matters)]
+        kept = [name for name in self._first if name not in skipped]
+        shape = [wanted.sizes[name] for name in (*kept, *skipped)]
+        table = wanted.transpose(*kept, *skipped).values.reshape(math.prod(shape[: len(kept)]), -1)
+        rows, places = np.flatnonzero(table.any(axis=1)), np.full(len(table), -1)
+        places[rows] = np.arange(len(rows))
+        positions = np.unravel_index(rows * table.shape[1] + table.argmax(axis=1)[rows], shape or [1])
+        labels = {
+            name: self._cube[name].values[own].tolist()
+            for name, own in zip((*kept, *skipped), positions, strict=False)
+        }
+        points = ({name: own[row] for name, own in labels.items()} for row in range(len(rows)))
+        found = [read(self.job_at(point)) for point in points]
+        return found, xr.Variable(kept, places.reshape(shape[: len(kept)]))
+
     def _is_recorded(self, grid: "Grid", labels: dict[str, Any]) -> bool:
         """Cells that differ only in their sampling share a contract, so one of those is enough."""
-        known = grid.coordinates
+        known = self._known
         if not self._first.keys() <= {*known, *(name for axis in grid.axes for name in axis.names)}:
             return False
         return all(
-            name not in self._cube.coords or not {*own}.isdisjoint(self._cube[name].values.ravel().tolist())
+            name not in self._cube.coords or not own.isdisjoint(self._cube[name].values.flat)
             if name in _SAMPLING
-            else labels.get(name, own[0] if len(own) == 1 else None) in own
+            else labels.get(name, next(iter(own)) if len(own) == 1 else None) in own
             for name, own in known.items()
         )
 

@@ -10,7 +10,7 @@ import numpy as np
 import numpy.typing as npt
 import xarray as xr
 
-from pricecube.analysis.cube.axes import is_timed, key_of, label_text, labels_text, numbers_in
+from pricecube.analysis.cube.axes import is_numeric, is_timed, key_of, label_text, labels_text, numbers_in
 from pricecube.analysis.wording import one_line
 from pricecube.grid import times
 from pricecube_pricing.errors import InputError, choices_hint
@@ -40,6 +40,30 @@ def select(cube: xr.Dataset, words: Sequence[str], whole: Collection[str] = ()) 
                 "together: select by one of them"
             )
     return cube.isel({name: matches for name, matches in kept.items() if name not in whole})
+
+
+def weights_in(cube: xr.Dataset, words: Sequence[str]) -> xr.DataArray:
+    """From words such as strike=90:1,110:-1, whose weights multiply.
+
+    A bare dimension weighs each label by 1, and a bare coordinate, such as `quantity`, by its values.
+    """
+    product = xr.DataArray(1.0)
+    for word in words:
+        given, equals, text = word.partition("=")
+        name = axis_named(cube, given)
+        weights = np.full(cube[name].size, 0.0 if equals else 1.0)
+        if not equals and name not in cube.dims:
+            if not is_numeric(cube, name):
+                raise InputError(f"--weights {one_line(word)}: its values are not numbers")
+            weights *= cube[name].values
+        for pair in _COMMA_OUTSIDE_BRACKETS.split(text) if equals else ():
+            label, colon, weight = pair.rpartition(":")
+            if not colon or len(numbers := numbers_in(weight.strip())) != 1:
+                example = "write DIM=LABEL:WEIGHT,LABEL:WEIGHT, as in strike=90:1,110:-1"
+                raise InputError(f"--weights {one_line(word)}: {example}")
+            weights[_matching_any(cube, name, label.strip())] += numbers[0]
+        product = product * xr.DataArray(weights, dims=cube[name].dims)
+    return product
 
 
 def axis_named(cube: xr.Dataset, given: str) -> str:

@@ -18,6 +18,7 @@ from pricecube.analysis.figures.ladder import draw_ladder
 from pricecube.analysis.figures.levels import draw_level_paths, draw_levels
 from pricecube.analysis.figures.paths import draw_paths
 from pricecube.analysis.figures.sheet import STYLE, Sheet
+from pricecube.analysis.figures.smile import draw_smile
 from pricecube.analysis.figures.sweeps import draw_bounds, draw_greeks, draw_sensitivity
 from pricecube.analysis.figures.waiting import draw_waiting
 from pricecube.analysis.measures.levels import has_level_paths, has_study
@@ -33,6 +34,7 @@ _WITH_FIXED_X = {
     "level_paths": draw_level_paths,
     "waiting": draw_waiting,
     "paths": draw_paths,
+    "smile": draw_smile,
 }
 _WITH_CHOSEN_X = {
     "sensitivity": draw_sensitivity,

@@ -77,8 +77,9 @@ def lay_out(
     along: Sequence[str],
     coloured: bool = True,
     most_panels: int = MOST_PANELS,
+    hue: str | None = None,
 ) -> Layout:
-    """`along` are drawn inside a panel. Of the other axes one gets colours, and the rest get panels.
+    """`along` are drawn inside a panel. One other axis gets colours (`hue` if it can), and the rest panels.
 
     Labels with no `variable` are left out, and an axis with more labels than there is room for is thinned.
     """
@@ -87,7 +88,8 @@ def lay_out(
     cube = cube.isel({name: order_of(cube, name) for name in varying(cube) if is_ordered(cube, name)})
     for name in free:
         cube = cube.dropna(name, how="all", subset=[variable])
-    hue = max(free, key=lambda name: _claim_on_colour(cube, name)) if coloured and free else None
+    if hue not in free:
+        hue = max(free, key=lambda name: _claim_on_colour(cube, name)) if coloured and free else None
     if hue is not None:
         cube = _thinned(cube, hue, len(MARKERS) if is_ordered(cube, hue) else len(COLOURS))
     room = most_panels

@@ -70,7 +70,7 @@ def _draw_prices(sheet: Sheet, axes: Axes, layout: Layout, panel: xr.Dataset) ->
         cells = series.cells
         if has_values(cells, "exact") or has_values(cells, QUOTE):
             series = replace(series, label=series.label or "estimate")
-        x = _draw_estimates(sheet, axes, layout, series, cells["price"], cells["ci_high"] - cells["price"])
+        x = draw_estimates(sheet, axes, layout, series, cells["price"], cells["ci_high"] - cells["price"])
         if has_values(cells, "exact"):
             joined = is_ordered(layout.cube, layout.along[0]) and cells["exact"].count() > 1
             exact = axes.plot(
@@ -84,7 +84,7 @@ def _draw_prices(sheet: Sheet, axes: Axes, layout: Layout, panel: xr.Dataset) ->
             sheet.explain("market quote", Line2D([], [], color="black", linestyle="", marker="x"))
 
 
-def _draw_estimates(
+def draw_estimates(
     sheet: Sheet,
     axes: Axes,
     layout: Layout,
@@ -133,9 +133,7 @@ def draw_estimates_along(
         axes.set_ylabel(titles[name])
         for series in layout.series(panel):
             cells = series.cells
-            _draw_estimates(
-                sheet, axes, layout, series, cells[name], Z95 * cells[f"{name}_stderr"], name=name
-            )
+            draw_estimates(sheet, axes, layout, series, cells[name], Z95 * cells[f"{name}_stderr"], name=name)
     for note in notes:
         sheet.note(note)
     return finish_best(sheet, f"{subject} by {x}", cube, layouts)
@@ -154,10 +152,10 @@ def draw_bounds(cube: xr.Dataset, x: str | None = None) -> Figure:
         cells = series.cells
         for axes, origin in ((prices, 0), (gaps, cells["price"])):
             lower, upper = cells["price"] - origin, cells["upper_bound"] - origin
-            _draw_estimates(
+            draw_estimates(
                 sheet, axes, layout, series, lower, cells["ci_high"] - cells["price"], **lower_style
             )
-            _draw_estimates(
+            draw_estimates(
                 sheet, axes, layout, series, upper, Z95 * cells["upper_bound_stderr"], **upper_style
             )
     sheet.explain("lower bound", Line2D([], [], color=INK, marker="^"))

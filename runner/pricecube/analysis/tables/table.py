@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from rich.cells import cell_len
 
-from pricecube.analysis.cube.axes import label_text, with_paired
+from pricecube.analysis.cube.axes import label_text, telling
 from pricecube.analysis.cube.cells import records
 from pricecube.analysis.wording import PLUS_MINUS, one_line, with_error
 
@@ -149,8 +149,7 @@ class Footnotes:
         marks = ""
         if not row["interval_reliable"]:
             marks += self.mark(_UNRELIABLE, "*")
-        if row["status"] == "partial":
-            marks += self.mark("Unfinished: from the paths done so far.", "~")
+        marks += self.unfinished(row)
         if row.get("hit_cap"):
             marks += self.mark("Reached the cap on paths without meeting the tolerance.", "!")
         if row["note"]:
@@ -158,6 +157,9 @@ class Footnotes:
         if row["method"] and row["method"] != row["estimator"]:
             marks += self.mark(f"Estimator used: {row['method']}.")
         return Entry(text, marks)
+
+    def unfinished(self, row: Row) -> str:
+        return self.mark("Unfinished: from the paths done so far.", "~") if row["status"] == "partial" else ""
 
     def price(self, row: Row) -> Entry:
         return self.cell(row, with_error(row["price"], row["stderr"]))
@@ -191,7 +193,7 @@ def key_columns(cube: xr.Dataset, names: Iterable[str], rows: Sequence[Row]) -> 
             [Entry(label_text(name, row[name])) for row in rows],
             is_text=cube[name].dtype.kind not in "iuf",
         )
-        for name in with_paired(cube, [name for name in names if cube.sizes[name] > 1])
+        for name in telling(cube, [name for name in names if cube.sizes[name] > 1])
     ]
 
 

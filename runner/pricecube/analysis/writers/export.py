@@ -24,16 +24,16 @@ def export(catalogue: Catalogue, out: FilePath, table: str | None = None) -> Non
     elif ending == "tex":
         names = [table] if table else catalogue.telling_names()
         content = latex_text(part for name in names for part in catalogue.tables(name)).encode()
-    elif ending == "xlsx":
-        from pricecube.analysis.writers.workbook import workbook_bytes  # openpyxl is slow to import
-
-        content = workbook_bytes(catalogue.frame(table or "prices"), table or "prices")
     else:
-        content = frame_bytes(catalogue.frame(table or "prices"), ending)
+        content = frame_bytes(catalogue.frame(table or "prices"), ending, table or "prices")
     write_file(out, content)
 
 
-def frame_bytes(frame: pd.DataFrame, ending: str) -> bytes:
+def frame_bytes(frame: pd.DataFrame, ending: str, title: str = "table") -> bytes:
+    if ending == "xlsx":
+        from pricecube.analysis.writers.workbook import workbook_bytes  # openpyxl is slow to import
+
+        return workbook_bytes(frame, title)
     if ending == "parquet":
         return bytes(frame.to_parquet(index=False))
     safe = frame.rename(columns=_inert)
