@@ -11,7 +11,6 @@ import xarray as xr
 
 from pricecube.analysis.wording import one_line
 from pricecube.grid import times
-from pricecube.grid.keys import LEVELS
 from pricecube.store.dataset import DATES
 from pricecube_pricing.errors import InputError
 
@@ -20,6 +19,7 @@ GREEKS = ("delta", "gamma", "vega", "rho", "theta")
 SENSITIVITY, PARAMETER = "sensitivity", "parameter"
 SENSITIVITIES = (SENSITIVITY, f"{SENSITIVITY}_stderr", f"{SENSITIVITY}_reliable")
 LEVEL, HALVINGS = "level", "halvings"  # of a study of the step, and of a multilevel estimate
+LEVELS = "levels"  # the key of that study
 Z95 = 1.959964
 _REQUIRED = ("option", "estimator", "paths")
 _INNERMOST = ("estimator", "paths", "replicate")

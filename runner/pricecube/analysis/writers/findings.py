@@ -10,6 +10,7 @@ import xarray as xr
 
 from pricecube.analysis.cube.axes import (
     LEVEL,
+    LEVELS,
     QUOTE,
     dimensions,
     is_dated,
@@ -38,7 +39,6 @@ from pricecube.analysis.wording import (
     significant,
     with_error,
 )
-from pricecube.grid.keys import LEVELS
 
 _MOST_NAMED = 6
 _CLEAR_ERRORS = 2

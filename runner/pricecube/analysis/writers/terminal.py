@@ -8,10 +8,8 @@ from collections.abc import Iterable, Iterator
 
 import xarray as xr
 
-from pricecube.analysis.cube.axes import with_all_axes
+from pricecube.analysis.cube.axes import is_study, with_all_axes
 from pricecube.analysis.cube.cells import has_sensitivities, progress_text
-from pricecube.analysis.measures.levels import has_study
-from pricecube.analysis.tables.levels import step_orders_table
 from pricecube.analysis.tables.prices import axes_table, is_abridged, price_tables
 from pricecube.analysis.tables.sensitivities import sensitivities_table
 from pricecube.analysis.tables.table import GAP, Table
@@ -29,8 +27,14 @@ def print_cube(cube: xr.Dataset, everything: bool = False) -> None:
     print_text(f"{one_line(str(cube.attrs.get('experiment') or 'cube'))}: {progress_text(cube)}")
     print()
     tables = [axes_table(cube)] if is_unread else price_tables(cube, most_rows)
-    further = () if is_unread else ((has_sensitivities, sensitivities_table), (has_study, step_orders_table))
-    print_tables([*tables, *(table(cube, most_rows) for applies, table in further if applies(cube))])
+    if not is_unread and has_sensitivities(cube):
+        tables.append(sensitivities_table(cube, most_rows))
+    if not is_unread and is_study(cube):  # only a study needs the pricing code, which is slow to load
+        from pricecube.analysis.measures.levels import has_study
+        from pricecube.analysis.tables.levels import step_orders_table
+
+        tables += [step_orders_table(cube, most_rows)] if has_study(cube) else []
+    print_tables(tables)
     if is_unread or is_abridged(cube, most_rows):
         print()
         print_text("Too many prices to list. Select some with `pricecube show PATH DIM=VALUE`, or add --all.")
