@@ -10,6 +10,8 @@ from pricecube_pricing.curves.clock import Clock
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.estimators import levels
 from pricecube_pricing.estimators.auto import choose
+from pricecube_pricing.estimators.conditioning import takes_outer_form
+from pricecube_pricing.estimators.controls import has_static_hedge
 from pricecube_pricing.estimators.custom import CustomEstimator
 from pricecube_pricing.estimators.method import AUTO, Method
 from pricecube_pricing.estimators.tails import felt_variance
@@ -155,12 +157,20 @@ class Job:
     def numerics(self) -> int:
         """The numerics version in which this job's samples last changed. Older work is not continued."""
         option, model, method = self.option, self.model, self.method
-        if isinstance(model, Custom) or self._has_new_policy:
+        if isinstance(model, Custom) or self._has_new_policy or self._uses_outer_path:
             return 2
         is_wide = self.estimator == AUTO and felt_variance(option, model, method.conditional) > WIDE_VARIANCE
         is_smoothed = method.conditional and isinstance(option, Digital)
         is_mixed = method.importance and is_tilted(option, model, method.conditional)
         return 2 if is_wide or is_smoothed or is_mixed or self.settings.greeks or self.parameters else 1
+
+    @property
+    def _uses_outer_path(self) -> bool:
+        if self.method.conditional:
+            return takes_outer_form(self.option, self.model)
+        # `auto` samples to suit the hedge, whichever controls are named.
+        is_wanted = self.estimator == AUTO or "stopped" in (self.settings.control.variates or ["stopped"])
+        return self.method.control and is_wanted and has_static_hedge(self.option, self.model)
 
     @property
     def _has_new_policy(self) -> bool:

@@ -12,7 +12,7 @@ from pricecube_pricing.specification import Specification, key
 MAX_PATHS = 10**12
 MOST_HALVINGS = 16
 GREEKS = ("delta", "gamma", "vega", "rho", "theta")
-CONTROLS = ("terminal", "european", "geometric", "average", "continuous", "bond")
+CONTROLS = ("terminal", "european", "geometric", "average", "continuous", "bond", "stopped")
 
 path_count = checks.whole(1, MAX_PATHS)
 

@@ -17,7 +17,7 @@ CLIQUET = {
     "file": str(Path(__file__).parents[2] / "examples" / "option" / "cliquet.py"),
     **{"notional": 100, "local_floor": -0.02, "local_cap": 0.03, "global_floor": 0},
 }
-HAS_CONDITIONAL_FORM = ("asian", "barrier", "digital", "double_barrier", "reset", "touch")
+HAS_CONDITIONAL_FORM = ("asian", "autocallable", "barrier", "digital", "double_barrier", "reset", "touch")
 HAS_OWN_SHOCKS = ("bates", "cir", "gbm", "heston", "hull_white", "merton", "rough_bergomi")
 REQUIRED = {"local_vol": {"surface": SURFACE}}
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pricecube_pricing.errors import NotApplicableError
 from pricecube_pricing.estimators.conditioning import conditional_payoff
-from pricecube_pricing.estimators.controls import Controls, offered_controls
+from pricecube_pricing.estimators.controls import chosen_controls, controls_of_slopes, offered_controls
 from pricecube_pricing.estimators.custom import CHECK, OwnTransform
 from pricecube_pricing.estimators.importance import Shifts
 from pricecube_pricing.estimators.legs import Column, Leg
@@ -18,7 +18,6 @@ from pricecube_pricing.estimators.mixture import Mixture
 from pricecube_pricing.estimators.tails import plain_payoff
 from pricecube_pricing.estimators.tilts import Tilt
 from pricecube_pricing.job import Job
-from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.markets import undivided
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.base import Option
@@ -90,13 +89,13 @@ class Recipe(NamedTuple):
 def _controls(job: Job, option: Option) -> list[Leg]:
     # The same draws without the cash dividends give paths whose means are known.
     model = job.model if isinstance(option, American) or not job.model.pays_cash else undivided(job.model)
-    offered = offered_controls(option, model, job.method)
-    names = job.settings.control.variates or tuple(offered)
-    for name in names:
-        if name not in offered:
-            choices = ", ".join(offered) or "none"
+    names = job.settings.control.variates
+    chosen = chosen_controls(option, model, job.method, names)
+    for name in names or ():
+        if name not in chosen:
+            choices = ", ".join(offered_controls(option, model, job.method)) or "none"
             raise NotApplicableError(f"this {option.name} has no control called {name}; it offers {choices}")
-    return [Leg(option, model, payoff) for name in names for payoff in offered[name]]
+    return [Leg(option, model, payoff) for payoffs in chosen.values() for payoff in payoffs]
 
 
 def _contract(job: Job, policy: Array | None, jumps: bool) -> Option:
@@ -123,13 +122,7 @@ def _slopes(job: Job, policy: bytes | None, jumps: bool) -> dict[str, Slope]:
     )
     others, names = _own_controls(job, option), job.settings.control.variates
 
-    def controls(option: Option, model: Model) -> Controls:
-        return {
-            name: own
-            for name, own in offered_controls(option, model, method).items()
-            if not names or name in names
-        }
-
+    controls = functools.partial(controls_of_slopes, method=method, names=names)
     # An American's differences have their martingale already.
     is_controlled = method.control and not isinstance(option, American)
     if is_controlled and job.model.pays_cash:

@@ -1,9 +1,11 @@
 """The rule behind `auto`. It looks at the contract and the model alone."""
 
-from pricecube_pricing.estimators.conditioning import shifted_knock_out
+from pricecube_pricing.estimators.conditioning import shifted_knock_out, takes_outer_form
+from pricecube_pricing.estimators.controls import has_static_hedge
 from pricecube_pricing.estimators.method import AUTO, Method, parse
+from pricecube_pricing.estimators.outer import smooths
 from pricecube_pricing.estimators.rarity import is_nearly_european, pays_rarely
-from pricecube_pricing.estimators.tails import felt_variance
+from pricecube_pricing.estimators.tails import felt_variance, has_finite_variance, is_bounded
 from pricecube_pricing.estimators.tilts import WIDE_VARIANCE, has_rare_jumps, takes_numeraires
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.markets import undivided
@@ -12,8 +14,9 @@ from pricecube_pricing.options.asian import Asian
 from pricecube_pricing.options.barrier import Barrier
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.options.digital import Digital
+from pricecube_pricing.options.knocking import KnockingOption
 from pricecube_pricing.options.reset import Reset
-from pricecube_pricing.options.vanilla import term_market
+from pricecube_pricing.options.watching import WatchingOption
 
 _FEW_DATES = 16
 
@@ -27,7 +30,7 @@ def choose(estimator: str, option: Option, model: Model) -> Method:
     if pays_rarely(option, model, conditional):
         return Method(sobol=True, importance=True, conditional=conditional)
     is_hidden = takes_numeraires(option, model, conditional) or has_rare_jumps(option, model)
-    sobol = _favours_sobol(option, model)
+    sobol = not _has_martingale_control(option, model, conditional)
     return Method(
         sobol=sobol,
         antithetic=not sobol,
@@ -38,8 +41,8 @@ def choose(estimator: str, option: Option, model: Model) -> Method:
 
 
 def _favours_conditional(option: Option, model: Model) -> bool:
-    if term_market(option, model) is None:
-        return False
+    if takes_outer_form(option, model):
+        return _favours_outer_form(option, model)
     match option:
         case Digital():
             return True  # its jump would leave all the variance in one stratum
@@ -55,10 +58,27 @@ def _favours_conditional(option: Option, model: Model) -> bool:
     return False
 
 
-def _favours_sobol(option: Option, model: Model) -> bool:
-    """What a barrier's control leaves is spread over its dates. On many, Sobol points only add cost."""
-    return not (
-        isinstance(option, Barrier)
-        and len(option.schedule.dates) > _FEW_DATES
-        and shifted_knock_out(option, model)
-    )
+def _favours_outer_form(option: Option, model: Model) -> bool:
+    if not smooths(option, model):
+        return False
+    if isinstance(option, Digital):
+        return True
+    is_narrow = felt_variance(option, model, conditional=True) <= WIDE_VARIANCE
+    if not (is_narrow and (has_finite_variance(model, option.life) or is_bounded(option, model))):
+        return False
+    if not isinstance(option, WatchingOption):
+        return True
+    is_european = isinstance(option, KnockingOption) and is_nearly_european(option, model)
+    if is_european or option.starts_hit(model) or pays_rarely(option, model, False):
+        return False
+    # A static hedge gains as dates are added, and one direction smooths less. Both counts are measured.
+    ends_at_nothing = isinstance(option, Barrier) and option.sign * (option.barrier - option.strike) <= 0
+    most_dates = 8 if ends_at_nothing else 64
+    return len(option.schedule.dates) <= most_dates or not has_static_hedge(option, model)
+
+
+def _has_martingale_control(option: Option, model: Model, conditional: bool) -> bool:
+    """What such a control leaves is spread over a barrier's dates. Sobol points then only add cost."""
+    if isinstance(option, Barrier) and shifted_knock_out(option, model):
+        return len(option.schedule.dates) > _FEW_DATES
+    return not conditional and has_static_hedge(option, model)

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from pricecube_pricing.errors import NotApplicableError
-from pricecube_pricing.estimators.outer import given_outer_path
+from pricecube_pricing.estimators.outer import given_outer_path, smooths
 from pricecube_pricing.estimators.tails import plain_payoff
 from pricecube_pricing.exercise import european
 from pricecube_pricing.exercise.policy import AT_ONCE, EVER_EARLY
@@ -36,9 +36,17 @@ _LognormalForms = Asian | Barrier | Digital | Reset  # these have quicker ones o
 _SMOOTHED_SHARE = 0.1  # of a digital's variance
 
 
+def takes_outer_form(option: Option, model: Model) -> bool:
+    """Whether its conditional form, if it has one, is the general one."""
+    return not (isinstance(option, _LognormalForms) and term_market(option, model))
+
+
 def conditional_payoff(option: Option, model: Model) -> Payoff:
-    if (market := term_market(option, model)) is None or not isinstance(option, _LognormalForms):
+    if takes_outer_form(option, model):
         return given_outer_path(option, model)
+    market = term_market(option, model)
+    assert market
+    assert isinstance(option, _LognormalForms)
     match option:
         case Asian():
             return _given_residual(option, model, market)
@@ -57,7 +65,17 @@ def smooth_payoff(option: Option, model: Model) -> Payoff:
             return _less_shifted_barrier(option, model, shifted)
         case American():
             return _less_stopped_martingale(option, model)
-    return plain_payoff(option, model)
+    plain = plain_payoff(option, model)
+    return given_outer_path(option, model) if is_smoothed_by_outer_form(option, model) else plain
+
+
+def is_smoothed_by_outer_form(option: Option, model: Model) -> bool:
+    """Whether its Greeks take the general form, whatever the estimator."""
+    if not smooths(option, model) or option.payoff(model).is_continuous:
+        return False
+    return takes_outer_form(option, model) or (
+        isinstance(option, Barrier) and not shifted_knock_out(option, model)
+    )
 
 
 def has_residual(option: Asian, model: Model, market: TermMarket) -> bool:

@@ -1,6 +1,7 @@
 """Control variates: payoffs of mean zero that move with an option."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,9 +9,13 @@ from pricecube_pricing.estimators.conditioning import (
     fixings_of,
     given_last_reset,
     has_residual,
+    is_smoothed_by_outer_form,
     shifted_knock_out,
+    takes_outer_form,
 )
 from pricecube_pricing.estimators.method import Method
+from pricecube_pricing.estimators.outer import obstacle
+from pricecube_pricing.estimators.outer_controls import conditioned_controls, stopped_claims
 from pricecube_pricing.estimators.rarity import is_nearly_european
 from pricecube_pricing.estimators.tails import (
     WIDEST_TAME_VARIANCE,
@@ -32,6 +37,7 @@ from pricecube_pricing.models.heston import Heston
 from pricecube_pricing.models.local_vol import LocalVol
 from pricecube_pricing.models.markets import weighted
 from pricecube_pricing.models.multi_heston import MultiHeston
+from pricecube_pricing.models.rough_bergomi import RoughBergomi
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.asian import Asian
 from pricecube_pricing.options.barrier import Barrier
@@ -41,6 +47,7 @@ from pricecube_pricing.options.knocking import KnockingOption
 from pricecube_pricing.options.lookback import Lookback
 from pricecube_pricing.options.reset import Reset
 from pricecube_pricing.options.vanilla import fixed_strike, has_logs, term_market, vanilla, vanilla_price
+from pricecube_pricing.options.watching import WatchingOption
 from pricecube_pricing.payoffs.average_given_residual import conditional_asian
 from pricecube_pricing.payoffs.payoff import Amount, Payoff, exchange, paying
 from pricecube_pricing.payoffs.summaries import DISCOUNT, DISCOUNTED_LEVEL, AssetGrowth, Snapshot
@@ -59,6 +66,8 @@ def offered_controls(option: Option, model: Model, method: Method) -> Controls:
         return _stopped_martingales(option, model)
     if not model.is_martingale:
         return {}
+    if conditional and takes_outer_form(option, model):
+        return conditioned_controls(option, model, not _may_be_european(option, model))
     market = term_market(option, model) if conditional else None
     match option:
         case European(strike=0):
@@ -77,7 +86,36 @@ def offered_controls(option: Option, model: Model, method: Method) -> Controls:
         controls |= _averages(option, model)
     if isinstance(option, Barrier) and (shifted := shifted_knock_out(option, model)):
         controls["continuous"] = [_stopped_knock_out(option, model, shifted, conditional)]
+    elif isinstance(option, WatchingOption) and not conditional and has_static_hedge(option, model):
+        controls |= {"stopped": claims} if (claims := stopped_claims(option, model)) else {}
     return controls
+
+
+def controls_of_slopes(option: Option, model: Model, method: Method, names: Sequence[str] | None) -> Controls:
+    """Those that suit the payoff that Greeks take differences of."""
+    if is_smoothed_by_outer_form(option, model) and model.is_martingale:
+        offered = conditioned_controls(option, model, not _may_be_european(option, model))
+        return {name: own for name, own in offered.items() if not names or name in names}
+    return chosen_controls(option, model, method, names)
+
+
+def chosen_controls(option: Option, model: Model, method: Method, names: Sequence[str] | None) -> Controls:
+    """Those that are named and offered. One that the general conditional form lacks serves unconditioned."""
+    offered = offered_controls(option, model, method)
+    if names and method.conditional and takes_outer_form(option, model):
+        offered = offered_controls(option, model, method._replace(conditional=False)) | offered
+    return {name: offered[name] for name in names or offered if name in offered}
+
+
+def has_static_hedge(option: Option, model: Model) -> bool:
+    if not isinstance(option, WatchingOption) or obstacle(option, model) or option.starts_hit(model):
+        return False
+    if isinstance(option, Barrier) and shifted_knock_out(option, model):
+        return False
+    has_no_europeans = isinstance(model, RoughBergomi) or (isinstance(model, CIR) and model.rho != 0)
+    has_means = model.is_martingale and _matches_formulas(model) and not has_no_europeans
+    is_tame = option.life > 0 and has_tame_tails(model, option.life)
+    return has_means and is_tame and not _may_be_european(option, model)
 
 
 def _may_be_european(option: Option, model: Model) -> bool:

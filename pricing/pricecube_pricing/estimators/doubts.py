@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from pricecube_pricing.estimators.conditioning import takes_outer_form
 from pricecube_pricing.estimators.method import Method
-from pricecube_pricing.estimators.rarity import deviations_to_corner
+from pricecube_pricing.estimators.rarity import deviations_to_corner, deviations_to_surprise
 from pricecube_pricing.estimators.tails import WIDEST_TAME_VARIANCE, felt_variance, is_bounded
 from pricecube_pricing.estimators.tilts import expected_jumps, takes_numeraires
 from pricecube_pricing.models.base import Model
@@ -64,7 +65,10 @@ class Doubts(NamedTuple):
 def fewest_paths(option: Option, model: Model, method: Method, widening: float) -> float:
     for_controls = _paths_to_meet(deviations_to_corner(option, model) / widening) if method.control else 0.0
     for_jumps = 0.0 if method.importance else _fewest_for_jumps(option, model)
-    return max(_fewest_for_tail(option, model, method, widening), for_controls, for_jumps)
+    # A smoothed payoff varies on every path, even if none comes near the outcome that holds its error.
+    is_smoothed = method.conditional and not method.importance and takes_outer_form(option, model)
+    for_surprise = _paths_to_meet(deviations_to_surprise(option, model)) if is_smoothed else 0.0
+    return max(_fewest_for_tail(option, model, method, widening), for_controls, for_jumps, for_surprise)
 
 
 def _fewest_for_jumps(option: Option, model: Model) -> float:

@@ -61,6 +61,14 @@ def deviations_to_corner(option: Option, model: Model) -> float:
     return _in_deviations(option, model, -further * _distance_to_strike(option, model))
 
 
+def deviations_to_surprise(option: Option, model: Model) -> float:
+    """How far off the less likely outcome is, if it pays cash or nothing."""
+    if isinstance(option, Touch) and not option.starts_hit(model):
+        return _in_deviations(option, model, min(map(abs, _log_barriers(option, model))))
+    is_digital = isinstance(option, Digital)
+    return _in_deviations(option, model, abs(_distance_to_strike(option, model))) if is_digital else 0.0
+
+
 def _in_deviations(option: Option, model: Model, distance: float) -> float:
     if distance <= 0:
         return 0.0

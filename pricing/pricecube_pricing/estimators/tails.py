@@ -7,6 +7,7 @@ import numpy as np
 
 from pricecube_pricing.formulas.heston import heston_log_moment, heston_moment_explosion_time
 from pricecube_pricing.models.base import Model
+from pricecube_pricing.models.forms import has_lognormal_steps
 from pricecube_pricing.models.heston import Heston
 from pricecube_pricing.models.hull_white import HullWhite
 from pricecube_pricing.models.jumps import JumpingModel
@@ -95,6 +96,7 @@ def felt_variance(option: Option, model: Model, conditional: bool) -> float:
     """The log variance of the widest thing that is simulated."""
     variance = max(tail_variances(model, option.life))
     is_residual = conditional and isinstance(option, Asian) and option.fixings.last > 1
+    is_residual = is_residual and has_lognormal_steps(model)
     return variance / 4 if is_residual else variance  # the geometric mean takes the rest with it
 
 

@@ -24,6 +24,7 @@ from pricecube_pricing.estimators.tails import (
 from pricecube_pricing.estimators.turns import likely_turns
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.cir import CIR
+from pricecube_pricing.models.forms import has_lognormal_steps
 from pricecube_pricing.models.gbm import GBM
 from pricecube_pricing.models.heston import Heston
 from pricecube_pricing.models.hull_white import HullWhite
@@ -104,8 +105,8 @@ def needed_tilts(option: Option, model: Model, conditional: bool) -> list[Tilt]:
 
 
 def _turns(option: Option, model: Model, conditional: bool) -> list[Tilt]:
-    """A conditional payoff ends at the barrier, and so needs no way back."""
-    turns = () if conditional else likely_turns(option, model)
+    """Under gbm a conditional payoff ends at the barrier, and so needs no way back."""
+    turns = () if conditional and has_lognormal_steps(model) else likely_turns(option, model)
     return [Tilt(turn.before, turn.time, after=turn.after, by_jumps=turn.by_jumps) for turn in turns]
 
 

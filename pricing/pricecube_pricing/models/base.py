@@ -82,9 +82,9 @@ class Model(Specification, abc.ABC):
         return not self.pays_cash
 
     @property
-    def own_share(self) -> float:
-        """Of the variance of its one asset's diffusion, about how much is in its dynamics' `own_shocks`."""
-        return 0.0
+    def own_share(self) -> float | None:
+        """About how much of its diffusion's variance is in its dynamics' `own_shocks`, if they have any."""
+        return None
 
     def memory(self, state: Array, timeline: Timeline) -> Array:
         """[feature, date, path]: what an exercise policy sees beside the assets.

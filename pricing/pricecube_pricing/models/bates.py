@@ -8,7 +8,7 @@ from pricecube_pricing.models.dynamics import Dynamics, KnownRateDynamics
 from pricecube_pricing.models.heston import LOG_RETURN, Heston
 from pricecube_pricing.models.jumps import JumpCounter, JumpingModel
 from pricecube_pricing.models.merton import JumpDynamics, Merton
-from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.models.paths import Paths, Timeline
 from pricecube_pricing.models.shocks import Shocks
 from pricecube_pricing.simd.arrays import Array, Scratch, thread_scratch
 
@@ -57,7 +57,8 @@ class _Dynamics(KnownRateDynamics):
     def step_variances(self, state: Array, scratch: Scratch) -> Array:
         return self._diffusion.step_variances(state, scratch)
 
-    def own_shocks(self, state: Array, draws: Array, scratch: Scratch) -> list[Shocks]:
-        return [
-            own for part in (self._diffusion, self._jumps) for own in part.own_shocks(state, draws, scratch)
-        ]
+    def jumps(self, draws: Array, scratch: Scratch) -> tuple[Array, Array]:
+        return self._jumps.jumps(draws, scratch)
+
+    def own_shocks(self, paths: Paths) -> list[Shocks]:
+        return [own for part in (self._diffusion, self._jumps) for own in part.own_shocks(paths)]

@@ -18,7 +18,7 @@ from pricecube_pricing.formulas.square_root import SquareRootProcess
 from pricecube_pricing.key_types import Curved, Number
 from pricecube_pricing.models.base import OneAssetModel, SteppedModel, volatility_key
 from pricecube_pricing.models.dynamics import Dynamics, known_variances
-from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.models.paths import Paths, Timeline
 from pricecube_pricing.models.qe import QE, ROUGHEST, roughness
 from pricecube_pricing.models.reversal import ReversibleDynamics
 from pricecube_pricing.models.shocks import Shocks
@@ -194,8 +194,8 @@ class _Dynamics(Dynamics):
     def step_variances(self, state: Array, scratch: Scratch) -> Array:
         return self._variances
 
-    def own_shocks(self, state: Array, draws: Array, scratch: Scratch) -> list[Shocks]:
-        return [Shocks(draws, self._own_loadings, self._by_step)]
+    def own_shocks(self, paths: Paths) -> list[Shocks]:
+        return [Shocks(paths.draws, self._own_loadings, self._by_step)]
 
     @functools.cached_property
     def _by_step(self) -> Array:

@@ -49,8 +49,12 @@ class Dynamics(abc.ABC):
     def step_variances(self, state: Array, scratch: Scratch) -> Array:
         """[date, path or shared]: of one asset's position; or with several assets, of the underlying's."""
 
-    def own_shocks(self, state: Array, draws: Array, scratch: Scratch) -> list[Shocks]:
-        """Of one asset, from whole paths' state on every date, or on every step if that was recorded."""
+    def own_shocks(self, paths: Paths) -> list[Shocks]:
+        """Of one asset. A model that gives them has an `own_share`."""
+        raise NotImplementedError
+
+    def jumps(self, draws: Array, scratch: Scratch) -> tuple[Array, Array]:
+        """A jumping model's [SIZE or COUNT, date, path], and the count that is expected on each date."""
         raise NotImplementedError
 
     def move(self, state: Array, draws: Array, first_date: int) -> None:

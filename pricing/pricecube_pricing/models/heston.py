@@ -22,7 +22,7 @@ from pricecube_pricing.formulas.square_root import SquareRootProcess
 from pricecube_pricing.key_types import Curved, Number
 from pricecube_pricing.models.base import OneAssetModel, SteppedModel, rate_key, step_lengths
 from pricecube_pricing.models.dynamics import Dynamics, KnownRateDynamics
-from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.models.paths import Paths, Timeline
 from pricecube_pricing.models.qe import QE, ROUGHEST, roughness
 from pricecube_pricing.models.reversal import ReversibleDynamics
 from pricecube_pricing.models.shocks import Shocks
@@ -197,9 +197,9 @@ class _TracedDynamics(TracedDynamics):
         terms = _unexplained(self._model, np.repeat(self.step_lengths, self.substeps))
         return terms * (self._model.variance_scheme == "qe")
 
-    def own_shocks(self, state: Array, draws: Array, scratch: Scratch) -> list[Shocks]:
-        state, own_share = self.every_step(state, draws, scratch), self._model.own_share
-        return _own_shocks(state, draws, scratch, self._unexplained, own_share, is_summed=True)
+    def own_shocks(self, paths: Paths) -> list[Shocks]:
+        state, own_share = self.every_step(paths), self._model.own_share
+        return _own_shocks(paths, state, self._unexplained, own_share, is_summed=True)
 
 
 def _unexplained(model: Heston, lengths: Array) -> Array:
@@ -244,8 +244,8 @@ class _Dynamics(KnownRateDynamics):
         each = functools.partial(np.repeat, repeats=self.substeps, axis=0)
         return each(self._coefficients), each(self._unexplained), each(self._leverages), each(self._drifts)
 
-    def own_shocks(self, state: Array, draws: Array, scratch: Scratch) -> list[Shocks]:
-        steps = self._by_step
+    def own_shocks(self, paths: Paths) -> list[Shocks]:
+        steps, state, draws, scratch = self._by_step, paths.whole_state, paths.draws, paths.scratch
         if self.substeps > 1:
             start, state = (
                 state[:, 0],
@@ -253,16 +253,16 @@ class _Dynamics(KnownRateDynamics):
             )
             state[:, 0] = start
             _advance(state, draws, *steps, self._own_share, 1, 0, 0)
-        return _own_shocks(state, draws, scratch, steps[1], self._own_share, is_summed=False)
+        return _own_shocks(paths, state, steps[1], self._own_share, is_summed=False)
 
 
 def _own_shocks(
-    state: Array, draws: Array, scratch: Scratch, unexplained: Array, own_share: float, is_summed: bool
+    paths: Paths, state: Array, unexplained: Array, own_share: float, is_summed: bool
 ) -> list[Shocks]:
     """The state is that of every step. Its integral is the step's own, unless it `is_summed`."""
-    variances = scratch.get("own variances", len(unexplained), state.shape[2])
+    variances = paths.scratch.get("own variances", len(unexplained), state.shape[2])
     _own_variances(variances, state, unexplained, own_share, float(is_summed))
-    return [Shocks(draws, (1.0,), variances)]
+    return [Shocks(paths.draws, (1.0,), variances)]
 
 
 @kernel

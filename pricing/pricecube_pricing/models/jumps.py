@@ -77,9 +77,10 @@ class JumpCounter:
 
         # Time that has elapsed leaves the counts alone, so that paths move smoothly with it.
         usual = (model._held_intensity or model.jump_intensity) * np.diff([0.0, *timeline.dates])
+        self.expected = odds * usual  # on each date
         # There are enough counts for the asset to be the numeraire.
         most = usual.max() * math.exp(min(max(model.jumps.log_growth, 0.0), 3.0))
-        distinct, self._rows = np.unique(odds * usual, return_inverse=True)
+        distinct, self._rows = np.unique(self.expected, return_inverse=True)
         counts, expected = np.arange(int(most + 12 * math.sqrt(most)) + 16), distinct[:, None]
         above = pdtrc(counts, expected)
         # [row, count]: the normal above which a date has more jumps than that.

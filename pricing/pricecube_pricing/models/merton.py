@@ -11,10 +11,12 @@ from pricecube_pricing.models.base import OneAssetModel, rate_key, volatility_ke
 from pricecube_pricing.models.dynamics import Dynamics
 from pricecube_pricing.models.gbm import GBM
 from pricecube_pricing.models.jumps import COUNT, SIZE, JumpCounter, JumpingModel
-from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.models.paths import Paths, Timeline
 from pricecube_pricing.models.shocks import Shocks
 from pricecube_pricing.models.traced import TracedDynamics
 from pricecube_pricing.simd.arrays import Array, Scratch, thread_scratch
+from pricecube_pricing.simd.compiler import kernel
+from pricecube_pricing.simd.vector import WIDTH, load, store
 
 
 class Merton(JumpingModel, OneAssetModel):
@@ -56,12 +58,23 @@ class JumpDynamics(TracedDynamics):
         self._counter.read(counted, draws)
         return counted
 
-    def own_shocks(self, state: Array, draws: Array, scratch: Scratch) -> list[Shocks]:
-        counted = scratch.get("own jumps", 2, state.shape[1] - 1, state.shape[2])
+    def jumps(self, draws: Array, scratch: Scratch) -> tuple[Array, Array]:
+        counted = scratch.get("paths' jumps", 2, len(self.intervals), draws.shape[2])
         self._counter.read(counted, draws)
-        counted[COUNT] *= self._jump_variance
-        counted[COUNT] += self.known_step_variances[:, :1]
-        return [Shocks(counted, (1.0,), counted[COUNT])]
+        return counted, self._counter.expected
+
+    def own_shocks(self, paths: Paths) -> list[Shocks]:
+        counted, _ = paths.jumps
+        variances = paths.scratch.get("variances with jumps", *counted.shape[1:])
+        _variances(variances, counted[COUNT], self.known_step_variances, self._jump_variance)
+        return [Shocks(counted, (1.0,), variances)]
+
+
+@kernel
+def _variances(out: Array, counts: Array, diffusion: Array, of_a_jump: float) -> None:
+    for date in range(len(out)):
+        for lane in range(0, out.shape[1], WIDTH):
+            store(out, (date, lane), diffusion[date, 0] + of_a_jump * load(counts, (date, lane)))
 
 
 def step(

@@ -85,11 +85,15 @@ class Paths:
     @functools.cached_property
     def own_shocks(self) -> Array:
         """[SHOCK or VARIANCE, date, path]: the asset's own, from each date to the next."""
-        dynamics, state = self.dynamics, self.whole_state if self.record is None else self.record
+        dynamics, state = self.dynamics, self.whole_state
         dates = np.arange(len(self.times)) if dynamics.seen is None else dynamics.seen
         out = self.scratch.get("own shocks", 2, len(dates) - 1, state.shape[2])
-        add_up(out, dynamics.own_shocks(state, self.draws, self.scratch), dates, len(dynamics.intervals))
+        add_up(out, dynamics.own_shocks(self), dates, len(dynamics.intervals))
         return out
+
+    @functools.cached_property
+    def jumps(self) -> tuple[Array, Array]:
+        return self.dynamics.jumps(self.draws, self.scratch)
 
     def _seen(self, name: str, by_date: Array) -> Array:
         if (seen := self.dynamics.seen) is None:

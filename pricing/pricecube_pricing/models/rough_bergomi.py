@@ -25,7 +25,7 @@ from pricecube_pricing.key_types import Curved, Number
 from pricecube_pricing.models import volterra
 from pricecube_pricing.models.base import OneAssetModel, SteppedModel, rate_key, step_lengths, volatility_key
 from pricecube_pricing.models.dynamics import Dynamics
-from pricecube_pricing.models.paths import Timeline
+from pricecube_pricing.models.paths import Paths, Timeline
 from pricecube_pricing.models.shocks import Shocks
 from pricecube_pricing.models.traced import State, TracedDynamics
 from pricecube_pricing.simd.arrays import Array, Scratch
@@ -131,9 +131,10 @@ class _Dynamics(TracedDynamics):
         np.subtract(totals[1:], totals[:-1], out=out[1:])
         return out
 
-    def own_shocks(self, state: Array, draws: Array, scratch: Scratch) -> list[Shocks]:
+    def own_shocks(self, paths: Paths) -> list[Shocks]:
+        draws, scratch = paths.draws, paths.scratch
         totals, signed = (
-            self.every_step(state, draws, scratch)[TOTAL_VARIANCE],
+            self.every_step(paths)[TOTAL_VARIANCE],
             scratch.get("signed", *draws.shape),
         )
         variances = scratch.get("own variances", *draws.shape[1:])

@@ -152,9 +152,9 @@ class TracedDynamics(ReversibleDynamics):
     def discounts(self, state: Array, scratch: Scratch) -> Array:
         return self._discounts if self.discount_component is None else state[self.discount_component]
 
-    def every_step(self, state: Array, draws: Array, scratch: Scratch) -> Array:
-        """The state of whole paths, with the steps between their dates."""
-        return state if state.shape[1] > len(self._steps[0]) else self.record(draws, scratch)
+    def every_step(self, paths: Paths) -> Array:
+        """The state with the steps between its dates."""
+        return self.record(paths.draws, paths.scratch) if paths.record is None else paths.record
 
     @functools.cached_property
     def known_step_variances(self) -> Array:
@@ -162,8 +162,8 @@ class TracedDynamics(ReversibleDynamics):
         starts, lengths = self._steps
         return shared(self._variances.mean(starts + lengths, starts) * lengths)
 
-    def own_shocks(self, state: Array, draws: Array, scratch: Scratch) -> list[Shocks]:
-        return [Shocks(draws, self._own_loadings, self.known_step_variances)]
+    def own_shocks(self, paths: Paths) -> list[Shocks]:
+        return [Shocks(paths.draws, self._own_loadings, self.known_step_variances)]
 
     def step_variances(self, state: Array, scratch: Scratch) -> Array:
         """From each date's state, how far one step moves the underlying under each normal in turn."""

@@ -38,12 +38,15 @@ def cells(jobs):
         (Heston(xi=1), "plain", ("gamma", "theta"), True),
         (Heston(), "plain", ("delta", "vega"), None),
         (Heston(rate={0.2: 0.01, 1: 0.05}), "plain", (), None),
+        (Heston(), "auto", ("gamma",), None),
         (Bates(), "plain", (), False),
     ],
 )
 def test_cells_have_the_bits_that_they_have_alone(model, estimator, greeks, is_shared):
     model = model.replace(steps_per_year=20)
     options = [*(European(maturity=own) for own in MATURITIES), Digital(maturity=0.7)]
+    if greeks and is_shared:
+        options.pop()  # a digital's Greeks are conditioned on its own draws, so it has paths of its own
     jobs = [Job(option, model, estimator, Settings(greeks=greeks)) for option in options]
     if is_shared is None:
         jobs = [job for job in jobs if job.span == jobs[0].span]

@@ -24,8 +24,10 @@ def differences(value, spot=100, step=1e-4):
     def slope(parameter, bump):
         return (value(parameter, bump) - value(parameter, -bump)) / (2 * bump)
 
-    bump = spot * 1e-3
-    gamma = (value("spot", bump) + value("spot", -bump) - 2 * value("spot", 0)) / bump**2
+    def bend(bump):
+        return (value("spot", bump) + value("spot", -bump) - 2 * value("spot", 0)) / bump**2
+
+    gamma = (4 * bend(spot * 5e-4) - bend(spot * 1e-3)) / 3  # extrapolated to no bump
     slopes = (
         slope("spot", spot * step),
         gamma,

@@ -22,7 +22,7 @@ from pricecube_pricing.simd.vector import WIDTH, floats, load, maximum, minimum,
 
 _COUNT = 10
 # After a row for each node. The last two are the residual and the loading of the log geometric mean.
-_UNIT, _TOP, _LOG_MEAN, _MEAN_LOADING = range(_COUNT, _COUNT + 4)
+UNIT, _TOP, _LOG_MEAN, _MEAN_LOADING = range(_COUNT, _COUNT + 4)
 _ANGLES = np.pi * (np.arange(_COUNT) + 0.5) / _COUNT
 _NODES = (1 + np.cos(_ANGLES)) / 2
 _FROM_MOMENTS = np.cos(np.outer(_ANGLES, np.arange(_COUNT))) * np.where(np.arange(_COUNT), 2, 1) / _COUNT
@@ -85,7 +85,7 @@ def _fold(
         base, unit = final * (1.0 * floating), load(positions, (last, lane)) * (1.0 * floating)
         drift, stretch = scale * base, 2.0 / maximum(abs(final), TINY)
         discount = load_shared(discounts, last, lane)
-        store(out, (_UNIT, lane), discount * bounded_exp(unit - pull * base + 0.5 * drift * drift))
+        store(out, (UNIT, lane), discount * bounded_exp(unit - pull * base + 0.5 * drift * drift))
         store(out, (_TOP, lane), scale * abs(final))
         pull -= scale * drift
         log_mean = mean_covariance = floats(0.0)
@@ -123,4 +123,4 @@ def _beyond(out: Array, rows: Array, sign: float, unit: float, hurdle: float, lo
             loading = _NODES[node] * load(rows, (_TOP, lane))
             growth = bounded_exp(0.5 * loading * loading)
             value += load(rows, (node, lane)) * growth * normal_cdf(sign * (loading - root))
-        store(out, lane, sign * unit * load(rows, (_UNIT, lane)) * value)
+        store(out, lane, sign * unit * load(rows, (UNIT, lane)) * value)
