@@ -2,15 +2,21 @@
 
 import bisect
 import dataclasses
+import functools
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeVar, overload
 
 from pricecube_pricing.estimators.method import AUTO
 from pricecube_pricing.job import Job
+from pricecube_pricing.models.base import Model, OneAssetModel
+from pricecube_pricing.options.base import Option
 from pricecube_pricing.specification import Specification
 
 Kind = TypeVar("Kind", bound=Specification)
+
+# Cached properties that no strike or spot changes.
+_UNMOVED = ("basket", "schedule", "rates", "yields", "variances", "pillars", "drops", "pays_cash")
 
 
 def at_level(specification: Kind, name: str, level: float | None) -> Kind:
@@ -18,6 +24,30 @@ def at_level(specification: Kind, name: str, level: float | None) -> Kind:
     if level is None or getattr(specification, name, level) == level:
         return specification
     return specification.with_keys({name: level})
+
+
+def varying(specification: Kind, name: str) -> Callable[[float | None], Kind]:
+    """`at_level` for levels that are known to be valid, in a tenth of the time."""
+    if name not in specification.__dataclass_fields__:
+        return lambda _: specification
+    kind, unmoved = type(specification), (name for name in _UNMOVED if hasattr(specification, name))
+    kept = {name: own for name, own in vars(specification).items() if name in kind.__dataclass_fields__}
+    kept |= {name: getattr(specification, name) for name in unmoved}
+
+    def at(level: float | None) -> Kind:
+        if level is None:
+            return specification
+        other = object.__new__(kind)
+        (values := other.__dict__).update(kept)
+        values[name] = level
+        return other
+
+    return at
+
+
+def scales_with_spot(model: Model) -> bool:
+    """Whether all its spots have the same paths, and so may be of one family."""
+    return isinstance(model, OneAssetModel) and model.is_logarithmic and not model.pays_cash
 
 
 def has_likes(job: Job) -> bool:
@@ -45,6 +75,14 @@ class Family(NamedTuple):
         model = at_level(head.model, "spot", self.spots[index])
         is_head = option is head.option and model is head.model
         return head if is_head else dataclasses.replace(head, option=option, model=model)
+
+    def terms(self, members: Iterable[int]) -> Iterator[tuple[int, Option, Model]]:
+        """What `member` would hold, without its checks."""
+        option_at, models = (
+            varying(self.head.option, "strike"),
+            functools.cache(varying(self.head.model, "spot")),
+        )
+        return ((member, option_at(self.strikes[member]), models(self.spots[member])) for member in members)
 
 
 class Jobs(Sequence[Job]):

@@ -15,6 +15,7 @@ from pricecube_pricing.curves.surface import Surface
 from pricecube_pricing.errors import InputError, InputWarning, choices_hint
 
 _READ = (ByTime, Surface)  # by a clock
+Made = TypeVar("Made")
 
 
 def key(default: object, check: Check, *, percentage_from: float | None = None, is_time: bool = False) -> Any:
@@ -86,15 +87,18 @@ class Specification:
     def has_times(self) -> bool:
         return bool(self._written_times)
 
-    def remembered(self, key: Hashable, make: Callable[[], Self]) -> Self:
-        """A variant that is made once, since many cells of a grid share a specification."""
-        variants: dict[Hashable, Self] = self.__dict__.setdefault("_variants", {})
-        if key not in variants:
-            variants[key] = make()
-        return variants[key]
+    def remembered(self, key: Hashable, make: Callable[..., Made], *arguments: Any) -> Made:
+        """Made once, since many cells of a grid share a specification."""
+        try:
+            made: Made = self.__dict__["_remembered"][key]
+        except KeyError:
+            made = None  # type: ignore[assignment]
+        if made is None:
+            made = self.__dict__.setdefault("_remembered", {})[key] = make(*arguments)
+        return made
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "_variants"}
+        return {name: value for name, value in self.__dict__.items() if name != "_remembered"}
 
     def on(self, clock: Clock) -> Self:
         """With every time in years."""

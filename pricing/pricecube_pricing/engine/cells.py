@@ -1,6 +1,7 @@
 """The values of a bundle's cells, under the names they have in the cube."""
 
 import enum
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -57,10 +58,9 @@ def cell_values(ledger: Ledger, paths: Sequence[int]) -> Cells:
     """Arrays [job, count of paths]. An unfinished cell holds the estimate from the paths merged so far."""
     setups = ledger.setups
     cells = pending_cells((len(setups), len(paths)))
-    for name in ("exact", "method", "note", "reason"):
-        cells[name][:] = np.array([getattr(setup, name) for setup in setups], dtype=cells[name].dtype)[
-            :, None
-        ]
+    cells["exact"][:] = setups.exact[:, None]
+    for name in ("method", "note", "reason"):
+        cells[name][:] = setups.each(operator.attrgetter(name), object)[:, None]
     wanted, reached, failed = progress(ledger, paths)
     cells["paths_done"][:] = reached
     cells["status"][:] = np.select(
@@ -70,7 +70,7 @@ def cell_values(ledger: Ledger, paths: Sequence[int]) -> Cells:
     )
     for job, error in ledger.errors.items():
         cells["reason"][job, failed[job]] = error
-    names = dict.fromkeys(["price", *(name for name in ledger.layout.names if name[0] != CORRECTION)])
+    names = [name for name in dict.fromkeys(["price", *ledger.layout.names]) if name[0] != CORRECTION]
     estimates = {name: estimating(ledger.layout, setups, name) for name in names}
     for end in set(reached.ravel().tolist()) - {0}:
         where = reached == end
@@ -78,7 +78,7 @@ def cell_values(ledger: Ledger, paths: Sequence[int]) -> Cells:
             if name not in cells:
                 cells[name] = blank(name, where.shape)
             np.copyto(cells[name], by_job[:, None], where=where)
-    for job in (job for job, setup in enumerate(setups) if setup.steps):
+    for job in setups.where(lambda setup: setup.steps):
         for count in np.flatnonzero(reached[job]).tolist():
             for name, value in level_values(ledger, job, int(reached[job, count])):
                 cells.setdefault(name, blank(name, reached.shape))[job, count] = value
@@ -106,9 +106,9 @@ def _fail_wrong_estimators(cells: Cells, paths: NDArray[np.int64]) -> None:
 
 def _values_at(ledger: Ledger, total: Array, estimates: Mapping[str, Callable[[Array], Intervals]]) -> Cells:
     prices = estimates["price"](total)
-    before = np.array([setup.seconds for setup in ledger.setups])
+    before = ledger.setups.each(lambda setup: setup.seconds)
     shared, alone = ledger.layout.seconds(total)
-    has_tolerance = np.array([setup.tolerance + setup.relative_tolerance > 0 for setup in ledger.setups])
+    has_tolerance = ledger.setups.each(lambda setup: setup.tolerance + setup.relative_tolerance > 0)
     values: Cells = {
         "price": prices.mean,
         "stderr": prices.standard_error,

@@ -6,9 +6,10 @@ import numpy as np
 
 from pricecube_pricing.engine.layout import Layout
 from pricecube_pricing.engine.levels import Levels
-from pricecube_pricing.engine.tasks import Setup
+from pricecube_pricing.engine.tasks import Setup, Setups
 from pricecube_pricing.estimators.doubts import Doubts
-from pricecube_pricing.estimators.intervals import FEWEST_PATHS, Intervals, intervals
+from pricecube_pricing.estimators.intervals import Intervals, intervals
+from pricecube_pricing.moments import COUNT
 from pricecube_pricing.simd.arrays import Array
 
 
@@ -16,32 +17,45 @@ def estimates(moments: Array, layout: Layout, setups: Sequence[Setup], name: str
     return estimating(layout, setups, name)(moments)
 
 
+def _number(setup: Setup, name: str) -> int:
+    """Of the quantity among its own, or -1."""
+    return next((number for number, own in enumerate(setup.quantities) if own.name == name), -1)
+
+
+def _doubts(setup: Setup, quantity: int) -> Doubts:
+    fewest, hazards, biases, settled = setup.doubts
+    return Doubts(
+        fewest,
+        tuple(hazard for hazard in hazards if hazard.quantity == quantity),
+        tuple(bias for bias in biases if bias.quantity == quantity),
+        (quantity,) * (quantity in settled),
+    )
+
+
 def estimating(layout: Layout, setups: Sequence[Setup], name: str) -> Callable[[Array], Intervals]:
     """`estimates` for many totals of one bundle."""
-    rows = [row for row, other in enumerate(layout.names) if other == name]
-    owners, doubts = layout.owners[rows], {}
-    quantities = rows - np.searchsorted(layout.owners, owners)
-    is_certain = np.array([setup.is_certain for setup in setups])
-    for place, (job, quantity) in enumerate(zip(owners.tolist(), quantities.tolist(), strict=True)):
-        fewest, hazards, biases, settled = setups[job].doubts
-        is_certain[job] |= quantity in settled
-        if fewest > FEWEST_PATHS or hazards or biases:
-            doubts[place] = Doubts(
-                fewest,
-                tuple(hazard for hazard in hazards if hazard.quantity == quantity),
-                tuple(bias for bias in biases if bias.quantity == quantity),
-            )
-    table, jobs = layout.table[rows], len(setups)
-    finite = np.array([setup.has_finite_variance for setup in setups])
+    setups = Setups.of(setups)
+    numbers = [_number(kind, name) for kind in setups.kinds]
+    known = [_doubts(kind, number) for kind, number in zip(setups.kinds, numbers, strict=True)]
+    kind_of, quantities = setups.kind_of, np.array(numbers)[setups.kind_of]
+    owners, rows = np.flatnonzero(quantities >= 0), layout.first_rows + quantities
+    doubted = np.flatnonzero(np.array([bool(own.hazards or own.biases) for own in known])[kind_of[owners]])
+    doubts = {place: known[kind_of[owners[place]]] for place in doubted.tolist()}
+    is_settled = np.array([bool(own.settled) for own in known])[kind_of]
+    is_certain = setups.each(lambda setup: setup.is_certain) | is_settled
+    table, jobs = layout.table[rows[owners]], len(setups)
+    fewest = setups.each(lambda setup: setup.doubts.fewest_paths)[owners]
+    finite = setups.each(lambda setup: setup.has_finite_variance)
     multilevel = {
-        job: layout.by_level(row, setups[job].levels)
-        for row, job in zip(rows, owners.tolist(), strict=True)
-        if setups[job].levels > 1
+        job: layout.by_level(rows[job], setups[job].levels)
+        for job in setups.where(lambda setup: setup.levels > 1)
+        if quantities[job] >= 0
     }
 
     def estimate(moments: Array) -> Intervals:
         (mean, error, half_width), reliable = np.full((3, jobs), np.nan), np.zeros(jobs, dtype=bool)
         mean[owners], error[owners], half_width[owners], reliable[owners] = intervals(moments, table, doubts)
+        reliable[owners] &= moments[table[:, 0] + COUNT] >= fewest
         for job, own in multilevel.items():
             first = Intervals(mean[job], error[job], half_width[job], reliable[job])
             mean[job], error[job], half_width[job], reliable[job] = Levels(moments, own, first).interval()

@@ -7,10 +7,9 @@ from collections.abc import Callable, Iterator, MutableMapping, Sequence
 import numpy as np
 
 from pricecube_pricing.engine.estimates import estimates
-from pricecube_pricing.engine.layout import Layout
 from pricecube_pricing.engine.levels import FIRST_RUNG, Allocation, Levels
 from pricecube_pricing.engine.simulation import Spans, span_start
-from pricecube_pricing.engine.tasks import Chunk, Setup
+from pricecube_pricing.engine.tasks import Chunk, Setup, Setups
 from pricecube_pricing.estimators.intervals import Intervals
 from pricecube_pricing.moments import merge
 from pricecube_pricing.simd.arrays import Array, Integers
@@ -36,16 +35,16 @@ class Ledger:
     """
 
     def __init__(self, setups: Sequence[Setup], span: int) -> None:
-        self.setups, self.span = list(setups), span
-        self.layout = Layout([setup.quantities for setup in setups])
+        self.setups, self.span = Setups.of(setups), span
+        self.layout, each = self.setups.layout(), self.setups.each
         self.totals: MutableMapping[int, Array] = {}  # by end: the moments of all the paths before it
         self.waiting: dict[int, Array] = {}  # spans that came before their turn
         self.errors: dict[int, str] = {}
         # The count at which each job met its tolerance or failed; 0 if it needs no paths at all.
-        self.ends = np.array([math.inf if setup.quantities else 0.0 for setup in setups])
-        self.failed = np.array([setup.failed for setup in setups])
-        self._tolerances = np.array([(setup.tolerance, setup.relative_tolerance) for setup in setups]).T
-        self.multilevel = [job for job, setup in enumerate(setups) if setup.levels > 1]
+        self.ends = each(lambda setup: math.inf if setup.quantities else 0.0)
+        self.failed = each(lambda setup: setup.failed)
+        self._tolerances = each(lambda setup: (setup.tolerance, setup.relative_tolerance)).T
+        self.multilevel = self.setups.where(lambda setup: setup.levels > 1)
         self.most_paths = math.inf  # wanted counts above this are answered by other work
         self._rungs: list[int] = []
         self._marks: list[int] = []
@@ -54,7 +53,7 @@ class Ledger:
     def part(self, jobs: Sequence[int]) -> "Ledger":
         """A ledger of some of the jobs, in ascending order. No job's bits depend on the others."""
         jobs, layout = list(jobs), self.layout
-        part = Ledger([self.setups[job] for job in jobs], self.span)
+        part = Ledger(self.setups.part(jobs), self.span)
         part.ends, part.failed = self.ends[jobs], self.failed[jobs]
         part.errors = {place: self.errors[job] for place, job in enumerate(jobs) if job in self.errors}
         sizes = np.diff([*layout.table[:, 0], layout.size - 2 * layout.jobs])

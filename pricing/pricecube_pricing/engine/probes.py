@@ -14,6 +14,7 @@ from pricecube_pricing.estimators.legs import constant_of
 from pricecube_pricing.estimators.levels import DIFFERENCE
 from pricecube_pricing.estimators.method import Method
 from pricecube_pricing.estimators.tilts import expected_jumps
+from pricecube_pricing.job import Job
 from pricecube_pricing.models.base import Model, step_lengths
 from pricecube_pricing.models.custom import Custom
 from pricecube_pricing.models.exposures import asset_exposures
@@ -21,6 +22,7 @@ from pricecube_pricing.models.forms import lognormal
 from pricecube_pricing.models.jumps import COUNT, JumpCounter, JumpingModel, scattered_jumps
 from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.options.custom import Custom as CustomOption
+from pricecube_pricing.payoffs.payoff import Payoff
 from pricecube_pricing.random.normals import TILE, fill_normals
 from pricecube_pricing.random.philox import Purpose, Stream
 from pricecube_pricing.random.sobol import SCRAMBLES
@@ -62,6 +64,15 @@ def doubts_of(recipe: Recipe) -> Doubts:
     return Doubts(
         fewest_paths(job.option, job.model, method, recipe.widening), tuple(hazards), tuple(biases), idle
     )
+
+
+def has_rare_jumps(job: Job) -> bool:
+    return 0 < expected_jumps(job.model, job.option.life) < _COMMON_JUMPS
+
+
+def probes_its_price(job: Job, payoff: Payoff) -> bool:
+    """If not, a job without controls or Greeks has the same doubts at any strike."""
+    return has_rare_jumps(job) or (job.method.is_scrambled and not payoff.is_continuous)
 
 
 class _Chosen(Normals):

@@ -1,7 +1,7 @@
 """Turns a job's estimator into the columns that the engine samples."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from pricecube_pricing.job import Job
 from pricecube_pricing.models.markets import undivided
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.base import Option
+from pricecube_pricing.payoffs.payoff import Payoff
 from pricecube_pricing.random.philox import Stream
 from pricecube_pricing.sensitivities.differences import Slope
 from pricecube_pricing.sensitivities.greeks import slopes_of
@@ -52,6 +53,7 @@ class Recipe(NamedTuple):
     columns: dict[str, list[Column]]  # by quantity, the price first: its own column, then its controls'
     slopes: dict[str, Slope]  # the Greeks and sensitivities
     own_transform: OwnTransform | None
+    likes: Mapping[int, Payoff] = {}  # by job: others whose one payoff reads the same summaries as its own
 
     @property
     def price_leg(self) -> Leg:

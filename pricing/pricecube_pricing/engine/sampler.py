@@ -93,6 +93,27 @@ class Sampler(Stage):
         if len(self._offsets) > len(self._recipe.columns):
             self._run_dual(first_path, results)
 
+    def run_likes(self, offsets: list[int], results: list[tuple[int, Array]], scratch: Scratch) -> None:
+        """`run` for the recipe's likes, with all that they share taken out of the loop."""
+        lanes, describe = whole_tiles(results[-1][0]), self._describe
+        values = scratch.get("payoffs", len(self._payoffs), lanes)
+        samples = scratch.get("samples", 1, lanes) if self._sums else values
+        terms = [
+            (out, [stage.buffer[:, :lanes] for stage in stages], None if ratios is None else ratios[:lanes])
+            for out, (_, stages, ratios) in zip(values, self._payoffs, strict=True)
+        ]
+        constant = np.empty(1)
+        for offset, payoff in zip(offsets, self._recipe.likes.values(), strict=True):
+            for out, summaries, likelihoods in terms:
+                payoff.evaluate(out, *summaries)
+                if likelihoods is not None:
+                    out *= likelihoods
+            if self._sums:
+                _weighted_sums(samples, values, *self._sums)
+            constant[0] = payoff.constant
+            for count, moments in results:
+                describe(moments[offset:], samples, count, constant)
+
     def _run_dual(self, first_path: int, results: list[tuple[int, Array]]) -> None:
         option, model = self._recipe.option, self._recipe.job.model
         assert isinstance(option, American)

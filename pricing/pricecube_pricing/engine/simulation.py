@@ -42,7 +42,11 @@ class Group:
         self._stages: list[Stage] = [*self._source.stages(), *self.samplers.values()]
         uses = [(index, user) for index, stage in enumerate(self._stages) for user in stage.users]
         self._stage_of, self._user_of = np.array(uses).T
-        self._sharers = np.bincount(self._stage_of)[self._stage_of]
+        self._likes = {job: np.array(list(recipe.likes)) for job, (recipe, _) in jobs.items() if recipe.likes}
+        # A sampler's time is that of all its likes, and each shares the stages before it.
+        crowds = np.array([1 + len(jobs[user][0].likes) for _, user in uses])
+        self._sharers = np.bincount(self._stage_of, crowds)[self._stage_of]
+        self._owners = np.where(self._stage_of >= len(self._stages) - len(jobs), crowds, 1)
 
     def run(self, first_path: int, counts: list[int], scratch: Scratch) -> list[Array]:
         """The moments of the first `count` paths of one batch, for each count."""
@@ -53,9 +57,12 @@ class Group:
             for stage in self._stages:
                 stage.seconds = 0.0
             self._source.run(first_path, lanes, scratch)
-            for sampler in self.samplers.values():
+            for job, sampler in self.samplers.items():
                 clock = wall_clock()
                 sampler.run(first_path, results, scratch)
+                if job in self._likes:
+                    offsets = self._layout.table[self._layout.first_rows[self._likes[job]], 0]
+                    sampler.run_likes(offsets.tolist(), results, scratch)
                 sampler.seconds += wall_clock() - clock
 
         seconds = self._charge(warm_seconds(batch, lanes))
@@ -67,8 +74,11 @@ class Group:
         """Divide the thread's CPU time among the jobs, by the wall time of the stages they use."""
         elapsed = np.array([stage.seconds for stage in self._stages])
         used = elapsed[self._stage_of] * (cpu_seconds / max(elapsed.sum(), 1e-12))
-        jobs = self._layout.jobs
-        return np.array([np.bincount(self._user_of, cost, jobs) for cost in (used / self._sharers, used)])
+        costs = (used / self._sharers, used / self._owners)
+        seconds: Array = np.array([np.bincount(self._user_of, cost, self._layout.jobs) for cost in costs])
+        for job, others in self._likes.items():
+            seconds[:, others] = seconds[:, job, None]
+        return seconds
 
 
 def _by_source(recipes: Mapping[int, Recipe]) -> list[tuple[Source, list[int]]]:

@@ -1,17 +1,21 @@
 """The three things that a worker does: train a policy, set jobs up, run a chunk of paths."""
 
+import bisect
+import contextlib
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricecube_pricing.engine.examination import examine
 from pricecube_pricing.engine.layout import Layout, Quantity
 from pricecube_pricing.engine.levels import Allocation
+from pricecube_pricing.engine.likes import likes
 from pricecube_pricing.engine.multilevel import corrections, level_count, simulate_levels
 from pricecube_pricing.engine.pilots import tune
-from pricecube_pricing.engine.probes import doubts_of
+from pricecube_pricing.engine.probes import doubts_of, probes_its_price
 from pricecube_pricing.engine.recipe import Tuning, build_recipe
 from pricecube_pricing.engine.sampler import quantities_of
 from pricecube_pricing.engine.simulation import Spans, simulate
@@ -20,12 +24,13 @@ from pricecube_pricing.estimators.doubts import Doubts
 from pricecube_pricing.estimators.levels import check_coupling
 from pricecube_pricing.estimators.tails import has_finite_variance, is_bounded
 from pricecube_pricing.exercise import training
+from pricecube_pricing.families import Jobs
 from pricecube_pricing.job import Job
 from pricecube_pricing.options.american import American
 from pricecube_pricing.random.philox import Purpose
 from pricecube_pricing.sensitivities.greeks import methods_note
 from pricecube_pricing.sensitivities.nudges import nudged
-from pricecube_pricing.simd.arrays import Array
+from pricecube_pricing.simd.arrays import Array, Integers
 from pricecube_pricing.simd.clocks import cpu_clock
 
 _CELL_ERRORS = (ArithmeticError, ValueError, UserCodeError)
@@ -67,6 +72,43 @@ class Setup(NamedTuple):
             tuning=Tuning.from_json(setup.tuning),
             doubts=Doubts.from_json(setup.doubts),
         )
+
+
+class Setups(Sequence[Setup]):
+    """Those of a bundle. Jobs of one kind differ in `exact` alone, and so need no object each."""
+
+    def __init__(self, kinds: list[Setup], kind_of: Integers, exact: Array) -> None:
+        self.kinds, self.kind_of, self.exact = kinds, kind_of, exact
+
+    @classmethod
+    def of(cls, setups: Sequence[Setup]) -> "Setups":
+        if isinstance(setups, Setups):
+            return setups
+        return cls(list(setups), np.arange(len(setups)), np.array([own.exact for own in setups], float))
+
+    def each(self, read: Callable[[Setup], Any], dtype: Any = None) -> NDArray[Any]:
+        """By job."""
+        return np.array([read(kind) for kind in self.kinds], dtype)[self.kind_of]
+
+    def where(self, holds: Callable[[Setup], Any]) -> list[int]:
+        return np.flatnonzero(self.each(holds, bool)).tolist()
+
+    def part(self, jobs: list[int]) -> "Setups":
+        kinds, kind_of = np.unique(self.kind_of[jobs], return_inverse=True)
+        return Setups([self.kinds[kind] for kind in kinds], kind_of, self.exact[jobs])
+
+    def layout(self) -> Layout:
+        return Layout([kind.quantities for kind in self.kinds], self.kind_of)
+
+    def __len__(self) -> int:
+        return len(self.kind_of)
+
+    def __iter__(self) -> Iterator[Setup]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __getitem__(self, job: int) -> Setup:  # type: ignore[override]
+        kind: Setup = self.kinds[self.kind_of[job]]
+        return kind._replace(exact=self.exact.item(job))
 
 
 class Chunk(NamedTuple):
@@ -141,29 +183,54 @@ def _set_up(job: Job, policy: Training | None) -> Setup:
     )
 
 
-def set_up(jobs: Sequence[Job], policies: Mapping[str, Training]) -> list[Setup]:
-    setups = []
-    for job in jobs:
-        try:
-            setups.append(_set_up(job, policies.get(job.policy_key or "")))
-        except NotApplicableError as error:
-            setups.append(Setup(exact=job.option.exact(job.model), reason=str(error)))
-        except _CELL_ERRORS as error:
-            setups.append(Setup(reason=_reason(error), failed=True))
-    return setups
+def _setup_or_reason(job: Job, policies: Mapping[str, Training]) -> Setup:
+    try:
+        return _set_up(job, policies.get(job.policy_key or ""))
+    except NotApplicableError as error:
+        return Setup(exact=job.option.exact(job.model), reason=str(error))
+    except _CELL_ERRORS as error:
+        return Setup(reason=_reason(error), failed=True)
+
+
+def set_up(jobs: Sequence[Job], policies: Mapping[str, Training]) -> Setups:
+    jobs, kinds = Jobs.of(jobs), list[Setup]()
+    kind_of, exact = np.empty(len(jobs), np.int64), np.empty(len(jobs))
+
+    def alone(index: int, job: Job) -> Setup:
+        kinds.append(setup := _setup_or_reason(job, policies))
+        kind_of[index], exact[index] = len(kinds) - 1, setup.exact
+        return setup
+
+    for start, family in zip(jobs.starts, jobs.families, strict=False):
+        for own in likes(family, range(family.size)):
+            setup = alone(start + own.first, job := family.member(own.first))
+            if own.others and setup.quantities and not probes_its_price(job, next(own.payoffs())):
+                with contextlib.suppress(*_CELL_ERRORS):
+                    others = start + np.array(own.others)
+                    exact[others], kind_of[others] = own.exact(), len(kinds) - 1
+                    continue
+            for member in own.others:
+                alone(start + member, family.member(member))
+    return Setups(kinds, kind_of, exact)
 
 
 def run_chunk(
     jobs: Sequence[Job], setups: Sequence[Setup], policies: Mapping[str, Training], span: int, chunk: Chunk
 ) -> Spans:
-    recipes = {}
-    for index in chunk.active:
-        policy = policies.get(jobs[index].policy_key or "")
-        recipes[index] = build_recipe(jobs[index], policy.values if policy else None, setups[index].tuning)
-    layout = Layout([setup.quantities for setup in setups])
+    jobs, recipes, layout = Jobs.of(jobs), {}, Setups.of(setups).layout()
+    for start, family in zip(jobs.starts, jobs.families, strict=False):
+        low, high = (bisect.bisect_left(chunk.active, edge) for edge in (start, start + family.size))
+        for own in likes(family, [index - start for index in chunk.active[low:high]]):
+            job, tuning = family.member(own.first), setups[start + own.first].tuning
+            policy = policies.get(job.policy_key or "")
+            recipe = build_recipe(job, policy.values if policy else None, tuning)
+            others = {
+                start + member: payoff for member, payoff in zip(own.others, own.payoffs(), strict=True)
+            }
+            recipes[start + own.first] = recipe._replace(likes=others)
     with np.errstate(all="ignore"):  # an overflow fails its own cells, with a reason
         multilevel = [(job, recipes.pop(job), allocation) for job, allocation in chunk.allocations]
         spans = simulate(recipes, layout, span, chunk.first, chunk.ends)
-        for job, recipe, allocation in multilevel:
-            simulate_levels(spans, job, recipe, allocation, layout, span)
+        for index, recipe, allocation in multilevel:
+            simulate_levels(spans, index, recipe, allocation, layout, span)
     return spans

@@ -1,5 +1,6 @@
 """From moments to a mean, its standard error, a 95% interval, and whether that interval can be trusted."""
 
+import functools
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from pricecube_pricing.estimators.doubts import Doubts
 from pricecube_pricing.moments import COUNT, MEANS, PAID, POWERS, describe, moments_size, regress
 from pricecube_pricing.random.sobol import SCRAMBLES
 from pricecube_pricing.simd.arrays import Array, Integers
-from pricecube_pricing.simd.compiler import kernel
+from pricecube_pricing.simd.compiler import inline, kernel
 
 FEWEST_PATHS = 100
 FEWEST_PAID = 30
@@ -31,17 +32,25 @@ class Intervals(NamedTuple):
 
 def regressions(moments: Array, layout: Integers) -> tuple[Array, Array]:
     """What the samples alone say: [mean, error, freedom or verdict, row], and the weights [row, column]."""
-    results, weights = np.empty((4, len(layout))), np.zeros((len(layout), layout[:, 1].max(initial=1)))
-    _estimate(results, weights, moments, layout)
-    if layout[:, 2].any():
-        _estimate_scrambled(results, weights, moments, layout)
+    rows, width = len(layout), max([1, *layout[:, 1].tolist()])
+    results, weights = np.empty((4, rows)), np.zeros((rows, width))
+    if _estimate(results, weights, moments, layout) < rows:  # the scrambles' means are independent samples
+        across = np.zeros((rows, moments_size(width, False)))
+        _estimate_across(results, weights, across, moments, layout)
+        if width > 1:
+            _jackknife(results[1], weights, across, moments, layout)
     return results, weights
+
+
+@functools.lru_cache(maxsize=1024)
+def _quantile(freedom: float) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, 0.975))
 
 
 def intervals(moments: Array, layout: Integers, doubts: Mapping[int, Doubts] | None = None) -> Intervals:
     """One result for each row of the layout. `doubts` are by row."""
-    from scipy.special import stdtrit
-
     (mean, standard_error, freedom, verdict), weights = regressions(moments, layout)
     counts = moments[layout[:, 0] + COUNT]
     enough = (counts >= FEWEST_PATHS) & (moments[layout[:, 0] + PAID] >= FEWEST_PAID)
@@ -57,43 +66,63 @@ def intervals(moments: Array, layout: Integers, doubts: Mapping[int, Doubts] | N
             standard_error[row] = np.hypot(standard_error[row], bias.share * (mean[row] - bias.centre))
         if count < fewest:
             enough[row] = False
-    half_width = standard_error * stdtrit(freedom, 0.975)
+    half_width = standard_error * [_quantile(own) if own > 0 else np.nan for own in freedom.tolist()]
     return Intervals(mean, standard_error, half_width, enough & (verdict == _REGULAR))
 
 
-def _estimate_scrambled(results: Array, weights: Array, moments: Array, layout: Integers) -> None:
-    """The scrambles' means are the independent samples."""
-    across = np.zeros((len(layout), moments_size(weights.shape[1], False)))
-    _estimate_across(results, weights, across, moments, layout)
-    alike: dict[tuple[int, int, int], list[int]] = {}
-    for row in np.flatnonzero(layout[:, 2] & (layout[:, 1] > 1)).tolist():
-        if results[1, row] > 0 and np.isfinite(across[row]).all():
-            start, width = layout[row, :2].tolist()
-            shape = (width, min(int(moments[start + COUNT]), SCRAMBLES), int(np.count_nonzero(weights[row])))
-            alike.setdefault(shape, []).append(row)
-    for (width, count, _), rows in alike.items():
-        samples = moments[layout[rows, :1] + MEANS + np.arange(width * SCRAMBLES)].reshape(
-            -1, width, SCRAMBLES
-        )
-        errors = _jackknife_errors(
-            across[rows, MEANS : MEANS + width], samples[..., :count], weights[rows, :width]
-        )
-        results[1, rows] = np.fmax(results[1, rows], errors)
-
-
-def _jackknife_errors(means: Array, samples: Array, weights: Array) -> Array:
+@kernel
+def _jackknife(errors: Array, weights: Array, across: Array, moments: Array, layout: Integers) -> None:
     """A few scrambles often carry the regression, and then its usual error is too small.
 
-    The samples are [quantity, column, scramble], and each quantity uses as many controls.
+    Gram and Schmidt's basis of the controls gives each scramble's leverage, and its influence on the mean.
     """
-    quantities, _, count = samples.shape
-    centred = samples - means[..., None]
-    used = np.arange(quantities)[:, None], np.nonzero(weights[:, 1:])[1].reshape(quantities, -1) + 1
-    basis, triangle = np.linalg.qr(centred[used].swapaxes(1, 2))
-    influence = 1 / count - (basis @ np.linalg.solve(triangle.swapaxes(1, 2), means[used][..., None]))[..., 0]
-    remainder = np.maximum(1 - 1 / count - (basis**2).sum(axis=2), 1 / count)
-    changes = influence * (weights[:, None] @ centred)[:, 0] / remainder
-    return np.asarray(np.sqrt((count - 1) * changes.var(axis=1)))
+    basis, offsets = np.empty((weights.shape[1], SCRAMBLES)), np.empty(weights.shape[1])
+    for row in range(len(layout)):
+        start, width = layout[row, 0], layout[row, 1]
+        if not (layout[row, 2] and width > 1 and errors[row] > 0):
+            continue
+        count, used = min(int(moments[start + COUNT]), SCRAMBLES), 0
+        residuals, leverages, influences = np.zeros(count), np.zeros(count), np.zeros(count)
+        for column in range(width):
+            if weights[row, column] == 0:
+                continue
+            own = basis[used]
+            offsets[used] = across[row, MEANS + column]
+            for scramble in range(count):
+                own[scramble] = moments[start + MEANS + column * SCRAMBLES + scramble] - offsets[used]
+                residuals[scramble] += weights[row, column] * own[scramble]
+            if column == 0:
+                continue
+            for earlier in range(used):
+                slope = _dot(own, basis[earlier], count)
+                offsets[used] -= slope * offsets[earlier]
+                for scramble in range(count):
+                    own[scramble] -= slope * basis[earlier, scramble]
+            length = np.sqrt(_dot(own, own, count))
+            offsets[used] /= length
+            for scramble in range(count):
+                own[scramble] /= length
+                leverages[scramble] += own[scramble] ** 2
+                influences[scramble] += own[scramble] * offsets[used]
+            used += 1
+        mean = 0.0
+        for scramble in range(count):
+            remainder = max(1 - 1 / count - leverages[scramble], 1 / count)
+            residuals[scramble] *= (1 / count - influences[scramble]) / remainder
+            mean += residuals[scramble] / count
+        for scramble in range(count):
+            residuals[scramble] -= mean
+        error = np.sqrt((count - 1) / count * _dot(residuals, residuals, count))
+        if error > errors[row]:
+            errors[row] = error
+
+
+@inline
+def _dot(first: Array, second: Array, count: int) -> float:
+    total = 0.0
+    for place in range(count):
+        total += first[place] * second[place]
+    return total
 
 
 @kernel
@@ -120,13 +149,17 @@ def _estimate_one(
 
 
 @kernel
-def _estimate(results: Array, weights: Array, moments: Array, layout: Integers) -> None:
+def _estimate(results: Array, weights: Array, moments: Array, layout: Integers) -> int:
+    """The rows of independent paths. Returns how many they are."""
+    rows = 0
     for row in range(len(layout)):
         if not layout[row, 2]:
+            rows += 1
             estimate = _estimate_one(
                 moments[layout[row, 0] :], layout[row, 1], weights[row], _INDEPENDENT_LIMITS
             )
             results[0, row], results[1, row], results[2, row], results[3, row] = estimate
+    return rows
 
 
 @kernel

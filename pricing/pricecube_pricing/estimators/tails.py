@@ -101,9 +101,11 @@ def felt_variance(option: Option, model: Model, conditional: bool) -> float:
 
 
 def _goes_by_parity(option: Option, model: Model) -> bool:
-    is_call = isinstance(option, European) and option.kind == "call"
-    is_known = model.is_martingale and not option.basket.is_signed and len(model.asset_spots) == 1
-    return is_call and is_known and not has_finite_variance(model, option.life)
+    if not (isinstance(option, European) and option.kind == "call"):
+        return False
+    if model.remembered(("finite", life := option.life), has_finite_variance, model, life):
+        return False
+    return model.is_martingale and not option.basket.is_signed and len(model.asset_spots) == 1
 
 
 def plain_payoff(option: Option, model: Model) -> Payoff:

@@ -110,6 +110,9 @@ class Model(Specification, abc.ABC):
         return underlying.of(self.asset_spots)
 
     def scale(self, underlying: Underlying) -> Scale:
+        return self.remembered(underlying, self._scale, underlying)
+
+    def _scale(self, underlying: Underlying) -> Scale:
         if not self.is_logarithmic:
             return Scale(1.0, False)
         if underlying.is_signed:
@@ -159,7 +162,7 @@ class Model(Specification, abc.ABC):
         times = sorted({time for given in own for time in given if time > 0})
         return tuple((time, tuple(given.get(time, 0.0) for given in own)) for time in times)
 
-    @property
+    @functools.cached_property
     def pays_cash(self) -> bool:
         return any(any(amounts) for _, amounts in self.drops)
 

@@ -99,7 +99,7 @@ class Option(Specification, abc.ABC):
         """The time left to maturity."""
         return self.maturity - self._elapsed
 
-    @property
+    @functools.cached_property
     def basket(self) -> Underlying:
         return Underlying(self.underlying, self.weights or ())
 

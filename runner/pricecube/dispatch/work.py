@@ -12,7 +12,7 @@ from pricecube.store.bundle import Bundle
 from pricecube.store.journal import Journal
 from pricecube_pricing.engine.ledger import Ledger
 from pricecube_pricing.engine.simulation import Spans
-from pricecube_pricing.engine.tasks import Setup, Training
+from pricecube_pricing.engine.tasks import Setup, Setups, Training
 from pricecube_pricing.families import Family, Jobs
 from pricecube_pricing.job import NUMERICS_VERSION, Job
 from pricecube_pricing.specification import warn
@@ -36,9 +36,13 @@ class Task(NamedTuple):
     memory: int = 0  # bytes, if it is a fit
 
 
-def chunk_seconds(threads: int) -> float:
-    """On a large cluster, chunks grow so that the client keeps up."""
-    return max(_CHUNK_SECONDS, threads / _MOST_CHUNKS_A_SECOND)
+def chunk_seconds(threads: int, total_seconds: float) -> float:
+    """On a large cluster, chunks grow so that the client keeps up.
+
+    In a short run they shrink, so that all threads end together, but not until the client holds them up.
+    """
+    each, kept_up = total_seconds / threads, threads / _MOST_CHUNKS_A_SECOND
+    return min(max(_CHUNK_SECONDS, kept_up), max(each / 8, min(kept_up / 3, each)))
 
 
 def _training_seconds(job: Job) -> float:
@@ -112,7 +116,7 @@ class Work:
         return seconds
 
     def _spans_a_chunk(self, bundle: Bundle) -> int:
-        seconds = min(chunk_seconds(self.threads), self.total_seconds / (8 * self.threads))
+        seconds = chunk_seconds(self.threads, self.total_seconds)
         return max(1, math.floor(seconds / max(self._seconds_a_path(bundle) * bundle.span, 1e-3)))
 
     def tasks(self, bundle: Bundle, is_awaited: Callable[[Bundle], bool]) -> Iterator[Task | None]:
@@ -127,7 +131,7 @@ class Work:
             yield Task("set_up", pickle.dumps((jobs, policies)), _NO_ARGUMENTS, bundle, accept, seconds)
         while not _is_set_up(bundle) or (ledger := bundle.ledger) is None:
             yield None
-        self._warn(ledger.setups)
+        self._warn(ledger.setups.kinds)
         shared = pickle.dumps((jobs, ledger.setups, policies, bundle.span))
         length, merge = functools.partial(self._spans_a_chunk, bundle), functools.partial(self._merge, bundle)
         for chunk in ledger.chunks(length):
@@ -159,7 +163,7 @@ class Work:
         self._journal.save_policy(key, policy)
         self._to_train.pop(key, None)
 
-    def _set_up(self, bundle: Bundle, setups: list[Setup]) -> None:
+    def _set_up(self, bundle: Bundle, setups: Setups) -> None:
         self._journal.change(bundle)
         if bundle.ledger is None:
             bundle.ledger = ledger = Ledger(setups, bundle.span)
@@ -167,7 +171,9 @@ class Work:
                 ledger.take_over(twin)
         else:  # its samples are the same, but this release knows more of their errors
             pairs = zip(bundle.ledger.setups, setups, strict=True)
-            bundle.ledger.setups = [old._replace(doubts=new.doubts, note=new.note) for old, new in pairs]
+            bundle.ledger.setups = Setups.of(
+                [old._replace(doubts=new.doubts, note=new.note) for old, new in pairs]
+            )
         bundle.setup_numerics = NUMERICS_VERSION
 
     def _merge(self, bundle: Bundle, spans: Spans) -> None:

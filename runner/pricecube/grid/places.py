@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricecube_pricing.errors import InputError
-from pricecube_pricing.families import Family, Jobs, at_level, has_likes
+from pricecube_pricing.families import Family, Jobs, at_level, has_likes, scales_with_spot
 from pricecube_pricing.job import Job
 
 STRIKE, SPOT = "option.strike", "model.spot"
@@ -35,6 +35,11 @@ class Levels(NamedTuple):
 
     def positions(self, places: Indices) -> Indices:
         return places // self.stride % len(self.values)
+
+
+def _runs(numbers: Indices, start: int = 0) -> Iterator[tuple[int, int]]:
+    """Where each stretch of equal ones starts and stops."""
+    return itertools.pairwise([*start + np.flatnonzero(np.diff(numbers, prepend=-1)), start + len(numbers)])
 
 
 def shape_of_results(job: Job) -> Hashable:
@@ -93,7 +98,7 @@ class Places(Sequence[Job | Refusal]):
         try:
             for group, name, level in self._extremes:
                 own = getattr(head, group)
-                moved = own.remembered((name, level), lambda: at_level(own, name, level))  # noqa: B023
+                moved = own.remembered((name, level), at_level, own, name, level)
                 if group == "option" and moved.sign_fault:
                     return None
         except InputError:
@@ -139,9 +144,13 @@ class Places(Sequence[Job | Refusal]):
         """Neighbours that are alike make one family."""
         heads, families = self._heads_of(places), list[Family]()
         strikes, spots = (own.values[own.positions(places)] for own in (self.strikes, self.spots))
-        for start, stop in itertools.pairwise([*np.flatnonzero(np.diff(heads, prepend=-1)), len(places)]):
-            if stop > start + 1 and (head := self._head(int(heads[start]))) and has_likes(head):
+        for start, stop in _runs(heads):
+            if not (stop > start + 1 and (head := self._head(int(heads[start]))) and has_likes(head)):
+                families += (Family(self.job(place)) for place in places[start:stop].tolist())
+            elif scales_with_spot(head.model):
                 families.append(Family(head, strikes[start:stop].tolist(), spots[start:stop].tolist()))
             else:
-                families += (Family(self.job(place)) for place in places[start:stop].tolist())
+                for first, last in _runs(self.spots.positions(places[start:stop]), start):
+                    own = strikes[first:last].tolist()
+                    families.append(Family(self.job(int(places[first])), own, [None] * len(own)))
         return Jobs(families)

@@ -33,15 +33,32 @@ class _Identities:
 
     def __init__(self, name: str, levels: Levels) -> None:
         self._name, self._levels = name, levels.values.tolist()
+        self._spellings = [repr((name, level)).encode() for level in self._levels]
         self._kept: dict[str, list[bytes]] = {}
 
     def of(self, own: Specification) -> list[bytes]:
         if (found := self._kept.get(own.identity)) is None:
             if len(self._kept) * len(self._levels) >= _MOST_IDENTITIES:
                 self._kept.clear()
-            found = [at_level(own, self._name, level).identity.encode() for level in self._levels]
-            self._kept[own.identity] = found
+            found = self._kept[own.identity] = self._spelt(own)
         return found
+
+    def _spelt(self, own: Specification) -> list[bytes]:
+        """Identities differ only where they spell the level, unless it is the default and so is left out."""
+        name, default = self._name, own.defaults().get(self._name)
+
+        def built(level: float | None) -> bytes:
+            return at_level(own, name, level).identity.encode()
+
+        if default is None:
+            return [built(None)] * len(self._levels)
+        parts = built(self._levels[-1]).split(self._spellings[-1])
+        if len(parts) != 2:
+            parts = built(self._levels[0]).split(self._spellings[0])
+        return [
+            spelling.join(parts) if len(parts) == 2 and level != default else built(level)
+            for level, spelling in zip(self._levels, self._spellings, strict=True)
+        ]
 
 
 class JobTable(Mapping[str, Job]):

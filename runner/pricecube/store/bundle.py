@@ -14,7 +14,7 @@ from pricecube.grid.places import Indices
 from pricecube.grid.table import Keys, keys_in
 from pricecube.store.records import Arrays, Fields
 from pricecube_pricing.engine.ledger import Ledger
-from pricecube_pricing.engine.tasks import Setup
+from pricecube_pricing.engine.tasks import Setup, Setups
 from pricecube_pricing.job import NUMERICS_VERSION
 from pricecube_pricing.simd.arrays import Array
 
@@ -144,14 +144,18 @@ class Bundle:
             return fields, {}
         moments = {"totals": ledger.totals, "pieces": ledger.waiting}
         fields |= {
-            "setups": ledger.setups,
+            "setups": ledger.setups.kinds,
             "setup_numerics": self.setup_numerics,
-            "ends": [None if end == math.inf else int(end) for end in ledger.ends.tolist()],
             "failed": np.flatnonzero(ledger.failed).tolist(),
             "errors": list(ledger.errors.items()),
             **{name: list(by_end) for name, by_end in moments.items()},
         }
-        return fields, {name: _joined(by_end.values()) for name, by_end in moments.items()}
+        arrays = {
+            "kinds": ledger.setups.kind_of.astype(float),
+            "exact": ledger.setups.exact,
+            "ends": ledger.ends,
+        }
+        return fields, arrays | {name: _joined(by_end.values()) for name, by_end in moments.items()}
 
     @classmethod
     def from_record(cls, fields: Fields, arrays: Arrays) -> "Bundle":
@@ -164,13 +168,18 @@ class Bundle:
         if "setups" not in fields:
             return bundle
         bundle.setup_numerics = int(fields.get("setup_numerics", bundle.numerics))
-        setups = [Setup.from_json(setup) for setup in fields["setups"]]
-        if len(setups) != len(bundle.keys) or any(
-            own.width < 1 for setup in setups for own in setup.quantities
+        setups = Setups.of([Setup.from_json(setup) for setup in fields["setups"]])
+        if "kinds" in arrays:
+            setups = Setups(setups.kinds, arrays["kinds"].astype(np.int64), arrays["exact"].copy())
+            ends = arrays["ends"]
+        else:  # format 1
+            ends = np.array([math.inf if end is None else end for end in fields["ends"]])
+        if {len(setups), len(setups.exact)} != {len(bundle.keys)} or any(
+            own.width < 1 for setup in setups.kinds for own in setup.quantities
         ):
             raise ValueError("the setups do not fit the jobs")
         ledger = bundle.ledger = Ledger(setups, bundle.span)
-        ledger.ends[:] = [math.inf if end is None else end for end in fields["ends"]]
+        ledger.ends[:] = ends
         ledger.failed[fields["failed"]] = True
         ledger.errors = {range(len(setups))[job]: str(error) for job, error in fields["errors"]}
         ledger.totals, ledger.waiting = (

@@ -50,7 +50,7 @@ def run_chunk(bundle, chunk):
         start = span_start(end, bundle.span)
         assert start >= chunk.first
         for job in chunk.active:
-            for offset, run in zip(layout.offsets[job], SETUPS[names(bundle)[job]].quantities, strict=True):
+            for offset, run in layout.places(job):
                 padded = np.zeros((run.width, bundle.span))
                 padded[:, : end - start] = samples(names(bundle)[job])[: run.width, start:end]
                 own = row[offset : offset + moments_size(run.width, False)]
