@@ -35,6 +35,7 @@ BENCHMARKS = (
     "multilevel",
     "runner",
     "scale",
+    "feeding",
 )
 # For each task, the extras that it needs and its commands.
 TASKS = {

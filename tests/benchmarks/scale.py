@@ -1,120 +1,117 @@
-"""Large grids, many paths, and the client's own limit: python -m tests.benchmarks.scale"""
+"""Large grids, books and many paths: python -m tests.benchmarks.scale [grids paths books ten_million]
+
+The last takes minutes and 4 GB of disk, and runs only if it is named.
+"""
 
 import contextlib
-import io
-import itertools
-import os
-import statistics
+import resource
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import psutil
 
 import pricecube
-from pricecube.dispatch import work
-from pricecube.store.journal import Journal
-from pricecube.store.location import files_at
-from pricecube_pricing.engine.simulation import Spans
-from pricecube_pricing.engine.tasks import set_up
-from pricecube_pricing.job import NUMERICS_VERSION, Job
-from pricecube_pricing.settings import Settings
-from tests.benchmarks.timing import describe_machine, median_seconds
+from tests.benchmarks.timing import describe_machine
 
-TINY_SPAN = 1024
-BACKLOG = 100_000
+STRIKES = "option.strike=range(50,150,0.1)"
+
+
+def command(label, folder, *words, until=lambda: False):
+    """From start to exit, or to a SIGKILL. Memory counts each shared page once, then the largest process."""
+    before, started, together, largest = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic(), 0, 0
+    words, workers = [sys.executable, "-m", "pricecube", *words], {}
+    run = psutil.Popen(words, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while run.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            children = run.children(True)
+            memory = [own.memory_full_info() for own in (run, *children)]
+            together = max(together, sum(own.pss for own in memory))
+            largest = max(largest, *(own.rss for own in memory))
+            workers |= {own.pid: sum(own.cpu_times()[:2]) for own in children}
+            workers[0] = sum(run.cpu_times()[2:4])  # those that it has reaped are counted with it
+        if until():
+            run.kill()
+        time.sleep(0.2)
+    assert run.returncode == 0 or until()
+    seconds, after = time.monotonic() - started, resource.getrusage(resource.RUSAGE_CHILDREN)
+    cpu = sum(after[:2]) - sum(before[:2]) + (sum(workers.values()) - 2 * workers[0] if run.returncode else 0)
+    size = sum(file.stat().st_size for file in Path(folder).rglob("*") if file.is_file())
+    if label:
+        print(
+            f"{label:44}{seconds:7.1f}{cpu:7.1f}{together / 1e6:9.0f}{largest / 1e6:9.0f}{size / 1e6:9.1f}",
+            flush=True,
+        )
 
 
 def measure(label, *overrides):
-    """The command from start to exit. Memory is the peak of all its processes together."""
     with tempfile.TemporaryDirectory() as folder:
-        started, memory = time.monotonic(), 0
-        words = [sys.executable, "-m", "pricecube", "run", *overrides, "cluster.workers=2"]
-        run = psutil.Popen(words, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        while run.poll() is None:
-            with contextlib.suppress(psutil.Error):
-                memory = max(memory, sum(own.memory_info().rss for own in (run, *run.children(True))))
-            time.sleep(0.1)
-        assert run.returncode == 0
-        size = sum(file.stat().st_size for file in Path(folder).rglob("*") if file.is_file())
-        if label:
-            print(f"{label:32}{time.monotonic() - started:7.1f} s{memory / 1e6:7.0f} MB{size / 1e6:9.3f} MB")
+        command(label, folder, "run", *overrides, "cluster.workers=2")
 
 
-def grid(volatilities, paths="1e3"):
-    strikes, volatility = "range(50,150,0.1)", f"range(0.1,{0.1 + volatilities / 200:.3f},0.005)"
-    return f"option.strike={strikes}", f"model.volatility={volatility}", f"paths={paths}"
+def volatilities(count):
+    return f"model.volatility=range(0.1,{0.6 - 0.25 / count},{0.5 / count})"
 
 
-def client_seconds(chunks, spans):
-    """CPU seconds of this process, scheduler included, for one real run whose spans take almost no time."""
-    overrides = [f"paths={chunks * spans * TINY_SPAN}", "cluster.workers=2", "cluster.processes=true"]
-    with (
-        mock.patch.object(Job, "span", TINY_SPAN),
-        mock.patch.object(work.Work, "_spans_a_chunk", return_value=spans),
-        tempfile.TemporaryDirectory() as folder,
-        contextlib.redirect_stderr(io.StringIO()),
-    ):
-        started = time.process_time()
-        pricecube.run(overrides, folder)
-        return time.process_time() - started
+def grids():
+    measure("1e6 cells: strikes x volatilities", STRIKES, volatilities(1000), "paths=128")
+    box = ("option.strike=range(50,150)", "option.maturity=range(0.02,2.01,0.02)", volatilities(100))
+    measure("1e6: strikes x maturities x volatilities", *box, "paths=128")
+    measure("1e5 Asians: strikes x volatilities", "option=asian", STRIKES, volatilities(100), "paths=128")
+    measure(
+        "1e4 cells: rates x volatilities", "model.rate=range(0,0.0995,0.001)", volatilities(100), "paths=128"
+    )
 
 
-def checkpoint_seconds_a_piece():
-    """Spans that came before their turn are saved again at each checkpoint."""
-    job = Job(pricecube.European(), pricecube.GBM(), "plain", Settings())
+def paths():
+    for count in ("3e8", "3e9"):
+        measure(f"one cell of {count} paths", f"paths={count}", "cluster.processes=true")
+
+
+def books():
+    dice = np.random.default_rng(0)
+    kinds = ("european,gbm", "asian,gbm", "digital,gbm", "barrier,gbm", "lookback,gbm", "european,merton")
     with tempfile.TemporaryDirectory() as folder:
-        journal = Journal(files_at(folder), NUMERICS_VERSION, ())
-        plan = work.Work({job.key: job}, [10**12], journal)
-        (bundle,) = plan.unfinished
-        next(plan.tasks(bundle, bool)).accept(set_up([job], {}))
-        ends = range(2 * job.span, (BACKLOG + 2) * job.span, job.span)
-        bundle.ledger.add(Spans({end: np.ones(bundle.ledger.layout.size) for end in ends}, {}))
-        times = []
-        for _ in range(5):
-            journal.unsaved, started = {bundle}, time.monotonic()
-            journal.checkpoint()
-            times.append(time.monotonic() - started)
-    return statistics.median(times) / BACKLOG
+        for count in (60, 2_500, 10_000):  # the first compiles
+            rows = [
+                f"{kinds[row % len(kinds)]},{dice.uniform(80, 120):.2f},{dice.integers(1, 9) / 4},"
+                f"{dice.integers(10, 40) / 100},{dice.integers(-100, 100)}"
+                for row in range(count)
+            ]
+            book = Path(folder, "book.csv")
+            book.write_text("\n".join(["option,model,strike,maturity,volatility,quantity", *rows]))
+            label = f"a book of {count:,} trades, with sensitivities" * (count > 60)
+            measure(label, "--cases", str(book), "sensitivities=true", "paths=1e3")
 
 
-def cores_fed():
-    client_seconds(20, 1)
-    fixed = client_seconds(20, 1)
-    a_chunk = (client_seconds(3020, 1) - fixed) / 3000
-    a_piece = (client_seconds(200, 500) - fixed - 180 * a_chunk) / (200 * 500)
-    a_saved_piece = checkpoint_seconds_a_piece()
-    paths = Job(pricecube.European(), pricecube.GBM(), "plain", Settings()).span
-    a_span = median_seconds({"span": lambda: pricecube.price("european", "gbm", paths=paths)})["span"]
-    print(f"\nchunks merged and checkpointed   {1 / a_chunk:7,.0f} a second of the client's CPU")
-    print(f"each further span in a chunk     {a_piece * 1e6:7.1f} microseconds")
-    print(f"each early span in a checkpoint  {a_saved_piece * 1e6:7.2f} microseconds")
-    print(f"a European span, on a worker     {a_span * 1e3:7.1f} ms")
+def ten_million():
+    with tempfile.TemporaryDirectory() as folder:
+        cube, grid = Path(folder, "cube"), (STRIKES, volatilities(10_000), "paths=128", "cluster.workers=2")
 
-    def load(cores):
-        """The share of its time that the client is busy, when all cores run one European cell."""
-        chunk_seconds = work.chunk_seconds(cores)
-        early_spans = cores * chunk_seconds / a_span / 2
-        return cores / chunk_seconds * a_chunk + cores / a_span * a_piece + early_spans * a_saved_piece
+        def is_half_done():
+            return len(list(cube.glob("journal/bundles/*"))) > 600
 
-    most = next(cores for cores in itertools.count(100, 100) if load(cores + 100) > 1)
-    print(f"worked out: 1,000 cores keep the client {load(1000):.0%} busy, and it can feed about {most:,}")
-
-
-def main():
-    describe_machine()
-    measure("", *grid(1))
-    print(f"{'two workers, on ' + str(os.cpu_count()) + ' cores':32}{'time':>9}{'memory':>10}{'store':>12}")
-    measure("10,000 cells of 1e3 paths", *grid(10))
-    measure("100,000 cells of 1e3 paths", *grid(100))
-    for paths in ("3e8", "3e9"):
-        measure(f"one cell of {paths} paths", f"paths={paths}", "cluster.processes=true")
-    cores_fed()
+        command("1e7 cells, until killed", folder, "run", *grid, "--out", "cube", until=is_half_done)
+        command("  status", folder, "status", "cube")
+        command("  resumed", folder, "resume", "cube", "cluster.workers=2")
+        for words in (["status"], ["show"], ["show", "strike=100", "volatility=0.1"]):
+            command(f"  {' '.join(words)}", folder, words[0], "cube", *words[1:])
+        opened, dice = pricecube.open(cube), np.random.default_rng(0)
+        assert (opened.status == 2).all()
+        for strike, volatility in dice.integers((1000, 10_000), size=(30, 2)):
+            cell = opened.price.isel(strike=strike, volatility=volatility)
+            option = pricecube.European(strike=float(cell.strike))
+            alone = pricecube.price(option, pricecube.GBM(volatility=float(cell.volatility)), paths=128)
+            assert cell.values.item() == alone.price
+        print("  all are done, and 30 drawn at random have the bits of pricecube.price")
 
 
 if __name__ == "__main__":
-    main()
+    describe_machine()
+    measure("", STRIKES, "paths=128")
+    print(f"{'on two workers':44}{'wall s':>7}{'CPU s':>7}{'all MB':>9}{'largest':>9}{'store':>9}")
+    for name in sys.argv[1:] or ("grids", "paths", "books"):
+        {own.__name__: own for own in (grids, paths, books, ten_million)}[name]()
