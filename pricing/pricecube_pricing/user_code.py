@@ -22,7 +22,7 @@ _ADVICE = {
     "truth value of an array": "\nIt gets many paths at once: write np.where(condition, a, b) for `if`, and "
     "np.maximum(a, b) for max.",
     "converted to Python scalars": "\nIt gets many paths at once: use NumPy's functions in place of math's.",
-    "'ByTime'": "\nThat key is a curve, which it gets as a mapping from years to values.",
+    "'ByTime'": "\nYour function used a curve as a number. A curve is a mapping from years to values.",
 }
 
 

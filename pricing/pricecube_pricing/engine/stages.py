@@ -183,6 +183,8 @@ class SourceStage(Stage):
         if self._is_drawn_by_steps:  # then only the state must fit the cache
             dynamics = self._transforms[Transform()].in_order[0].dynamics
             draws = min(draws, 2 * len(dynamics.start) * len(dynamics.times))
+        elif any(isinstance(stage, PathStage) and stage.keeps_steps for stage in self.stages()):
+            draws = -(-draws // 2)  # a reverse pass has more Python between its kernels, to spread thinner
         return block_lanes(draws)
 
     def run(self, first_path: int, lanes: int, scratch: Scratch) -> None:

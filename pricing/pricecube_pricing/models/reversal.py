@@ -162,8 +162,10 @@ class Reversal:
     ) -> Array:
         """[direction, path]: of the sum of seeds[row, date] x state[seeded[row], first_seeded + date]."""
         dynamics, (components, _, lanes) = self.dynamics, states.shape
-        totals = scratch.get("adjoint totals", self._total_rows, lanes)
-        totals.fill(0.0)
+        # Unpadded, the rows that a step adds to would all share one set of the cache.
+        padded = scratch.get("adjoint totals", self._total_rows, lanes + 8)
+        padded.fill(0.0)
+        totals = padded[:, :lanes]
         adjoints = totals[self._first_other :][:components]  # they end as those of the start
         sweep = Sweep(
             adjoints, states, draws, seeds, seeded, first_seeded, dynamics.substeps, self._runs, totals

@@ -89,6 +89,7 @@ ON_TRUTHS = {
 
 # What each operand's adjoint gains from the adjoint {d} of the result {r}. What is not here is flat.
 # A root or a power of zero has no slope: where paths stay at zero, they do so under small changes too.
+# A reciprocal need not wait for the adjoint, so its slow division overlaps the rest.
 _POWER = (
     "where({0} != 0.0, {d} * {1} * {r} / {0}, where({1} != 1.0, 0.0, {d}))",
     "where({0} > 0.0, {d} * {r} * log({0}), 0.0)",
@@ -104,7 +105,7 @@ ADJOINTS: dict[str, tuple[str, ...]] = {
     "add": ("{d}", "{d}"),
     "subtract": ("{d}", "-{d}"),
     "multiply": ("{d} * {1}", "{d} * {0}"),
-    "divide": ("{d} / {1}", "-({d} / {1}) * {r}"),
+    "divide": ("{d} * (1.0 / {1})", "-({d} * (1.0 / {1})) * {r}"),
     "negative": ("-{d}",),
     "positive": ("{d}",),
     "absolute": _SIGN,
@@ -115,14 +116,14 @@ ADJOINTS: dict[str, tuple[str, ...]] = {
     "fmin": _FIRST_IF_CHOSEN,
     "square": ("2.0 * {d} * {0}",),
     "reciprocal": ("-{d} * {r} * {r}",),
-    "sqrt": ("where({r} > 0.0, 0.5 * {d} / {r}, 0.0)",),
+    "sqrt": ("{d} * where({r} > 0.0, 0.5 / {r}, 0.0)",),
     "hypot": ("where({r} > 0.0, {d} * {0} / {r}, 0.0)", "where({r} > 0.0, {d} * {1} / {r}, 0.0)"),
     "power": _POWER,
     "float_power": _POWER,
     "exp": ("{d} * {r}",),
     "exp2": ("math.log(2) * {d} * {r}",),
     "expm1": ("{d} * ({r} + 1.0)",),
-    "log": ("{d} / {0}",),
+    "log": ("{d} * (1.0 / {0})",),
     "log2": ("{d} / (math.log(2) * {0})",),
     "log10": ("{d} / (math.log(10) * {0})",),
     "log1p": ("{d} / (1.0 + {0})",),
