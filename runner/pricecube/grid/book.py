@@ -28,6 +28,8 @@ _LABELS = {"name": CASE, CASE: CASE, QUANTITY: QUANTITY} | {
     heading: group for group in BASES for heading in (group, f"{group}.name")
 }
 _SHAPING = ("estimator", "paths", "replicates", "samples", "levels", *UNSWEPT)
+_SUM = re.compile(r"((grand|net|sub)[ -]?)?(totals?|totale|totaal|sum|summe|gesamt):?", re.IGNORECASE)
+_REMARK = re.compile(r": |( \S+){3}")
 _READING: dict[str, checks.Check] = {
     "decimal": checks.one_of(*MARKS),
     "date_order": checks.one_of(*ORDERS),
@@ -144,11 +146,24 @@ def _members(table: BookTable, group: str, column: int, default: Any, catalogue:
     return [found[cells[column]] for cells in table.rows]
 
 
+def _refuse_footer(table: BookTable, row: int, column: int) -> None:
+    """Its empty cells would take their defaults, and so add a trade that nobody holds."""
+    cells = table.rows[row]
+    name, others = cells[column], [*cells[:column], *cells[column + 1 :]]
+    if _SUM.fullmatch(name) and not any(map(str.isalpha, "".join(others))):
+        raise table.error(row, column, f"{quoted(name)} looks like a sum of cases; take it out, or rename it")
+    if others and not any(others) and row == len(table.rows) - 1 and _REMARK.search(name):
+        raise table.error(
+            row, column, f"{quoted(name)} looks like a remark; begin it with #, or give it a term"
+        )
+
+
 def _names(table: BookTable, column: int | None) -> list[Any]:
     if column is None:
         return list(range(len(table.rows)))
     rows: dict[str, int] = {}
     for row, cells in enumerate(table.rows):
+        _refuse_footer(table, row, column)
         if rows.setdefault(name := cells[column] or str(row), row) != row:
             raise table.error(
                 row, column, f"{quoted(name)} names the case on line {table.lines[rows[name]]} too"

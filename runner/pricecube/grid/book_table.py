@@ -74,7 +74,7 @@ def _body(lines: list[str], heading: _Heading, origin: Origin, settings: SheetSe
             row = [cell.strip() for cell in cells]
             if heading.line + 1 + reader.line_num > line and '"' not in lines[heading.line + reader.line_num]:
                 raise origin.error("a quotation mark is opened and never closed", line)
-            if any(row) and row != headings and not (row[0].startswith("#") and not any(row[1:])):
+            if any(row) and row != headings and not (row[0].startswith(("#", "```")) and not any(row[1:])):
                 if any(row[len(headings) :]) or (
                     heading.dialect.splits_headings and len(row) < len(headings)
                 ):

@@ -116,6 +116,14 @@ def test_cells_may_hold_lists_curves_fractions_flags_and_elements():
     )
 
 
+def test_a_line_below_the_table_is_never_a_trade():
+    assert grid_of(f"```csv\n{BOOK}```\n# checked on Monday by Ann\n").cells == 3
+    assert grid_of(f"{BOOK}at the money,,,,,,,,,\n").cells == 4
+    for footer, complaint in [("Total,,,,,,,,,997.5", "a sum"), ("Source: the desk", "a remark")]:
+        with pytest.raises(InputError, match=f"line 5.*looks like {complaint}"):
+            grid_of(f"{BOOK}{footer}\n")
+
+
 def test_an_own_payoff_takes_its_keys_from_the_row():
     os.mkdir("option")
     with open("option/mine.yaml", "w") as file, open("option/mine.py", "w") as code:

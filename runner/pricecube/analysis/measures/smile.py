@@ -79,7 +79,7 @@ def with_volatilities(cube: xr.Dataset) -> xr.Dataset:
     found = invert(price, Terms(*terms))
     unpriced = np.array([f"the cell is {name.replace('_', ' ')}" for name in STATUSES], dtype=object)
     reasons = np.where(refusal != "", refusal, found.reason)
-    lacking = np.isnan(price)
+    lacking = np.isnan(price) & ~np.isnan(status)  # `where` blanks that too
     reasons[lacking] = np.where(reason[lacking] != "", reason[lacking], unpriced[status[lacking].astype(int)])
     is_linear = np.isfinite(found.volatility) & (found.time_value > _LEAST_TIME_VALUE * error)
     results = (found.volatility, error / found.vega, is_linear & (is_reliable == 1), reasons)

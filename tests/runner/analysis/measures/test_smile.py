@@ -107,6 +107,9 @@ def test_a_cell_with_no_volatility_has_a_reason(cube):
         ({"option": "european", "kind": "call", "strike": 1000}, "no time value"),
     ]:
         assert smile.reason.sel(labels).astype(str).str.contains(reason).all()
+    assert (
+        cube.where(cube.strike > 95).pricecube.smile().reason.sel(strike=90).isin("there is no price").any()
+    )
     for price, reason in [(-1, "below the discounted intrinsic"), (1e4, "too high"), (np.nan, "the cell is")]:
         cells = cube.sel(option="european").assign(price=lambda own, price=price: own.price * 0 + price)
         assert cells.pricecube.smile().reason.astype(str).str.contains(reason).all()
@@ -116,7 +119,7 @@ def test_a_cell_with_no_volatility_has_a_reason(cube):
     "model",
     [
         ["model.cash_dividends={0.3:4,0.6:5,3:9}", "model.dividend=0.04"],
-        ["model.future=true"],
+        pytest.param(["model.future=true"], marks=pytest.mark.slow),
         pytest.param(["model=cir", "model.theta=0.02,0.2"], marks=pytest.mark.slow),
         pytest.param(["model=hull_white", "model.future=true", "model.rho=-0.9,0.9"], marks=pytest.mark.slow),
         pytest.param(
