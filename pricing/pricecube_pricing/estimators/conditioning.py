@@ -9,6 +9,7 @@ import numpy as np
 
 from pricecube_pricing.errors import NotApplicableError
 from pricecube_pricing.estimators.outer import given_outer_path, smooths
+from pricecube_pricing.estimators.rarity import pays_rarely
 from pricecube_pricing.estimators.tails import plain_payoff
 from pricecube_pricing.exercise import european
 from pricecube_pricing.exercise.policy import AT_ONCE, EVER_EARLY
@@ -67,6 +68,16 @@ def smooth_payoff(option: Option, model: Model) -> Payoff:
             return _less_stopped_martingale(option, model)
     plain = plain_payoff(option, model)
     return given_outer_path(option, model) if is_smoothed_by_outer_form(option, model) else plain
+
+
+def keeps_conditional_form(option: Option, model: Model) -> bool:
+    """Whether Greeks under `conditional` take that payoff, and not the smooth one.
+
+    Where a hit is rare, `importance` draws paths to the barrier, which suit only a payoff that ends there.
+    """
+    if isinstance(option, Barrier) and term_market(option, model) and pays_rarely(option, model, True):
+        return not shifted_knock_out(option, model)
+    return plain_payoff(option, model).is_continuous
 
 
 def is_smoothed_by_outer_form(option: Option, model: Model) -> bool:

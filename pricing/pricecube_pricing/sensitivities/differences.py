@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pricecube_pricing.errors import InputError, UserCodeError
+from pricecube_pricing.estimators.conditioning import keeps_conditional_form
 from pricecube_pricing.estimators.legs import Column, Leg, constant_of, without_scale
-from pricecube_pricing.estimators.tails import plain_payoff
 from pricecube_pricing.models.base import Model, step_lengths
 from pricecube_pricing.models.cir import CIR
 from pricecube_pricing.models.custom import Custom as CustomModel
@@ -64,7 +64,7 @@ class Differences:
     ) -> None:
         """`parameters` are those whose `slope` will be asked for."""
         self.option, self.model, self._parameters = option, model, tuple(dict.fromkeys(parameters))
-        conditional = conditional and plain_payoff(option, model).is_continuous
+        conditional = conditional and keeps_conditional_form(option, model)
         self.form: Form = functools.partial(differentiated, conditional=conditional)
         self.point, self.leg = functools.cache(self._point), functools.cache(self._leg)
         self._wide = functools.cache(self._wide_bump)

@@ -114,6 +114,15 @@ def test_auto_leaves_little_variance_on_252_dates(model, option, least):
     assert_price(plain, auto.price)
 
 
+def test_greeks_of_a_knock_out_that_is_nearly_a_european_on_its_own_dates():
+    option, model = written_out(pricecube.Barrier(barrier=48, **OWN_DATES)), written_out(pricecube.GBM())
+    found = price(option, model, "auto", 2**12, greeks=["delta", "gamma", "vega"])
+    assert "importance" in found.method
+    european = true_values(written_out(pricecube.European()), model, ("delta", "gamma", "vega"))
+    for name in ("delta", "gamma", "vega"):  # under one path in a million comes back from the barrier
+        assert getattr(found, name) == pytest.approx(european[name].value, rel=1e-4)
+
+
 def test_a_smoothed_digital_that_nearly_always_pays_needs_paths_that_do_not():
     option = {"name": "digital", "strike": 10.68, "maturity": 2.5}
     model = MERTON | {"volatility": 0.25, "jump_intensity": 0.07, "jump_mean": -0.38, "jump_volatility": 0.02}
