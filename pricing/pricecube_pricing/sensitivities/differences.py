@@ -196,9 +196,9 @@ class Differences:
             finer = self._fitting(scheme.parameter, False, bump, _CENTRAL, _ONE_SIDED) or scheme
             correction = self._formula(form, finer) - constant_of(terms)
         else:
-            gain = 1 / (
-                1 - 0.5 ** (4 if len(scheme.stencil) > 3 else 2)
-            )  # Richardson's, by the order of the bias
+            is_lopsided_bend = scheme.order == 2 and min(scheme.stencil) != -max(scheme.stencil)
+            bias_order = 4 - is_lopsided_bend if len(scheme.stencil) > 3 else 2
+            gain = 1 / (1 - 0.5**bias_order)  # Richardson's
             correction = gain * (
                 self._formula(form, scheme._replace(bump=scheme.bump / 2)) - constant_of(terms)
             )

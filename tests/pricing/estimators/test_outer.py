@@ -123,6 +123,15 @@ def test_greeks_of_a_knock_out_that_is_nearly_a_european_on_its_own_dates():
         assert getattr(found, name) == pytest.approx(european[name].value, rel=1e-4)
 
 
+def test_gamma_of_a_formula_is_extrapolated_by_the_order_of_a_lopsided_stencil():
+    put, model = {"kind": "put", "strike": 64, "maturity": 5}, {"name": "gbm", "rate": 0, "volatility": 0.3}
+    option = {"name": "barrier", "direction": "up", "barrier": 2000, "steps": 2, "start": 1, **put}
+    deviation = 0.3 * math.sqrt(5)
+    density = math.exp(-((math.log(100 / 64) / deviation + deviation / 2) ** 2) / 2) / math.sqrt(2 * math.pi)
+    found = price(option, model, "auto", 2**10, greeks=["gamma"])
+    assert found.gamma == pytest.approx(density / (100 * deviation), rel=3e-6)
+
+
 def test_a_smoothed_digital_that_nearly_always_pays_needs_paths_that_do_not():
     option = {"name": "digital", "strike": 10.68, "maturity": 2.5}
     model = MERTON | {"volatility": 0.25, "jump_intensity": 0.07, "jump_mean": -0.38, "jump_volatility": 0.02}
