@@ -79,11 +79,38 @@ def test_parity_gives_the_forwards_and_discounts(plain):
             ["Expiry,Bid,Ask,Strike,Bid,Ask", *(",".join([a, e, f, d, b, c]) for a, b, c, d, e, f in ROWS)],
             FACTS,
         ),
+        (["# Exported: 2025-01-02", TITLE, HEADINGS, *LINES, "Total,1,2,3,4,5"], {}),
+        (
+            [
+                "Expiration Date , Last Sale , Bid , Ask , Strike , Bid , Ask",
+                *(own.replace(",", ",1,", 1) for own in LINES),
+            ],
+            FACTS,
+        ),
     ],
-    ids=["symbols", "long", "German", "unnamed sides", "puts first"],
+    ids=["symbols", "long", "German", "unnamed sides", "puts first", "notes and a total", "spaces"],
 )
 def test_other_layouts_give_the_same(lines, settings, plain, tmp_path):
     assert fit(tmp_path, lines, **settings).model == plain.model
+
+
+def test_the_day_of_an_export_is_no_expiry(plain, tmp_path):
+    lines = ["# Exported: 2025-01-02", *(line.partition(",")[2] for line in [HEADINGS, *LINES[-12:]])]
+    assert fit(tmp_path, lines, expiry="2026-06-18", spot=100).expiries == plain.expiries[-1:]
+
+
+def test_days_left_date_the_quotes_more_surely_than_a_note(tmp_path):
+    lines = long_form(
+        "dte,expiry,strike,type,bid,ask",
+        lambda *quote: ",".join(map(str, [(quote[0] - datetime.date(2025, 1, 2)).days, *quote])),
+    )
+    assert fit(tmp_path, ["# Exported: 2025-02-14", *lines], spot=100).today == "2025-01-02"
+
+
+def test_a_quote_of_no_kind_is_not_lost_in_silence(tmp_path):
+    lines = long_form("expiry,strike,type,bid,ask", lambda *quote: ",".join(map(str, quote)))
+    with pytest.warns(InputWarning, match="from line 124, are neither call nor put"):
+        fit(tmp_path, [*lines, "2025-02-21,97,cal,4,5"], **FACTS)
 
 
 def test_premiums_in_the_underlying_are_converted(plain, tmp_path):

@@ -20,9 +20,9 @@ _DATE = re.compile(
     r"(?<![\w./])(\d{1,4}([-/.])\w{1,9}\2\d{1,4}"
     r"|[^\W\d]{3,9}\.? \d\d?,? \d{4}|\d\d?\.? [^\W\d]{3,9},? \d{4})(?!\d)"
 )
-_OF_EXPIRY = re.compile(r"(?i)(\bexp|matur)\w*\W*(date|on)?\W*(\w+day\W*)?$")
+_OF_EXPIRY = re.compile(r"(?i)(\bexp(ir\w*)?|\bmatur\w*)[\W_]*(date|on)?\W*(\w+day\W*)?$")
 _OF_QUOTES = re.compile(r"(?i)\bas o[fn]\b|\bdate\b|\bquote|\d:\d\d")
-_LONGEST_DOWNLOAD = np.timedelta64(1, "h")
+_LONGEST_DOWNLOAD, _WEEKEND = np.timedelta64(1, "h"), np.timedelta64(4, "D")
 
 
 class Dated(NamedTuple):
@@ -39,14 +39,15 @@ def read_dates(table: ChainTable, symbols: Times, days_left: Array | None, setti
     columns = {meaning: table.columns(meaning)[:1] for meaning in ("today", "expiry", "traded")}
     texts = {meaning: table.cells(found[0]) for meaning, found in columns.items() if found}
     for meaning, cells in _noted(table).items():
-        texts.setdefault(meaning, cells)
+        if meaning != "expiry" or np.isnat(symbols).all():  # a row's own symbol is surer than a note
+            texts.setdefault(meaning, cells)
     readings = {meaning: _readings(cells, is_needed=meaning != "traded") for meaning, cells in texts.items()}
     # The rest are read in the order that any column shows, unless they cannot be.
     shown = [order for order in ORDERS if all(order in own for own in readings.values() if own)]
     candidates = {}
     for order in [settings.date_order] if settings.date_order else shown or ORDERS:
         times = {name: own.get(order, next(iter(own.values()))) for name, own in readings.items() if own}
-        candidates[order] = _dated(times, symbols, days_left, settings)
+        candidates[order] = _dated(times, symbols, days_left, settings, is_noted=not columns["today"])
     dated = _only(candidates, symbols, texts, settings)
     if columns["today"]:
         return dated._replace(source=f"column {quoted(table.table.heading(columns['today'][0]))}")
@@ -90,7 +91,7 @@ def _noted(table: ChainTable) -> dict[str, Cells]:
 
 
 def _dated(
-    times: dict[str, Times], symbols: Times, days_left: Array | None, settings: ChainSettings
+    times: dict[str, Times], symbols: Times, days_left: Array | None, settings: ChainSettings, is_noted: bool
 ) -> Dated:
     unknown = np.full(len(symbols), NO_DAY)
     expiries = times.get("expiry", unknown).astype("datetime64[D]")
@@ -105,8 +106,12 @@ def _dated(
         left[~np.isfinite(days_left)] = np.timedelta64("NaT")
         if np.isnat(expiries).all():
             expiries = (np.datetime64(settings.today) if np.isnat(days).all() else days) + left
-        elif np.isnat(days).all() and not np.isnat(implied := expiries - left).all():
-            days, source = np.full(len(days), _commonest(implied)), "the expiries, less the days left"
+        elif not np.isnat(implied := expiries - left).all():
+            day = _commonest(implied)
+            # A note may date the export. Days left that agree across expiries are no business days, and are surer.
+            is_agreed = (implied == day).all() and len(np.unique(expiries)) > 1
+            if np.isnat(days).all() or (is_noted and is_agreed and abs(days[0] - day) > _WEEKEND):
+                days, source = np.full(len(days), day), "the expiries, less the days left"
     trades = times.get("traded", unknown).astype("datetime64[D]")
     return Dated(days, expiries, source, max(trades[~np.isnat(trades)], default=NO_DAY))
 

@@ -104,9 +104,8 @@ class _Reader:
             bids, asks = bids[:1], asks[:1]  # any more are of another moment
         if len(bids) != len(asks) or len(bids) > 2 or -1 in asks:
             raise table.origin.error(
-                f"has {len(bids)} columns of bids and {len(asks)} of asks; keep one of each, or one of each "
-                "for "
-                "calls and for puts"
+                "needs one column of bids and one of asks, or one of each for calls and for puts, but has "
+                + ", ".join(quoted(table.table.heading(own)) for own in sorted({*bids, *asks} - {-1}))
             )
 
         def own(columns: list[int], side: int) -> int | None:
@@ -231,6 +230,10 @@ def read_chain(path: str, settings: ChainSettings) -> Chain:
         bids, asks = reader.numbers(side.bid), reader.numbers(side.ask)
         columns = (dated.days, dated.expiries, reader.roots(symbols), strikes, kinds == 1, bids, asks)
         is_option = ~np.isnan(kinds) & (strikes > 0)
+        if len(lines := table.lines[np.isnan(kinds) & (strikes > 0) & (bids > 0)]):
+            origin.warn(
+                f"{len(lines):,} quotes, from line {lines[0]}, are neither call nor put, and are left out"
+            )
         parts.append([values[is_option] for values in (*columns, spots, forwards)])
     quotes = Quotes(*map(np.concatenate, zip(*parts, strict=True)))
     if not len(quotes):

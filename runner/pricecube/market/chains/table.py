@@ -19,6 +19,7 @@ from pricecube.sheets.table import DIALECTS, SAMPLE_LINES, Dialect, Row, Table, 
 MOST_ROWS = 200_000
 MOST_COLUMNS = 500
 _MOST_LOST_FIELDS = 3
+_TOTAL = re.compile(r"(?i)(grand |sub-?)?totals?:?")
 
 
 def is_date(text: str) -> bool:
@@ -113,20 +114,17 @@ def _heading_merit(row: Row) -> int:
 
 
 def _table(lines: list[str], origin: Origin) -> ChainTable | None:
-    merit, _, top, dialect = max(
-        (
-            (_heading_merit(dialect.split(line)), -order, -index, dialect)
-            for order, dialect in enumerate(DIALECTS)
-            for index, line in enumerate(lines[:SAMPLE_LINES])
-        ),
-        key=lambda found: found[:3],
-        default=(0, 0, 0, DIALECTS[0]),
-    )
-    if not merit:
-        return None
-    if sum(map(bool, lines)) > MOST_ROWS:
+    """By the dialect whose best line has most headings. Spaces are tried last, as they split headings too."""
+    tops = []
+    for order, dialect in enumerate(DIALECTS):
+        merits = [_heading_merit(dialect.split(line)) for line in lines[:SAMPLE_LINES]]
+        if best := max(merits, default=0):
+            tops.append((dialect.splits_headings, -best, order, merits.index(best)))
+    if tops and sum(map(bool, lines)) > MOST_ROWS:
         raise origin.error(f"has over {MOST_ROWS:,} rows; keep one day's quotes on one underlying")
-    return _body(lines, -top, dialect, origin)
+    return next(
+        filter(None, (_body(lines, top, DIALECTS[order], origin) for *_, order, top in sorted(tops))), None
+    )
 
 
 def _body(lines: list[str], top: int, dialect: Dialect, origin: Origin) -> ChainTable | None:
@@ -151,6 +149,8 @@ def _body(lines: list[str], top: int, dialect: Dialect, origin: Origin) -> Chain
 
 
 def _holds_quotes(row: Row) -> bool:
+    if _TOTAL.fullmatch(next(filter(None, row))):
+        return False
     return any(map(is_number, row)) and (sum(map(bool, row)) > 2 or any(map(symbol_in, row)))
 
 
