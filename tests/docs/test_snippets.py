@@ -41,6 +41,8 @@ from tests.blank_images import blank_images
 from tests.docs import pages
 from tests.docs.reader import Reader
 
+SLOW_PAGES = ("docs/chains.md",)  # followed only with their figures
+
 
 @pytest.fixture(scope="module")
 def sample_cube(tmp_path_factory):
@@ -71,7 +73,7 @@ def reader(sample_cube, tmp_path, monkeypatch):
         yield Reader(sample_cube)
 
 
-@pytest.mark.parametrize("page", pages.PAGES)
+@pytest.mark.parametrize("page", [page for page in pages.PAGES if page not in SLOW_PAGES])
 def test_a_page_can_be_followed(page, reader):
     with blank_images():
         reader.follow(page, pages.read(page))

@@ -31,7 +31,14 @@ def contracts():
             yield option | {"monitoring": "continuous"}
 
 
-@pytest.mark.parametrize("model", [name for name in names_of(Model) if name != "custom"])
+@pytest.mark.parametrize(
+    "model",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name == "local_vol"))
+        for name in names_of(Model)
+        if name != "custom"
+    ],
+)
 @pytest.mark.parametrize(
     "option", list(contracts()), ids=lambda option: f"{option['name']}{option.get('monitoring', '')}"
 )

@@ -78,12 +78,14 @@ def test_a_europeans_vega_lies_on_its_own_node():
     assert_within_error(estimate.vega, estimate.vega_stderr, vega)
     nodes = [label for label in estimate.sensitivity if label.startswith("surface")]
     assert len(nodes) == 15
+    assert sum(map(estimate.sensitivity.get, nodes)) == pytest.approx(estimate.vega, rel=1e-3)
     for label in nodes:
         truth = vega * (label == "surface_0.5_85")
         assert_within_error(estimate.sensitivity[label], estimate.sensitivity_stderr[label], truth)
         assert estimate.sensitivity_stderr[label] < 0.05 * vega
 
 
+@pytest.mark.slow
 def test_a_flat_surface_is_gbm_under_curves_and_cash_dividends():
     market = {"rate": {0.5: 0.02, 1: 0.05}, "cash_dividends": {0.4: 3}}
     flat = {"name": "local_vol", "surface": {"times": [1], "strikes": [100], "volatilities": [0.2]}}

@@ -108,7 +108,7 @@ def _dated(
             expiries = (np.datetime64(settings.today) if np.isnat(days).all() else days) + left
         elif not np.isnat(implied := expiries - left).all():
             day = _commonest(implied)
-            # A note may date the export. Days left that agree across expiries are no business days, and are surer.
+            # A note may date only the export. Days left that agree across expiries are surer.
             is_agreed = (implied == day).all() and len(np.unique(expiries)) > 1
             if np.isnat(days).all() or (is_noted and is_agreed and abs(days[0] - day) > _WEEKEND):
                 days, source = np.full(len(days), day), "the expiries, less the days left"
