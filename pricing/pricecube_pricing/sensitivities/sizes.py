@@ -39,6 +39,12 @@ def spot_bump(option: Option, model: Model, asset: int, deviations: float) -> fl
     return min(usual, max(1.5 * deviations * first, (gap - 4 * first) / 2))
 
 
+def _nearness(pillar: float | None, model: Model) -> float:
+    """A pillar moves the variance up to its neighbour by its time over their gap, so it must move less."""
+    gaps = [abs(other / pillar - 1) for other in model.pillars if other != pillar] if pillar else []
+    return max(min([1.0, *gaps]), 0.01)
+
+
 def wide_bump(parameter: Parameter, option: Option, model: Model) -> float:
     """Wide enough that many paths cross a payoff's jump, yet the price is nearly straight across it."""
     bump = _usual_bump(parameter, option, model)
@@ -83,7 +89,7 @@ def _usual_bump(parameter: Parameter, option: Option, model: Model) -> float:
     if key == "cash_dividends" or parameter.is_spot:
         return min(spot_bump(option, model, asset, 0.04), 0.02) * spot_sizes(model, life)[asset]
     if model.is_logarithmic and (parameter.is_root or key in ("volatility", "volatilities")):
-        return volatility / 40
+        return volatility / 40 * _nearness(parameter.time, model)
     if key == "surface" and not is_own:  # one node bends the local volatility far more than it moves
         return volatility / (400 if parameter.node else 40)
     if key in ("v0", "theta") and not is_own:

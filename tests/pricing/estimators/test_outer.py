@@ -1,5 +1,6 @@
 """`auto` and `conditional` under the models that are lognormal given an outer path."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -9,7 +10,10 @@ import pricecube
 from pricecube import price
 from pricecube_pricing.job import Job
 from pricecube_pricing.settings import Settings
+from tests.honesty.cache import cached_truths
+from tests.honesty.cases import draw
 from tests.honesty.truth.values import true_values
+from tests.honesty.verdicts import Outcome, verdicts_on
 from tests.pricing.support import assert_agree, assert_price, assert_within_error
 
 slow = pytest.mark.slow
@@ -130,6 +134,15 @@ def test_gamma_of_a_formula_is_extrapolated_by_the_order_of_a_lopsided_stencil()
     density = math.exp(-((math.log(100 / 64) / deviation + deviation / 2) ** 2) / 2) / math.sqrt(2 * math.pi)
     found = price(option, model, "auto", 2**10, greeks=["gamma"])
     assert found.gamma == pytest.approx(density / (100 * deviation), rel=3e-6)
+
+
+@slow
+@pytest.mark.parametrize("number", [1002527, 1003201])
+def test_sensitivities_to_close_pillars_of_volatility(number):
+    case = dataclasses.replace(draw(number), estimator="auto")
+    verdicts = verdicts_on(case, cached_truths(case))
+    assert sum("volatility_" in own.quantity and own.outcome != Outcome.FLAGGED for own in verdicts)
+    assert not [own.quantity for own in verdicts if own.outcome == Outcome.WRONG]
 
 
 def test_a_smoothed_digital_that_nearly_always_pays_needs_paths_that_do_not():
