@@ -138,7 +138,7 @@ class Ledger:
                 job,
                 self.levels(job, rung).allocation(rung, self.setups[job].factors * self.setups[job].steps)
                 if rung
-                else Allocation.first(self.setups[job].levels),
+                else Allocation.first(self.setups[job].first_levels),
             )
             for job in self.multilevel
             if job in active

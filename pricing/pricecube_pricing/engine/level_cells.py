@@ -7,9 +7,8 @@ import numpy as np
 
 from pricecube_pricing.engine.ledger import Ledger
 from pricecube_pricing.estimators.intervals import intervals
-from pricecube_pricing.estimators.levels import DIFFERENCE, LEVEL_PATHS
+from pricecube_pricing.estimators.levels import DIFFERENCE, LEVEL_PATHS, UNSCRAMBLED_DIFFERENCE
 from pricecube_pricing.moments import COUNT, POWERS
-from pricecube_pricing.random.sobol import SCRAMBLES
 
 
 def level_values(ledger: Ledger, job: int, end: int) -> Iterator[tuple[str, Any]]:
@@ -23,14 +22,12 @@ def level_values(ledger: Ledger, job: int, end: int) -> Iterator[tuple[str, Any]
         yield from ((f"{LEVEL_PATHS}/{level}", paths) for level, paths in enumerate(levels.paths.tolist()))
         return
     yield "path_steps", setup.steps
-    for start, quantity in ledger.layout.places(job):
-        if quantity.name == DIFFERENCE:
-            moments = ledger.totals[end][start:]
-            paths, (second, _, fourth) = moments[COUNT], moments[POWERS : POWERS + 3]
-            variance = paths * intervals(moments, np.array([[0, *quantity[1:]]])).standard_error[0] ** 2
-            # The square of a variance's relative error is (kurtosis - 1) / count.
-            relative = (
-                2 / (SCRAMBLES - 1) if quantity.scrambled else second and fourth / second**2 - 1 / paths
-            )
-            yield f"{DIFFERENCE}_variance", variance
-            yield f"{DIFFERENCE}_variance_stderr", variance * max(relative, 0.0) ** 0.5
+    starts = {quantity.name: start for start, quantity in ledger.layout.places(job)}
+    if DIFFERENCE in starts:
+        moments = ledger.totals[end][starts.get(UNSCRAMBLED_DIFFERENCE, starts[DIFFERENCE]) :]
+        paths, (second, _, fourth) = moments[COUNT], moments[POWERS : POWERS + 3]
+        variance = paths * intervals(moments, np.array([[0, 1, 0, 0]])).standard_error[0] ** 2
+        # The square of a variance's relative error is (kurtosis - 1) / count.
+        relative = second and fourth / second**2 - 1 / paths
+        yield f"{DIFFERENCE}_variance", variance
+        yield f"{DIFFERENCE}_variance_stderr", variance * max(relative, 0.0) ** 0.5

@@ -18,7 +18,7 @@ from pricecube_pricing.simd.arrays import Array, Integers
 
 FIRST_RUNG = 4096
 CORRECTION = "@"  # starts the name of a level's correction to a quantity
-_FIRST_LEVELS, _MOST_ADDED, _ENOUGH_TO_TELL = 3, 2, 8
+_MOST_ADDED, _ENOUGH_TO_TELL = 2, 8
 _FEWEST_PATHS = 4 * TILE
 _BIAS_SHARE = 0.5  # of the standard error
 _DRAWS_A_PAYOFF = 2
@@ -35,8 +35,9 @@ class Allocation(NamedTuple):
 
     @classmethod
     def first(cls, levels: int) -> "Allocation":
-        levels = min(levels, _FIRST_LEVELS)
-        return cls((0, FIRST_RUNG), (0,) * levels, (FIRST_RUNG,) * levels)
+        """The corrections cost about the same."""
+        paths = (max(FIRST_RUNG >> max(level - 1, 0), _FEWEST_PATHS) for level in range(levels))
+        return cls((0, FIRST_RUNG), (0,) * levels, tuple(paths))
 
     def paths(self, count: int, span: int) -> list[int]:
         """Each level's, where the ledger's count stands. A span that starts before this rung starts at 0."""
@@ -97,7 +98,7 @@ class Levels:
         """The mean, its error, half the interval and whether it can be trusted. The errors count the bias."""
         noise, bias = self.noise, self.bias
         irregular = (self.variances / np.maximum(self.paths, 1))[~self._regular].sum()
-        reliable = noise > 0 and irregular <= _MOST_IRREGULAR * noise**2 and self.order.falls
+        reliable = noise > 0 and irregular <= _MOST_IRREGULAR * noise**2 and not self.order.is_slow
         half_width = (self._quantile * noise if noise else 0.0) + bias
         return float(self.means.sum()), math.hypot(noise, bias), half_width, bool(reliable)
 
@@ -114,6 +115,8 @@ class Levels:
     def note(self) -> str:
         if not self.order.falls:
             return f"the bias does not fall as the step is halved: its order is {self.order.order:.2f}"
+        if self.order.is_slow:
+            return "the levels do not yet show that the bias falls as the step is halved"
         return "the step cannot be halved further, so the bias stays" if self.is_hopeless else ""
 
     def allocation(self, rung: int, draws: int) -> Allocation:
@@ -125,6 +128,7 @@ class Levels:
         share = _BIAS_SHARE + max(math.log2(2 * fall), 0.0) / order
         excess = self._sure_bias / max(share * self.noise / math.sqrt(2), 1e-300)
         added = math.ceil(min(math.log2(max(excess, 1.0)) / order, _MOST_ADDED))
+        added = max(added, self.order.is_slow)  # it may yet fall, at shorter steps
         for _ in range(min(added, self.most - len(variances))):
             variances.append(variances[-1] * fall)
         levels = np.arange(len(variances))

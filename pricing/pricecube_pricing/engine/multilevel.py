@@ -1,5 +1,6 @@
 """Runs a multilevel job: level 0 as it is, and each finer level less the one before, on paths of its own."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,12 +10,13 @@ from pricecube_pricing.engine.layout import Layout, Quantity
 from pricecube_pricing.engine.levels import CORRECTION, Allocation
 from pricecube_pricing.engine.recipe import Recipe, build_recipe
 from pricecube_pricing.engine.simulation import BATCH, Group, Spans, span_start
-from pricecube_pricing.estimators.levels import has_step_bias
-from pricecube_pricing.job import MAX_DRAWS
+from pricecube_pricing.estimators.levels import has_step_bias, usual_steps
+from pricecube_pricing.job import MAX_DRAWS, Job
 from pricecube_pricing.random.normals import whole_tiles
 from pricecube_pricing.settings import MOST_HALVINGS
 from pricecube_pricing.simd.arrays import thread_scratch
 
+_FEWEST_LEVELS = 3
 _LEVEL_BIT = 27  # of the stream's replicate, above any that a cube can have
 
 
@@ -24,6 +26,12 @@ def level_count(recipe: Recipe) -> int:
     if not (job.is_multilevel and has_step_bias(job.option, job.model)) or recipe.is_certain:
         return 1
     return min((MAX_DRAWS // job.draws).bit_length(), MOST_HALVINGS + 1)
+
+
+def first_level_count(job: Job) -> int:
+    """They reach the model's usual steps: longer ones may agree with each other, and all be far out."""
+    halvings = math.ceil(math.log2(usual_steps(job.option, job.model) / job.shape[1]))
+    return max(halvings + 1, _FEWEST_LEVELS)
 
 
 def corrections(quantities: Sequence[Quantity], levels: int) -> list[Quantity]:

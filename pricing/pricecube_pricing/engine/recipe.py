@@ -12,7 +12,7 @@ from pricecube_pricing.estimators.controls import chosen_controls, controls_of_s
 from pricecube_pricing.estimators.custom import CHECK, OwnTransform
 from pricecube_pricing.estimators.importance import Shifts
 from pricecube_pricing.estimators.legs import Column, Leg
-from pricecube_pricing.estimators.levels import DIFFERENCE, on_level
+from pricecube_pricing.estimators.levels import DIFFERENCE, UNSCRAMBLED_DIFFERENCE, on_level
 from pricecube_pricing.estimators.method import Method
 from pricecube_pricing.estimators.mixture import Mixture
 from pricecube_pricing.estimators.tails import plain_payoff
@@ -152,6 +152,8 @@ def build_recipe(job: Job, policy: Array | None, tuning: Tuning) -> Recipe:
     if job.level:
         coarser = on_level(option, model, job.level - 1)
         quantities[DIFFERENCE] = [[*columns[0], (-1.0, Leg(coarser, model, plain_payoff(coarser, model)))]]
+        if method.is_scrambled:
+            quantities[UNSCRAMBLED_DIFFERENCE] = quantities[DIFFERENCE]
     if transform := job.own.transform(option, model) if job.own else None:
         checks = transform.checks(job.shape[1], method.is_scrambled)
         quantities |= {name: [[(1.0, Leg(option, model, check))]] for name, check in checks.items()}

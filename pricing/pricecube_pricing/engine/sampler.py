@@ -7,6 +7,7 @@ from pricecube_pricing.engine.layout import DUAL_GAP, Places, Quantity
 from pricecube_pricing.engine.recipe import Recipe
 from pricecube_pricing.engine.stages import SourceStage, Stage
 from pricecube_pricing.estimators.legs import Leg, constant_of
+from pricecube_pricing.estimators.levels import UNSCRAMBLED_DIFFERENCE
 from pricecube_pricing.exercise import dual
 from pricecube_pricing.moments import describe, describe_groups, describe_scrambles
 from pricecube_pricing.options.american import American
@@ -21,7 +22,8 @@ _ROUNDING = 1e-13
 def quantities_of(recipe: Recipe) -> list[Quantity]:
     scrambled = recipe.method.is_scrambled
     quantities = [
-        Quantity(name, len(columns), scrambled, not scrambled) for name, columns in recipe.columns.items()
+        Quantity(name, len(columns), scrambled and name != UNSCRAMBLED_DIFFERENCE, not scrambled)
+        for name, columns in recipe.columns.items()
     ]
     return quantities + [Quantity(DUAL_GAP, 1, False)] * recipe.job.settings.exercise.upper_bound
 
@@ -31,9 +33,10 @@ class Sampler(Stage):
         super().__init__()
         self.users.add(user)
         self._recipe, self._offsets = recipe, [offset for offset, _ in places]
-        self._describe = describe_scrambles if recipe.method.is_scrambled else describe
-        if any(quantity.grouped for _, quantity in places):
-            self._describe = describe_groups
+        self._describers = [
+            describe_groups if own.grouped else describe_scrambles if own.scrambled else describe
+            for _, own in places
+        ]
         mixture = recipe.mixture
         transforms = [
             Transform(sign, mixture, law, recipe.own_transform)
@@ -86,10 +89,11 @@ class Sampler(Stage):
     def run(self, first_path: int, results: list[tuple[int, Array]], scratch: Scratch) -> None:
         """For each (count, moments), describe the batch's first `count` paths. Counts ascend."""
         samples, row = self.samples(whole_tiles(results[-1][0]), scratch), 0
-        for columns, offset in zip(self._recipe.columns.values(), self._offsets, strict=False):
+        quantities = zip(self._recipe.columns.values(), self._offsets, self._describers, strict=False)
+        for columns, offset, describer in quantities:
             rows = slice(row, row := row + len(columns))
             for count, moments in results:
-                self._describe(moments[offset:], samples[rows], count, self._constants[rows])
+                describer(moments[offset:], samples[rows], count, self._constants[rows])
         if len(self._offsets) > len(self._recipe.columns):
             self._run_dual(first_path, results)
 

@@ -13,7 +13,7 @@ from pricecube_pricing.engine.examination import examine
 from pricecube_pricing.engine.layout import Layout, Quantity
 from pricecube_pricing.engine.levels import Allocation
 from pricecube_pricing.engine.likes import likes
-from pricecube_pricing.engine.multilevel import corrections, level_count, simulate_levels
+from pricecube_pricing.engine.multilevel import corrections, first_level_count, level_count, simulate_levels
 from pricecube_pricing.engine.pilots import tune
 from pricecube_pricing.engine.probes import doubts_of, probes_its_price
 from pricecube_pricing.engine.recipe import Tuning, build_recipe
@@ -63,6 +63,7 @@ class Setup(NamedTuple):
     levels: int = 0  # the most that it may use, if it is multilevel
     factors: int = 0
     steps: int = 0  # of a path, if the job has levels; a multilevel job's are those of level 0
+    first_levels: int = 0  # those that a multilevel job starts with
 
     @classmethod
     def from_json(cls, values: Sequence[Any]) -> "Setup":
@@ -180,6 +181,7 @@ def _set_up(job: Job, policy: Training | None) -> Setup:
         levels=levels * job.is_multilevel,
         factors=job.shape[0] * job.has_levels,
         steps=job.shape[1] * job.has_levels,
+        first_levels=min(first_level_count(job), levels) if levels > 1 else 0,
     )
 
 

@@ -6,11 +6,14 @@ from pricecube_pricing.errors import NotApplicableError
 from pricecube_pricing.estimators.method import Method
 from pricecube_pricing.models.base import Model, SteppedModel
 from pricecube_pricing.models.jumps import JumpingModel
+from pricecube_pricing.models.paths import Timeline
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.options.monitored import MonitoredOption
 
 DIFFERENCE = "difference"  # the quantity: a level's payoff less that of the level before
+# The same, path by path: scrambles keep only their means. Cells hide a name that starts like this.
+UNSCRAMBLED_DIFFERENCE = "@difference"
 LEVEL_PATHS = "level_paths"
 OF_A_STUDY = (
     "path_steps",
@@ -40,6 +43,13 @@ def coarsest(option: Option, model: Model, is_multilevel: bool) -> tuple[Option,
         steps = math.ceil(per_year * (option.maturity - (option.start or 0.0)) - 1e-9)
         option = option.replace(steps=min(max(steps, 1), option.steps))
     return option, model
+
+
+def usual_steps(option: Option, model: Model) -> int:
+    """Over the contract's life, had the user not chosen them."""
+    if isinstance(model, SteppedModel):
+        return model.replace(steps_per_year=None).substeps(Timeline((option.maturity,)))
+    return SteppedModel.fewest_steps
 
 
 def on_level(option: Option, model: Model, level: int) -> Option:

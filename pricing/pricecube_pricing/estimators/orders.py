@@ -12,7 +12,8 @@ from pricecube_pricing.simd.arrays import Array
 
 CLEAR = 3.0  # standard errors from zero
 _MOST_FITTED = 5
-SLOWEST, _FASTEST = 0.5, 1.0  # the orders that an interval may count on
+_USUAL_SLOWEST, _FASTEST = 0.5, 1.0  # the orders that an interval counts on, unless the levels show less
+_SLOWEST = 0.25  # below this, a bias is not said to fall
 _LAST = 3
 ROUNDING = 1e-11  # of the price
 
@@ -28,9 +29,20 @@ class Order(NamedTuple):
         return len(self.levels) > 2
 
     @property
+    def is_slow(self) -> bool:
+        """Whether the levels so far leave the bias without a bound."""
+        return self.order < _SLOWEST
+
+    @property
+    def slow_end(self) -> float:
+        """The more levels show a slow fall, the slower it may be."""
+        floor = _SLOWEST / 2 if self.is_reliable else _SLOWEST
+        return max(self.order - self.stderr, floor)
+
+    @property
     def falls(self) -> bool:
         """Unless the levels show that it does not."""
-        return not (self.is_reliable and self.order + 2 * self.stderr < SLOWEST / 2)
+        return not (self.is_reliable and self.order + 2 * self.stderr < _SLOWEST)
 
 
 def _clear_levels(values: Array, errors: Array) -> list[int]:
@@ -46,7 +58,8 @@ def _clear_levels(values: Array, errors: Array) -> list[int]:
 def fitted_order(values: Array, errors: Array) -> Order:
     """By weighted least squares on the logs, over consecutive levels.
 
-    Coarse levels still hold the expansion's next term. The error counts how far fitting it moves the order.
+    Coarse levels still hold the expansion's next term. The error counts how far fitting it moves the order,
+    and the noise of that fit, in which the term may hide.
     """
     levels = _clear_levels(values, errors)
     if len(levels) < 2:
@@ -57,12 +70,16 @@ def fitted_order(values: Array, errors: Array) -> Order:
     plain, corrected = (np.linalg.pinv(terms[:, :count])[0] for count in (2, min(len(levels), 3)))
     logs = np.log2(sizes) / noise
     unsettled = (corrected - plain) @ logs
-    return Order(float(plain @ logs), math.hypot(float(np.linalg.norm(plain)), unsettled), tuple(levels))
+    return Order(float(plain @ logs), math.hypot(float(np.linalg.norm(corrected)), unsettled), tuple(levels))
 
 
 def assumed_order(order: Order) -> float:
     """One that errs on the slow side."""
-    return min(max(order.order - order.stderr, SLOWEST), _FASTEST) if order.levels else SLOWEST
+    if not order.levels:
+        return _USUAL_SLOWEST
+    if order.order < _USUAL_SLOWEST:
+        return order.slow_end
+    return min(max(order.slow_end, _USUAL_SLOWEST), _FASTEST)
 
 
 def bias_left(differences: Array, order: float) -> float:
@@ -87,25 +104,32 @@ class Study(NamedTuple):
     extrapolated_price_reliable: bool
 
 
+def _fitted_bias(means: Array, errors: Array, weak: Order) -> tuple[float, float]:
+    """With its error, which covers the slowest and the fastest fall that the levels leave open."""
+    last, best = weak.levels[-1], max(weak.order, _SLOWEST)
+    orders = [best, weak.slow_end, best + weak.stderr]
+    if not weak.is_reliable:
+        orders += [_USUAL_SLOWEST, _FASTEST]
+    powers = 2.0 ** np.array(orders)
+    tails = powers ** (last + 1 - len(means)) / (powers - 1)
+    doubt = means[last] * np.abs(tails - tails[0]).max()
+    return -means[last] * tails[0], math.hypot(errors[last] * tails[0], doubt)
+
+
 def study(price: float, stderr: float, differences: Array, variances: Array) -> Study:
     """From the finest level's price, and [value or its error, level] of the levels after 0."""
     means, errors = differences
     # Differences that are only rounding may be steady enough to pass for a bias.
     is_exact = means.size > 0 and bool(np.all(np.abs(means) + errors <= ROUNDING * (abs(price) + stderr)))
     weak, spread = (Order(), Order()) if is_exact else (fitted_order(means, errors), fitted_order(*variances))
-    if is_exact or not weak.falls:
+    if is_exact or not (weak.falls and means.size):
         bias = error = 0.0 if is_exact else math.nan
     elif weak.levels:
-        last, slow = weak.levels[-1], max(weak.order - weak.stderr, SLOWEST / 2)
-        best, worst = (
-            2.0 ** (-order * (len(means) - 1 - last)) / (2**order - 1)
-            for order in (max(weak.order, slow), slow)
-        )
-        bias, error = -means[last] * best, math.hypot(errors[last] * best, means[last] * (worst - best))
+        bias, error = _fitted_bias(means, errors, weak)
     else:
-        bias, error = 0.0, bias_left(np.hypot(means, errors), SLOWEST) if means.size else math.nan
+        bias, error = 0.0, bias_left(np.hypot(means, errors), _USUAL_SLOWEST)
     return Study(
         *(weak.order, weak.stderr, weak.is_reliable, spread.order, spread.stderr, spread.is_reliable),
         *(float(bias), error, float(price - bias), math.hypot(stderr, error)),
-        is_exact or (weak.falls and len(means) > 2),
+        is_exact or (len(means) > 2 and not weak.is_slow),
     )

@@ -108,3 +108,28 @@ def test_a_bias_that_does_not_fall_is_not_extrapolated():
     found = study(10.0, 0.01, np.array([[0.1] * 5, [0.001] * 5]), np.ones((2, 5)))
     assert np.isnan(found.extrapolated_price)
     assert not found.extrapolated_price_reliable
+
+
+@pytest.mark.parametrize("means", [[0.1, 0.12, 0.11, 0.1, 0.085], [0.001, 0.001, 0.001, 0.06, 0.08]])
+def test_differences_that_do_not_yet_fall_give_no_reliable_limit(means):
+    found = study(10.0, 0.01, np.array([means, [0.01] * 5]), np.ones((2, 5)))
+    assert not found.extrapolated_price_reliable
+    assert found.step_bias_stderr > abs(found.step_bias) / 2
+
+
+def test_one_level_gives_no_limit():
+    assert np.isnan(study(10.0, 0.01, np.empty((2, 0)), np.empty((2, 0))).extrapolated_price)
+
+
+def test_an_order_that_looks_settled_by_chance_keeps_the_noise_of_the_next_term():
+    """Three logs fix a + p level + b 2^-level, with p = x0 - 3 x1 + 2 x2."""
+    means = 0.4 ** np.arange(3)
+    assert fitted_order(means, 0.03 * means).stderr == pytest.approx(np.sqrt(14) * 0.03 / np.log(2))
+
+
+@pytest.mark.parametrize("estimator", ["sobol", "stratified"])
+def test_the_variance_of_a_difference_is_that_of_one_path(estimator):
+    """Without a drift, two of Euler's steps differ from one by spot x volatility^2 x z1 x z2 / 2."""
+    model = stepped(euler, rate=0.0, volatility=0.1, steps_per_year=1)
+    found = pricecube.price({"name": "european", "strike": 0}, model, estimator, paths=2**14, levels=1)
+    assert abs(found.difference_variance[1] - 0.25) < 4 * found.difference_variance_stderr[1] < 0.03

@@ -7,7 +7,7 @@ import pytest
 
 import pricecube
 from pricecube_pricing.engine.cells import cell_values
-from pricecube_pricing.engine.groups import cell_groups, error_of_sum
+from pricecube_pricing.engine.groups import cell_groups
 from pricecube_pricing.engine.ledger import Ledger
 from pricecube_pricing.engine.tasks import run_chunk, set_up
 from pricecube_pricing.errors import NotApplicableError
@@ -49,7 +49,7 @@ def test_it_meets_its_tolerance_around_the_true_price(option, model, estimator):
 
 def test_greeks_are_corrected_too():
     model = stepped(milstein, rate=0.3, steps_per_year=1)
-    found = pricecube.price("european", model, "multilevel", paths=1e8, tolerance=0.1, greeks=["rho"])
+    found = pricecube.price("european", model, "multilevel", paths=1e8, tolerance=0.05, greeks=["rho"])
     prices = [truth("european", GBM | {"rate": rate}) for rate in (0.2999, 0.3001)]
     assert abs(found.rho - np.diff(prices)[0] / 0.0002) < 4 * found.rho_stderr < 1
 
@@ -68,7 +68,39 @@ def test_a_users_exact_step_adds_no_levels():
     found = pricecube.price("european", stepped(exact), "multilevel", paths=1e7, tolerance=0.1)
     assert found.interval_reliable
     assert found.step_bias == 0
-    assert len(found.level_paths) == 3
+    assert found.path_steps == 64
+
+
+def test_long_steps_that_agree_with_each_other_are_not_taken_for_the_limit():
+    def with_late_news(price, z, t, dt, rate):
+        volatility = np.where(t > 0.87, 0.8, 0.2)  # four steps or fewer never see it
+        return {"price": price * np.exp((rate - volatility**2 / 2) * dt + volatility * np.sqrt(dt) * z[0])}
+
+    model = {"name": "custom", "function": with_late_news, "spot": 100.0, "rate": 0.05, "steps_per_year": 1}
+    found = pricecube.price("european", model, "multilevel", paths=2**16, tolerance=0.5)
+    true = truth("european", GBM | {"volatility": np.sqrt(0.875 * 0.2**2 + 0.125 * 0.8**2)})
+    assert abs(found.price - true) < 4 * found.stderr < 2
+
+
+def with_drift_error(price, z, dt, rate, volatility, order):
+    drift = rate + 0.01 * dt**order - volatility**2 / 2
+    return {"price": price * np.exp(drift * dt + volatility * np.sqrt(dt) * z[0])}
+
+
+def test_a_bias_that_hardly_falls_is_not_reliable():
+    model = stepped(with_drift_error, order=0.1)
+    found = pricecube.price("european", model, "multilevel", paths=2**15, tolerance=0.4)
+    assert not found.interval_reliable
+    assert "fall" in found.note
+
+
+def test_a_slow_bias_is_counted_in_full():
+    model = stepped(with_drift_error, order=0.3)
+    found = pricecube.price("european", model, "multilevel+sobol", paths=2**13, tolerance=0.3)
+    excess = 0.01 / found.path_steps**0.3
+    bias = truth("european", GBM | {"dividend": -excess}) - truth("european", GBM)
+    assert found.interval_reliable
+    assert 0.9 * bias < found.step_bias < 3 * bias
 
 
 def test_a_bias_that_does_not_fall_is_named():
@@ -117,7 +149,7 @@ def test_the_bits_do_not_depend_on_the_chunks_and_a_tighter_tolerance_carries_on
     for name in first.keys() - {"cpu_seconds", "solo_seconds"}:
         np.testing.assert_array_equal(first[name], second[name], name)
     parts = cell_groups(afresh, PATHS)["price"]
-    assert error_of_sum(parts[..., :-1], parts[..., -1]) == pytest.approx(first["stderr"], rel=0.45)
+    assert np.linalg.norm(parts, axis=-1) == pytest.approx(first["stderr"], rel=0.45)
 
 
 @pytest.mark.slow

@@ -54,7 +54,9 @@ def draw_levels(cube: xr.Dataset) -> Figure:
     for axes in (variances, means, costs):
         if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
             axes.set_yscale("log", base=2)
-    sheet.explain("variance of the payoff", Line2D([], [], color=INK, linestyle="--", linewidth=0.9))
+    sheet.explain(
+        "variance of the price, times its paths", Line2D([], [], color=INK, linestyle="--", linewidth=0.9)
+    )
     sheet.note("Each level halves the step. Vertical lines are 95% intervals.")
     return sheet.finish("Convergence in the step", fixed_text(layout.cube), [layout])
 

@@ -25,7 +25,8 @@ from pricecube.analysis.wording import count_text, duration, significant, with_e
 from pricecube_pricing.estimators.levels import DIFFERENCE, LEVEL_PATHS
 
 _UNSETTLED = (
-    "Too few levels stand clear of their noise to rely on it. Add paths, or start from a longer step."
+    "Too few levels stand clear of their noise to rely on it, or their differences do not yet fall. "
+    "Add paths or levels."
 )
 
 
@@ -88,4 +89,4 @@ def level_paths_table(cube: xr.Dataset, most_rows: float) -> Table:
         column("paths", levels, count_text, LEVEL_PATHS),
     ]
     title = titled("Paths on each level", fixed_text(cube))
-    return Table(title, [*keys, column("level", levels, count_text, HALVINGS)], values, footnotes.lines())
+    return Table(title, [*keys, column(HALVINGS, levels, count_text, HALVINGS)], values, footnotes.lines())
