@@ -119,6 +119,9 @@ class _Interval:
             (bases[1, 0] - bases[0, 0]) * (times[2] - times[1]) / (times[1] - times[0]) if times[1] else None
         )
 
+    def grows(self, w: Array) -> bool:
+        return bool((self._growth @ w[self._first : self._stop] > 0).all())
+
     def _term(self, residuals: Array, slopes: Array, weights: Any) -> Term:
         roots = np.sqrt(weights)
         return Term(float(weights @ residuals**2), roots * residuals, self._first, roots[:, None] * slopes)
@@ -152,17 +155,27 @@ def _logarithm(values: Array, slopes: Array) -> Array:
     return np.column_stack([np.log(values), slopes / values[:, None]])
 
 
+def _start(expiries: Sequence[_Expiry], intervals: Sequence[_Interval]) -> Array:
+    """Nearly flat smiles, each with wings just steep enough to clear the one before."""
+    w = np.zeros(expiries[-1].unknowns.stop)
+    for own, interval in zip(expiries, intervals, strict=True):
+        for lean in np.geomspace(0.01, 1, 200):
+            w[own.unknowns] = own.deviation**2 * (1 + lean * np.hypot(1, own.basis.nodes / own.deviation))
+            if interval.grows(w):
+                break
+    return w
+
+
 def fit_surface(slices: Sequence[Slice], spot: float) -> SurfaceFit:
     """The slices need different times, after today. Those with no quotes are left out."""
     expiries = [_Expiry(own) for own in sorted(slices, key=lambda own: own.time) if len(own.strikes)]
     if not expiries or (np.diff([0.0, *(own.time for own in expiries)]) <= 0).any():
         raise InputError("a surface needs quotes, at expiries that are after today and differ")
-    start, variance, time = list[float](), 0.0, 0.0
+    size, variance, time = 0, 0.0, 0.0
     for own in expiries:
         variance = max(own.deviation**2, variance * (own.time / (time or 1)) ** 0.1)
-        own.place_nodes(math.sqrt(variance), len(start))
-        start += (variance * (1 + 0.01 * np.hypot(1, own.basis.nodes / own.deviation))).tolist()
-        time = own.time
+        own.place_nodes(math.sqrt(variance), size)
+        size, time = own.unknowns.stop, own.time
     intervals = [_Interval(expiries[max(last - 2, 0) : last + 1]) for last in range(len(expiries))]
 
     def terms(w: Array, narrowest: float) -> Iterator[Term]:
@@ -170,7 +183,7 @@ def fit_surface(slices: Sequence[Slice], spot: float) -> SurfaceFit:
             yield from interval.roughness(w)
             yield from expiry.misses(w, narrowest)
 
-    w = np.array(start)
+    w = _start(expiries, intervals)
     for narrowest in _NARROWEST:
         w = descend(functools.partial(terms, narrowest=narrowest), w, _MOST_STEPS)
     surface = {

@@ -226,6 +226,15 @@ def test_the_surface_fits_and_its_wing_is_that_of_the_true_model(tmp_path, capsy
     assert ours == pytest.approx(true, rel=0.25)
 
 
+def test_a_thin_expiry_may_follow_a_wide_one_closely(tmp_path):
+    lines = ["days to expiry,type,strike,bid,ask"]
+    for days, strikes, deviation in ((100, range(50, 101, 5), 0.1), (101, [95, 100], 0.0999)):
+        for kind, strike in ((kind, strike) for kind in (1, -1) for strike in strikes):
+            price = ql.blackFormula(kind, strike, 100, deviation * (100 / strike) ** 0.7)
+            lines.append(f"{days},{'C' if kind > 0 else 'P'},{strike},{0.98 * price:.9f},{1.02 * price:.9f}")
+    assert fit(tmp_path, lines, "local_vol", rate=0, exercise="european", **FACTS).inside_spread == 1
+
+
 def test_a_parameter_at_a_bound_is_warned_of(tmp_path):
     lines = ["days to expiry,type,strike,price"]
     for strike in range(80, 125, 5):
