@@ -1,10 +1,12 @@
 """The table of a cube's prices: a row for each cell, a grid, or a summary when there are too many."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from pricecube.analysis.cube.axes import (
     QUOTE,
@@ -162,22 +164,26 @@ def _list_columns(cube: xr.Dataset, cells: Sequence[Row], footnotes: Footnotes) 
     ]
 
 
+def _range(prices: NDArray[np.float64], errors: NDArray[np.float64]) -> dict[str, str]:
+    priced = np.count_nonzero(~np.isnan(prices))
+    lowest, highest = (np.nanargmin(prices), np.nanargmax(prices)) if priced else (0, 0)
+    return {
+        "priced": f"{priced:,} of {prices.size:,}",
+        "lowest": rounded(prices[lowest], errors[lowest]),
+        "highest": rounded(prices[highest], errors[highest]),
+        "largest error": error_text(np.fmax.reduce(errors)),
+    }
+
+
 def _ranges_table(cube: xr.Dataset) -> Table:
     by = [name for name in ("option", "model", "estimator") if name in cube.dims]
     while np.prod([cube.sizes[name] for name in by]) > _MOST_SUMMARY_ROWS:
         by.pop()
-    frame = rows(cube, dimensions(cube), ["price", "stderr"])
-    groups = [group for _, group in frame.groupby(by, sort=False)] if by else [frame]
-    firsts = [group.iloc[0].to_dict() for group in groups]
-    ranges = [
-        {
-            "priced": f"{group['price'].count():,} of {len(group):,}",
-            "lowest": rounded(*group.sort_values("price").iloc[0][["price", "stderr"]]),
-            "highest": rounded(*group.sort_values("price", ascending=False).iloc[0][["price", "stderr"]]),
-            "largest error": error_text(group["stderr"].max()),
-        }
-        for group in groups
-    ]
+    corners = cube.isel({name: slice(1) for name in dimensions(cube) if name not in by})
+    order = [*by, *(name for name in dimensions(cube) if name not in by)]
+    firsts = rows(corners, order, ["price"]).to_dict("records")
+    prices, errors = (cube[name].transpose(*order).values.reshape(len(firsts), -1) for name in ("price", "stderr"))
+    ranges = list(map(_range, prices, errors))
     values = [column(name, ranges, str, name) for name in ranges[0]]
     title = titled("Range of prices", fixed_text(cube))
     return Table(title, key_columns(cube, by, firsts), values, [*caveats(cube), *sharing_notes(cube)])
@@ -185,11 +191,11 @@ def _ranges_table(cube: xr.Dataset) -> Table:
 
 def caveats(cube: xr.Dataset) -> list[str]:
     """The commonest notes and reasons, each with its number of cells."""
-    frame = rows(cube, dimensions(cube), ["note", "reason"])
+    texts = {name: cube[name].transpose(*dimensions(cube)).values for name in ("note", "reason")}
     lines = [
         f"{counted(count, 'cell')}{what}: {one_line(last_line(text))}"
         for name, what in (("note", ""), ("reason", " without a price"))
-        for text, count in frame[name][frame[name] != ""].value_counts().head(_MOST_SUMMARY_NOTES).items()
+        for text, count in Counter(texts[name][texts[name] != ""]).most_common(_MOST_SUMMARY_NOTES)
     ]
     if unreliable := int((has_estimate(cube) & ~cube["interval_reliable"]).sum()):
         lines.append(f"{counted(unreliable, 'cell')} with an unreliable interval.")
