@@ -24,12 +24,13 @@ from pricecube.cluster.remote_call import DifferentCodeError, packed_task
 from pricecube.cluster.watch import Watch
 from pricecube.dispatch.crew import Crew, is_large
 from pricecube.dispatch.flights import Attempts, Flight, Outcome, Timing
-from pricecube.dispatch.work import Task, Work
+from pricecube.dispatch.work import Task, Work, chunk_seconds
 from pricecube.store.bundle import Bundle
 
 _TICK_SECONDS = 0.1
 _REVIEW_SECONDS = 0.5
 _CHECKPOINT_SECONDS = 1.0
+_CHECKPOINT_SHARE = 0.05  # of the time
 _MOST_ERRORS = 3
 _MOST_DEATHS = 8  # so many that pre-emption is not taken for a job's fault
 _MOST_LOSSES = 50
@@ -66,8 +67,7 @@ class Driver:
                         self._copy_overdue()
                     self._fill()
                 if time.monotonic() >= next_checkpoint:
-                    next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS
-                    self._work.checkpoint()
+                    next_checkpoint = self._checkpoint()
                 if time.monotonic() >= next_tick:
                     tick()
                     next_tick = time.monotonic() + _TICK_SECONDS
@@ -81,6 +81,13 @@ class Driver:
             self._crew.close()
             self._client.loop.add_callback(self._examiner.close)  # type: ignore[union-attr]
         self._work.checkpoint()
+
+    def _checkpoint(self) -> float:
+        """Returns when the next is due. A large cluster's are costly, and have long chunks to lose anyway."""
+        started = time.monotonic()
+        self._work.checkpoint()
+        ended, chunk = time.monotonic(), chunk_seconds(self._work.threads, self._work.total_seconds)
+        return ended + max(_CHECKPOINT_SECONDS, min((ended - started) / _CHECKPOINT_SHARE, chunk))
 
     def _look_around(self) -> None:
         self._watch.update()
