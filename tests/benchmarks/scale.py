@@ -1,9 +1,10 @@
-"""Large grids, books and many paths: python -m tests.benchmarks.scale [grids paths books ten_million]
+"""Large grids, books and many paths: python -m tests.benchmarks.scale [grids paths books prices ten_million]
 
 The last takes minutes and 4 GB of disk, and runs only if it is named.
 """
 
 import contextlib
+import itertools
 import resource
 import subprocess
 import sys
@@ -15,7 +16,7 @@ import numpy as np
 import psutil
 
 import pricecube
-from tests.benchmarks.timing import describe_machine
+from tests.benchmarks.timing import describe_machine, median_seconds
 
 STRIKES = "option.strike=range(50,150,0.1)"
 
@@ -87,6 +88,22 @@ def books():
             measure(label, "--cases", str(book), "sensitivities=true", "paths=1e3")
 
 
+def prices():
+    maize = {"name": "gbm", "spot": 7500, "rate": 0.075, "volatility": 0.092787}
+    put = {"name": "asian", "kind": "put", "strike": 7600, "maturity": 0.25, "steps": 12}
+    numbers = itertools.count()
+    calls = {
+        "a European, a new seed each call": lambda seed: pricecube.price("european", "gbm", "plain", 256, seed),
+        "study 3 under auto, likewise": lambda seed: pricecube.price(put, maize, "auto", 256, seed),
+        "study 3, a new strike each call": lambda own: pricecube.price(
+            put | {"strike": 7600 + own / 1000}, maize, "auto", 256
+        ),
+    }
+    for label, call in calls.items():
+        (seconds,) = median_seconds({label: lambda: [call(next(numbers)) for _ in range(200)]}).values()  # noqa: B023
+        print(f"{label:44}{seconds / 200 * 1e6:7.0f} microseconds a price of 256 paths")
+
+
 def ten_million():
     with tempfile.TemporaryDirectory() as folder:
         cube, grid = Path(folder, "cube"), (STRIKES, volatilities(10_000), "paths=128", "cluster.workers=2")
@@ -113,5 +130,5 @@ if __name__ == "__main__":
     describe_machine()
     measure("", STRIKES, "paths=128")
     print(f"{'on two workers':44}{'wall s':>7}{'CPU s':>7}{'all MB':>9}{'largest':>9}{'store':>9}")
-    for name in sys.argv[1:] or ("grids", "paths", "books"):
-        {own.__name__: own for own in (grids, paths, books, ten_million)}[name]()
+    for name in sys.argv[1:] or ("grids", "paths", "books", "prices"):
+        {own.__name__: own for own in (grids, paths, books, prices, ten_million)}[name]()
