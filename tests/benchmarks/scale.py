@@ -93,7 +93,9 @@ def prices():
     put = {"name": "asian", "kind": "put", "strike": 7600, "maturity": 0.25, "steps": 12}
     numbers = itertools.count()
     calls = {
-        "a European, a new seed each call": lambda seed: pricecube.price("european", "gbm", "plain", 256, seed),
+        "a European, a new seed each call": lambda seed: pricecube.price(
+            "european", "gbm", "plain", 256, seed
+        ),
         "study 3 under auto, likewise": lambda seed: pricecube.price(put, maize, "auto", 256, seed),
         "study 3, a new strike each call": lambda own: pricecube.price(
             put | {"strike": 7600 + own / 1000}, maize, "auto", 256

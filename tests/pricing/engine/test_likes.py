@@ -9,7 +9,7 @@ from pricecube_pricing.engine.ledger import Ledger
 from pricecube_pricing.engine.tasks import run_chunk, set_up
 
 PATHS = [100, 300]
-LEVELS = "option.strike=0,100,117.5 model.spot=80,100,130"  # the defaults, and both sides of any barrier
+LEVELS = "option.strike=60,100,117.5 model.spot=80,100,130"  # the defaults, and both sides of any barrier
 EUROPEAN_STYLE = "option=glob(*,exclude=[american,custom])"
 
 

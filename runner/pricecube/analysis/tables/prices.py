@@ -182,7 +182,9 @@ def _ranges_table(cube: xr.Dataset) -> Table:
     corners = cube.isel({name: slice(1) for name in dimensions(cube) if name not in by})
     order = [*by, *(name for name in dimensions(cube) if name not in by)]
     firsts = rows(corners, order, ["price"]).to_dict("records")
-    prices, errors = (cube[name].transpose(*order).values.reshape(len(firsts), -1) for name in ("price", "stderr"))
+    prices, errors = (
+        cube[name].transpose(*order).values.reshape(len(firsts), -1) for name in ("price", "stderr")
+    )
     ranges = list(map(_range, prices, errors))
     values = [column(name, ranges, str, name) for name in ranges[0]]
     title = titled("Range of prices", fixed_text(cube))
