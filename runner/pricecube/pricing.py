@@ -86,9 +86,9 @@ def price(
     """
     call = kept = None
     with contextlib.suppress(TypeError, RecursionError):
-        kept = _recent.calls.get(key := _frozen((option, model, estimator, paths, settings)))
+        kept = _recent.calls.get(key := _frozen((option, model, estimator, settings)))
         call = key
-    if kept and (found := kept[0].estimate(Settings.checked("seed", seed))):
+    if kept and (found := kept[0].estimate(Settings.checked("seed", seed), path_count("paths", paths))):
         warn(kept[1])
         return found
     techniques, own = parse_estimator(_with_functions("estimator", estimator))
@@ -103,7 +103,7 @@ def price(
     job.check_limits()
     refuse_unknown(job.settings.sensitivities, [(job.model, job.parameters)])
     warn(warnings := job.model.percentage_warnings())
-    if (ready := Ready.of(job, count)) and (found := ready.estimate(job.settings.seed)):
+    if (ready := Ready.of(job, count)) and (found := ready.estimate(job.settings.seed, count)):
         if call:
             if len(_recent.calls) >= _MOST_READY:
                 del _recent.calls[next(iter(_recent.calls))]

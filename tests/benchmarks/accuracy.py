@@ -36,10 +36,9 @@ def measure(run, truth, counts, seeds):
     run(counts[0], 1)
     points = []
     for paths in counts:
-        seconds, prices = zip(
-            *(cpu_seconds(partial(run, paths, seed)) for seed in range(1, seeds + 1)), strict=True
-        )
-        points.append((np.median(seconds), math.sqrt(np.mean((np.array(prices) / truth - 1) ** 2))))
+        # Back to back, as starting the clock empties the caches, which a short call would show.
+        seconds, prices = cpu_seconds(partial(list, map(partial(run, paths), range(1, seeds + 1))))
+        points.append((seconds / seeds, math.sqrt(np.mean((np.array(prices) / truth - 1) ** 2))))
         if len(points) > 1 and max(points[-1][1], points[-2][1]) < TARGET:
             break
     return np.array(points).T

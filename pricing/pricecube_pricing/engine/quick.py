@@ -20,15 +20,17 @@ from pricecube_pricing.random.normals import whole_tiles
 from pricecube_pricing.random.philox import Stream
 from pricecube_pricing.simd.arrays import thread_scratch
 
+_LEAST_ROOM = 2048  # paths
+
 
 class Ready:
     """It holds buffers, and so belongs to one thread. It keeps no samples: every call draws its paths."""
 
     def __init__(self, job: Job, setups: Setups, paths: int) -> None:
         recipe, layout, self._setup = build_recipe(job, None, Tuning()), setups.layout(), setups[0]
-        self._paths, self._lanes, self._moments = paths, whole_tiles(paths), np.zeros(layout.size)
+        self._most_paths, self._moments = min(max(whole_tiles(paths), _LEAST_ROOM), job.span), np.zeros(layout.size)
         self._normals = Normals(Source.of(job.stream, job.shape, recipe.method, recipe.price_leg))
-        self._source = SourceStage(self._normals, self._lanes)
+        self._source = SourceStage(self._normals, self._most_paths)
         self._sampler = Sampler(recipe, 0, self._source, layout.places(0))
         self._estimate, self._scratch = estimating(layout, setups, "price"), thread_scratch()
 
@@ -45,16 +47,19 @@ class Ready:
         setup = (setups := set_up([job], {}))[0]
         return cls(job, setups, paths) if len(setup.quantities) == 1 and setup.tuning == Tuning() else None
 
-    def _batch(self) -> None:
-        self._source.run(0, self._lanes, self._scratch)
-        self._sampler.run(0, [(self._paths, self._moments)], self._scratch)
+    def estimate(self, seed: int, paths: int) -> Estimate | None:
+        """That of `engine.estimate`. None if it has no room for the paths, or if one overflowed."""
+        if paths > self._most_paths:
+            return None
 
-    def estimate(self, seed: int) -> Estimate | None:
-        """That of `engine.estimate`, which must tell the reason if there is none."""
+        def batch() -> None:
+            self._source.run(0, lanes, self._scratch)
+            self._sampler.run(0, [(paths, self._moments)], self._scratch)
+
         self._normals.source = Source(Stream(seed), *self._normals.source[1:])
-        setup = self._setup
+        setup, lanes = self._setup, whole_tiles(paths)
         with np.errstate(all="ignore"):
-            seconds = setup.seconds + warm_seconds(self._batch, self._lanes)
+            seconds = setup.seconds + warm_seconds(batch, lanes)
             if not math.isfinite(self._moments.sum()):
                 return None
         mean, error, half_width, reliable = [own.item() for own in self._estimate(self._moments)]
@@ -63,7 +68,7 @@ class Ready:
             stderr=error,
             ci_low=mean - half_width,
             ci_high=mean + half_width,
-            paths_done=self._paths,
+            paths_done=paths,
             cpu_seconds=seconds,
             solo_seconds=seconds,
             exact=float(setup.exact),

@@ -53,7 +53,7 @@ def test_a_family_has_the_keys_and_cells_of_its_members(words, tmp_path):
     jobs = grid.jobs.jobs(places)
     together, kinds = cells_of(jobs)
     assert len(jobs.families) < len(places)
-    assert kinds < len(places) or "sum" in words
+    assert kinds < len(places) or "sum" in words or "merton" in words  # those have a set-up each
     for row, place in enumerate(places.tolist()):
         alone, _ = cells_of([grid.jobs[place]])
         for name in alone.keys() - {"cpu_seconds", "solo_seconds"}:

@@ -29,10 +29,10 @@ def untimed(found):
     ],
 )
 def test_each_seed_has_the_cell_of_the_whole_engine(option, model, estimator, settings, is_kept):
-    for seed in (0, 7, 0):
+    for seed, paths in ((0, 300), (7, 40), (0, 3000), (7, 300)):
         job = Job(option, model, estimator, Settings.from_mapping({"seed": seed, **settings}))
-        found = price(option, model, estimator, 300, seed, **settings)
-        np.testing.assert_equal(untimed(found), untimed(estimate(job, 300)))
+        found = price(option, model, estimator, paths, seed, **settings)
+        np.testing.assert_equal(untimed(found), untimed(estimate(job, paths)))
         assert found.cpu_seconds > 0
     assert (Ready.of(job, 300) is not None) == is_kept
 
