@@ -28,7 +28,10 @@ class Ready:
 
     def __init__(self, job: Job, setups: Setups, paths: int) -> None:
         recipe, layout, self._setup = build_recipe(job, None, Tuning()), setups.layout(), setups[0]
-        self._most_paths, self._moments = min(max(whole_tiles(paths), _LEAST_ROOM), job.span), np.zeros(layout.size)
+        self._most_paths, self._moments = (
+            min(max(whole_tiles(paths), _LEAST_ROOM), job.span),
+            np.zeros(layout.size),
+        )
         self._normals = Normals(Source.of(job.stream, job.shape, recipe.method, recipe.price_leg))
         self._source = SourceStage(self._normals, self._most_paths)
         self._sampler = Sampler(recipe, 0, self._source, layout.places(0))
