@@ -12,6 +12,9 @@ from pricecube_pricing.estimators.intervals import Intervals, intervals
 from pricecube_pricing.moments import COUNT
 from pricecube_pricing.simd.arrays import Array
 
+# Of the price. A larger error means that a few weights carry it, and that larger ones may be unseen.
+_ROUGHEST_WEIGHTED = 0.1
+
 
 def estimates(moments: Array, layout: Layout, setups: Sequence[Setup], name: str) -> Intervals:
     return estimating(layout, setups, name)(moments)
@@ -23,7 +26,7 @@ def _number(setup: Setup, name: str) -> int:
 
 
 def _doubts(setup: Setup, quantity: int) -> Doubts:
-    fewest, hazards, biases, settled = setup.doubts
+    fewest, hazards, biases, settled, _ = setup.doubts
     return Doubts(
         fewest,
         tuple(hazard for hazard in hazards if hazard.quantity == quantity),
@@ -46,6 +49,7 @@ def estimating(layout: Layout, setups: Sequence[Setup], name: str) -> Callable[[
     table, jobs = layout.table[rows[owners]], len(setups)
     fewest = setups.each(lambda setup: setup.doubts.fewest_paths)[owners]
     finite = setups.each(lambda setup: setup.has_finite_variance)
+    is_weighted = setups.each(lambda setup: setup.doubts.is_weighted)
     multilevel = {
         job: layout.by_level(rows[job], setups[job].levels)
         for job in setups.where(lambda setup: setup.levels > 1)
@@ -60,6 +64,7 @@ def estimating(layout: Layout, setups: Sequence[Setup], name: str) -> Callable[[
             first = Intervals(mean[job], error[job], half_width[job], reliable[job])
             mean[job], error[job], half_width[job], reliable[job] = Levels(moments, own, first).interval()
         if name == "price":
+            reliable &= ~is_weighted | (error <= _ROUGHEST_WEIGHTED * np.abs(mean))
             error[is_certain] = half_width[is_certain] = 0.0
         certain = is_certain & (error == 0)  # a bump can stir a still market
         return Intervals(mean, error, half_width, (reliable & finite) | certain)

@@ -61,9 +61,9 @@ def doubts_of(recipe: Recipe) -> Doubts:
     zeros = {name for name, slope in recipe.slopes.items() if slope.method == IDLE}
     zeros |= set() if job.option._halvings else {DIFFERENCE}
     idle = tuple(quantity for quantity, name in names if name in zeros)
-    return Doubts(
-        fewest_paths(job.option, job.model, method, recipe.widening), tuple(hazards), tuple(biases), idle
-    )
+    fewest = fewest_paths(job.option, job.model, method, recipe.widening)
+    is_weighted = method.importance and job.option.name != "custom"
+    return Doubts(fewest, tuple(hazards), tuple(biases), idle, is_weighted)
 
 
 def has_rare_jumps(job: Job) -> bool:

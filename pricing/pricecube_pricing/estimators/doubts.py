@@ -50,15 +50,17 @@ class Doubts(NamedTuple):
     hazards: tuple[Hazard, ...] = ()
     biases: tuple[Bias, ...] = ()
     settled: tuple[int, ...] = ()  # the quantities that are known to be zero
+    is_weighted: bool = False  # a price of one sign under importance, where every path may pay a little
 
     @classmethod
     def from_json(cls, values: Sequence[Any]) -> "Doubts":
-        fewest, hazards, biases, *settled = values
+        fewest, hazards, biases, *later = values  # older records end sooner
         return cls(
             float(fewest),
             tuple(Hazard(own, chance, tuple(effects), *rest) for own, chance, effects, *rest in hazards),
             tuple(map(Bias._make, biases)),
-            tuple(*settled),
+            tuple(*later[:1]),
+            *later[1:],
         )
 
 

@@ -54,7 +54,7 @@ def intervals(moments: Array, layout: Integers, doubts: Mapping[int, Doubts] | N
     (mean, standard_error, freedom, verdict), weights = regressions(moments, layout)
     counts = moments[layout[:, 0] + COUNT]
     enough = (counts >= FEWEST_PATHS) & (moments[layout[:, 0] + PAID] >= FEWEST_PAID)
-    for row, (fewest, hazards, biases, _) in (doubts or {}).items():
+    for row, (fewest, hazards, biases, *_) in (doubts or {}).items():
         # Python's own floats are several times quicker than numpy's, one at a time.
         seen, count, own_weights = standard_error.item(row), counts.item(row), weights[row].tolist()
         for hazard in hazards:

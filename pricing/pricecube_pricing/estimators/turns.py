@@ -21,6 +21,7 @@ from pricecube_pricing.simd.arrays import Array
 
 _POWERS = np.concatenate([[0.0], np.geomspace(1e-2, 1e6, 400)])
 _RARE, _NEVER = 4.5, 200.0  # costs; the first is three standard deviations
+_RARE_BY_JUMPS = 1.5  # with few jumps, a move is far rarer than its cost says
 _NEGLIGIBLE, _NEGLIGIBLE_WITHOUT_JUMPS = 5.0, 8.0  # beyond the least cost
 _MOST_DATES, _MOST_TURNS = 128, 12
 
@@ -53,7 +54,7 @@ def likely_turns(option: Option, model: Model) -> tuple[Turn, ...]:
         after, home = _cheapest(back, cumulants(back), math.log(option.strike / barrier), option.life - clock)
         costs = there + home
         least = min(least, cost := costs.min())
-        if _RARE < cost < min(least + _NEGLIGIBLE_WITHOUT_JUMPS, _NEVER):
+        if (_RARE_BY_JUMPS if by_jumps else _RARE) < cost < min(least + _NEGLIGIBLE_WITHOUT_JUMPS, _NEVER):
             likely = np.flatnonzero(costs < cost + _NEGLIGIBLE)
             shares = np.linspace(0, 1, 2 * min(math.ceil(cost), _MOST_TURNS) + 1)[1::2]
             for date in np.unique(likely[(shares * likely.size).astype(int)]):

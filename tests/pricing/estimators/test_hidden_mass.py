@@ -112,3 +112,17 @@ def test_an_american_beside_its_boundary_has_an_honest_rho():
     assert estimate.rho_stderr < 1e-4
     assert_within_error(estimate.rho, estimate.rho_stderr, true_values(option, model, ["rho"])["rho"].value)
     assert "option.steps=50 dates only" in estimate.note
+
+
+def test_a_knock_in_that_must_jump_back():
+    """It is paid by one jump down and another up. The true value, by quadrature, is 0.0021966553."""
+    option = {"name": "barrier", "maturity": 0.04177, "steps": 6, "strike": 33695.41, "barrier": 31730.86}
+    model = {"name": "merton", "spot": 34860, "rate": -0.006529, "volatility": 0.01385}
+    model |= {"jump_intensity": 9.225, "jump_mean": -0.09803, "jump_volatility": 0.04438}
+    for seed in (913237687, 17):  # their pilots never meet such a path
+        found = price(option | {"knock": "in"}, model, "auto", 32768, seed)
+        assert found.interval_reliable
+        assert abs(found.price - 0.0021966553) < 4 * found.stderr
+    rough = price(option | {"knock": "in"}, model, "auto", 2048)
+    assert rough.stderr > 0.1 * rough.price
+    assert not rough.interval_reliable
