@@ -99,7 +99,7 @@ class Sampler(Stage):
 
     def run_likes(self, offsets: list[int], results: list[tuple[int, Array]], scratch: Scratch) -> None:
         """`run` for the recipe's likes, with all that they share taken out of the loop."""
-        lanes, describe = whole_tiles(results[-1][0]), self._describe
+        lanes, describer = whole_tiles(results[-1][0]), self._describers[0]
         values = scratch.get("payoffs", len(self._payoffs), lanes)
         samples = scratch.get("samples", 1, lanes) if self._sums else values
         terms = [
@@ -116,7 +116,7 @@ class Sampler(Stage):
                 _weighted_sums(samples, values, *self._sums)
             constant[0] = payoff.constant
             for count, moments in results:
-                describe(moments[offset:], samples, count, constant)
+                describer(moments[offset:], samples, count, constant)
 
     def _run_dual(self, first_path: int, results: list[tuple[int, Array]]) -> None:
         option, model = self._recipe.option, self._recipe.job.model
