@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+import itertools
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -18,6 +19,7 @@ from pricecube.sheets.date_shapes import ORDERS
 from pricecube.sheets.messages import printable, quoted
 from pricecube.sheets.number_shapes import MARKS
 from pricecube.sheets.settings import SheetSettings
+from pricecube.sheets.workbook import UNSAVED
 from pricecube_pricing import checks
 from pricecube_pricing.errors import InputError, choices_hint
 from pricecube_pricing.specification import class_named, names_of
@@ -131,6 +133,14 @@ def _columns(table: BookTable, headings: _Headings, ignored: list[str]) -> dict[
             continue
         raise table.origin.error(f"column {quoted(heading)} {complaint}", table.heading_line)
     return columns
+
+
+def _refuse_unsaved(table: BookTable, columns: Iterable[int]) -> None:
+    """As an empty cell, it would take the default."""
+    for column, (row, cells) in itertools.product(columns, enumerate(table.rows)):
+        if cells[column] == UNSAVED:
+            fix = "open the workbook in a spreadsheet and save it, or write the value"
+            raise table.error(row, column, f"holds a formula that was saved without its result; {fix}")
 
 
 def _members(table: BookTable, group: str, column: int, default: Any, catalogue: Catalogue) -> list[str]:
@@ -256,6 +266,7 @@ def read_book(
             }
     headings.chosen = Keys(**named)
     columns = _columns(table, headings, ignored)
+    _refuse_unsaved(table, columns.values())
     read = cell_values(table, {at: key for key, at in columns.items() if key not in (CASE, *BASES)})
     for key, column in columns.items():
         if column in read:

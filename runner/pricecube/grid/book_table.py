@@ -95,7 +95,7 @@ def _body(lines: list[str], heading: _Heading, origin: Origin, settings: SheetSe
 
 def table_in_file(path: str, settings: SheetSettings, is_known: Callable[[str], bool]) -> BookTable:
     origin = Origin(path)
-    sheets = sheets_in(file_content(origin), origin, settings)
+    sheets = sheets_in(file_content(origin), origin, settings, marks_unsaved=True)
     found = {name: heading for name, lines in sheets.items() if (heading := _heading_row(lines, is_known))}
     found = {name: heading for name, heading in found.items() if heading.known > 1} or found
     if not found:

@@ -160,16 +160,16 @@ class Grid:
     @functools.cached_property
     def stem(self) -> str:
         """The part of the fingerprint that more cases or samples leave as it is."""
-        members = [
-            (label, set_keys(group, own[label]))
+        book = self.listed(CASE)
+        members: dict[str, list[Any]] = {
+            group: [(label, set_keys(group, member)) for label, member in own.items()]
             for group, own in self.members.items()
-            for label in self.labels_of(group)
-            if label in own
-        ]
-        axes = [
-            sorted((axis.keys, axis.rows) for axis in self.axes if not axis.source),
-            bool(self.listed(CASE)),
-        ]
+        }
+        if book and book.source:  # an added row may be the first to name its option or model
+            members |= {
+                own: [book.source[own]] if own in book.keys else [*self.members[own]] for own in CHOSEN
+            }
+        axes = [sorted((axis.keys, axis.rows) for axis in self.axes if not axis.source), bool(book)]
         if (design := self.listed(SAMPLE)) and design.source:
             axes.append([design.source["seed"], sorted(design.source["intervals"].items())])
         assigned = sorted(own for own in self.assigned.items() if not own[0].endswith(".file"))

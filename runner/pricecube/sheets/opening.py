@@ -12,10 +12,12 @@ from pricecube_pricing.errors import choices_hint
 FEWEST_ROWS = 3
 
 
-def sheets_in(content: bytes, origin: Origin, settings: SheetSettings) -> dict[str, list[str]]:
+def sheets_in(
+    content: bytes, origin: Origin, settings: SheetSettings, marks_unsaved: bool = False
+) -> dict[str, list[str]]:
     """The lines of each sheet that may be meant. A text file is one sheet."""
     if is_workbook(content):
-        return _chosen_sheets(sheet_lines(content, origin), origin, settings)
+        return _chosen_sheets(sheet_lines(content, origin, marks_unsaved), origin, settings)
     return {"": decoded_lines(content, origin, settings)}
 
 

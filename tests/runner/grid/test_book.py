@@ -208,3 +208,26 @@ def test_a_file_keeps_its_cube_while_rows_are_added(capsys):
     write(text.replace("90", "91"))
     assert prepare_run(["cases=book.csv", *words[3:]], None, None).found is None
     assert main([*words, "--out", f"outputs/{name}"]) == 2
+
+
+def test_an_added_row_may_be_the_first_to_name_an_option_or_a_model():
+    words = ["cases=book.csv", "paths=256"]
+    write("name,strike\na,90\n")
+    before = pricecube.run(words)
+    write("name,strike,option,model\nb,,digital,merton\na,90,,\n")
+    cube = pricecube.run(words)
+    assert cube.encoding["source"] == before.encoding["source"]
+    assert cube.cpu_seconds.sel(case="a").item() == before.cpu_seconds.item()
+    assert cube.price.sel(case="b").item() == pricecube.price("digital", "merton", paths=256).price
+    write("name,strike,option,model\nb,,digital,merton\na,90,digital,\n")
+    with pytest.raises(InputError, match="option of case 'a'"):
+        pricecube.run(words, cube.encoding["source"])
+
+
+def test_a_formula_without_its_result_is_not_an_empty_cell():
+    workbook = openpyxl.Workbook()
+    for row in (["name", "strike", "value"], ["a", 90, "=B2*2"], ["b", None, 1], ["c", "=B2+5", 1]):
+        workbook.active.append(row)
+    workbook.save("book.xlsx")
+    with pytest.raises(InputError, match="line 4: column 'strike': holds a formula"):
+        prepare_run(["cases=book.xlsx", "cases.ignore=[value]"], None, None)
