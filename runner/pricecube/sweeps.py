@@ -7,9 +7,10 @@ from typing import Any
 import xarray
 
 import pricecube.analysis.accessor  # noqa: F401  (registers `cube.pricecube`)
-from pricecube.store.dataset import STORE
+from pricecube.store.dataset import STORE, Tiled
 from pricecube.store.location import absolute
-from pricecube.store.reading import open_cube
+from pricecube.store.portable import portable
+from pricecube.store.reading import open_tiled
 
 Location = str | os.PathLike[str]
 
@@ -31,7 +32,7 @@ def run(
     from pricecube.prepare import prepare_run
 
     launch = prepare_run(overrides, out, config_dir)
-    return _from(launch.files.location, complete(launch, client).dataset())
+    return _from(launch.files.location, complete(launch, client))
 
 
 def resume(
@@ -45,15 +46,16 @@ def resume(
     from pricecube.launch import complete
     from pricecube.prepare import prepare_resume
 
-    return _from(path, complete(prepare_resume(path, overrides, config_dir), client).dataset())
+    return _from(path, complete(prepare_resume(path, overrides, config_dir), client))
 
 
 def open(path: Location) -> xarray.Dataset:
     """Read a cube, finished or not. Past two million cells, its arrays are Dask's, and are read as needed."""
-    return _from(path, open_cube(path))
+    return _from(path, open_tiled(path))
 
 
-def _from(path: Location, cube: xarray.Dataset) -> xarray.Dataset:
+def _from(path: Location, found: Tiled | xarray.Dataset) -> xarray.Dataset:
+    cube = portable(found, absolute(path)).dataset() if isinstance(found, Tiled) else found
     cube.encoding["source"] = os.fspath(path)
     cube.encoding[STORE] = absolute(path)
     return cube

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from pricecube.store.assembly import Assembly, requested
+from pricecube.store.bundle import Bundle
 from pricecube.store.files import Files
 from pricecube.store.journal import Journal
 from pricecube.store.tiles import Tile
@@ -31,10 +32,15 @@ class Publisher:
         self._behind.update(
             own for own in tiles if has_new_policy or not changed.isdisjoint(assembly.sources(own))
         )
+
+        def has_ended(bundle: Bundle) -> bool:
+            """One that was divided never completes. Deriving its tile again finds the parts."""
+            return bundle.is_complete or bool(bundle.abandoned) or bundle not in journal.bundles
+
         due = [
             tile
             for tile in sorted(self._behind)
-            if not only_finished or all(bundle.is_complete for bundle in assembly.sources(tile))
+            if not only_finished or all(map(has_ended, assembly.sources(tile)))
         ]
         if due or not only_finished:
             writer.write(due)

@@ -77,8 +77,3 @@ def open_tiled(path: Location, quickly: bool = False) -> Tiled | xarray.Dataset:
         )
         return stored.cube
     return _derived(files, manifest, read_cube(files) if stored and stored.cube.is_large else stored)
-
-
-def open_cube(path: Location, quickly: bool = False) -> xarray.Dataset:
-    cube = open_tiled(path, quickly)
-    return cube.dataset() if isinstance(cube, Tiled) else cube

@@ -1,5 +1,6 @@
 """A cube of many tiles, too large for memory: here, by limits of a few cells."""
 
+import pickle
 import shutil
 
 import numpy as np
@@ -10,6 +11,8 @@ import zarr
 import pricecube
 from pricecube.cli.main import main
 from pricecube.dispatch import plan, status
+from pricecube.dispatch.driver import Driver
+from pricecube.dispatch.flights import Outcome
 from pricecube.store import dataset, shelf, tiles
 from pricecube.store.contents import Contents
 from pricecube.store.folder import Folder
@@ -98,8 +101,18 @@ def test_a_stopped_run_goes_on_and_leaves_its_finished_tiles_alone(path, whole):
     assert 0 < kept == (stopped.status == DONE).all(["paths", "strike"]).sum()
 
 
-def test_a_tile_is_written_when_it_finishes(path, whole, monkeypatch):
+@pytest.mark.parametrize("is_divided", [False, True])
+def test_a_tile_is_written_when_it_finishes(path, whole, monkeypatch, is_divided):
     shutil.rmtree(path)
+    settle = Driver._settle
+
+    def failing(driver, flight, outcome, has_died):
+        task = flight.attempts.task
+        if is_divided and task.function == "run_chunk" and len(task.bundle.keys) > 2:
+            outcome = Outcome(error=MemoryError())
+        settle(driver, flight, outcome, has_died)
+
+    monkeypatch.setattr(Driver, "_settle", failing)
     start, merge, made, done = Contents.__init__, harness.Work._merge, [], []
 
     def published(work, *arguments):
@@ -143,3 +156,15 @@ def test_a_users_write_into_one_chunk_is_shown_and_never_erased(path):
     with pytest.raises(pricecube.InputError):
         pricecube.resume(path, ["option.strike=80"])
     assert harness.snapshot(path) == before
+
+
+@pytest.mark.parametrize("is_derived", [False, True])
+def test_a_lazy_cube_can_be_sent_to_workers_which_never_read_another_shape(path, whole, is_derived):
+    if is_derived:
+        (path / "price" / "zarr.json").unlink()
+    sent = pickle.dumps(pricecube.open(path))
+    assert_same_bits(pickle.loads(sent).compute(), whole)
+    unread = pickle.dumps(pricecube.open(path))
+    pricecube.resume(path, ["option.strike=90.5"])
+    with pytest.raises(OSError, match="has changed since it was opened"):
+        pickle.loads(unread).compute()
