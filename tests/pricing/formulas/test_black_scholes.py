@@ -61,7 +61,7 @@ def test_digital_at_expiry_pays_only_strictly_in_the_money(strike, call, put):
 
 def test_importing_the_formulas_leaves_scipy_unloaded():
     script = (
-        "import importlib, pkgutil, sys, pricecube_pricing.formulas as package\n"
+        "import importlib, pkgutil, sys, numba, pricecube_pricing.formulas as package\n"
         "before = set(sys.modules)\n"
         "for module in pkgutil.iter_modules(package.__path__, package.__name__ + '.'):\n"
         "    importlib.import_module(module.name)\n"

@@ -21,7 +21,7 @@ TODAY = "today=2025-01-31"
 
 def grid_of(*words, folder=None):
     grid = compose(words, Catalogue(folder))[0]
-    assert grid.jobs
+    assert list(grid.jobs)
     return grid
 
 
