@@ -121,7 +121,8 @@ def _sign(kind: Any) -> float:
 def _numbers(name: str, values: Any) -> Any:
     try:
         if np.asarray(values).dtype.kind in "iufO":
-            return np.asarray(values, dtype=float)
+            is_masked = np.ma.isMaskedArray(values)
+            return np.asarray(values.astype(float).filled(np.nan) if is_masked else values, dtype=float)
     except (TypeError, ValueError):
         pass
     raise InputError(f"{name}: must be a number, or an array of numbers")

@@ -168,3 +168,12 @@ def test_a_lazy_cube_can_be_sent_to_workers_which_never_read_another_shape(path,
     pricecube.resume(path, ["option.strike=90.5"])
     with pytest.raises(OSError, match="has changed since it was opened"):
         pickle.loads(unread).compute()
+
+
+@pytest.mark.parametrize("read", [pricecube.open, xarray.open_zarr])
+def test_a_small_part_of_a_lazy_cube_shows_its_prices(path, whole, read, capsys):
+    part = {"option": ["digital"], "volatility": [0.2]}
+    whole.sel(part).pricecube.show()
+    expected = capsys.readouterr().out
+    read(path).sel(part).pricecube.show()
+    assert capsys.readouterr().out == expected

@@ -14,6 +14,7 @@ from pricecube.analysis.tables.prices import axes_table, is_abridged, price_tabl
 from pricecube.analysis.tables.sensitivities import sensitivities_table
 from pricecube.analysis.tables.table import GAP, Table
 from pricecube.analysis.wording import one_line
+from pricecube.store import dataset
 
 _MOST_PRICE_ROWS = 100
 MOST_ANALYSIS_ROWS = 200
@@ -21,7 +22,9 @@ MOST_ANALYSIS_ROWS = 200
 
 def print_cube(cube: xr.Dataset, everything: bool = False) -> None:
     """Of a cube that is too large for memory, only the status is read."""
-    is_unread = cube["price"].chunks is not None and not everything
+    is_unread = (
+        cube["price"].chunks is not None and cube["price"].size > dataset.MOST_IN_MEMORY and not everything
+    )
     cube = cube if is_unread else with_all_axes(cube)
     most_rows = math.inf if everything else _MOST_PRICE_ROWS
     print_text(f"{one_line(str(cube.attrs.get('experiment') or 'cube'))}: {progress_text(cube)}")

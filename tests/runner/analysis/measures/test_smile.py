@@ -172,3 +172,9 @@ def test_part_of_the_training_set_is_exported_tidily(tmp_path):
     assert len(rows) == 2 * 8 * 11
     assert rows.groupby("sample")[["volatility", "eta", "model_rho", "hurst"]].nunique().eq(1).all(axis=None)
     assert (rows[rows.strike == 1].eval("implied_volatility / volatility").between(0.3, 1.05)).all()
+
+
+def test_a_masked_quote_has_no_volatility():
+    quotes = np.ma.array([10.450583572185565, 11], mask=[False, True])
+    found = pricecube.implied_volatility(quotes, kind="call", spot=100, strike=100, maturity=1, rate=0.05)
+    np.testing.assert_allclose(found, [0.2, np.nan])
