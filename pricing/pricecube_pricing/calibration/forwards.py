@@ -5,8 +5,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
+from pricecube_pricing.calibration.dividend_dates import DividendDates
+from pricecube_pricing.calibration.early_exercise import Share
 from pricecube_pricing.calibration.parity import FEWEST_FOR_DISCOUNT, Pairs, fit_parity
+from pricecube_pricing.calibration.quotes import evenly
 from pricecube_pricing.curves.curve import Curve
 from pricecube_pricing.simd.arrays import Array
 
@@ -14,6 +18,7 @@ from pricecube_pricing.simd.arrays import Array
 SURE_RATE, USABLE_RATE = 0.001, 0.01
 _PLAUSIBLE_RATES = (-0.05, 0.6)
 _MOST_OUTSIDE = 0.5
+_RATE_REACH, _RATE_STEP, _EXPIRIES_TRIED = 0.04, 0.004, 5
 
 
 class Term(NamedTuple):
@@ -39,6 +44,7 @@ class Forward(NamedTuple):
     forward_source: str
     rate_source: str
     outside: float = 0.0  # the share of pairs that miss parity by more than their spreads
+    share: Share | None = None  # if its options are American
 
     @property
     def discount(self) -> float:
@@ -47,32 +53,58 @@ class Forward(NamedTuple):
 
 def find_forwards(terms: Sequence[Term], given: Given, american_spot: float | None = None) -> list[Forward]:
     """The terms are by ascending time. Given `american_spot`, their options are American."""
-    forwards = []
-    for term, (rate, source) in zip(terms, _rates(terms, given, american_spot), strict=True):
-        found = Forward(term.time, term.stated_forward, rate, "file", source)
-        if len(term.pairs.strikes):
-            parity = fit_parity(term.pairs, found.discount, american_spot)
-            found = found._replace(forward=parity.forward, forward_source="parity", outside=parity.outside)
-        forwards.append(found)
+    rates = _rates(terms, given, american_spot)
+    forwards = _by_parity(terms, rates, american_spot)
+    is_rough = rates[0][1] in ("rough parity", "none")
+    if american_spot and is_rough and any(own.share and own.share.dates for own in forwards):
+        rate = _rate_with_dividends(terms, rates[0][0], american_spot)
+        forwards = _by_parity(terms, [(rate, "rough parity")] * len(terms), american_spot)
     if all(own.outside > _MOST_OUTSIDE or math.isnan(own.forward) for own in forwards):
         return _filled(forwards, given)
     doubted = [own._replace(forward=math.nan) if own.outside > _MOST_OUTSIDE else own for own in forwards]
     trusted = np.array([own.time for own in doubted if own.forward > 0])
     return [
-        _near(own, term.pairs, np.abs(trusted - own.time).min(), american_spot)
-        if own.outside > _MOST_OUTSIDE
-        else own
+        _near(own, term.pairs, np.abs(trusted - own.time).min()) if own.outside > _MOST_OUTSIDE else own
         for own, term in zip(_filled(doubted, given), terms, strict=True)
     ]
 
 
-def _near(expected: Forward, pairs: Pairs, years_away: float, american_spot: float | None) -> Forward:
+def _by_parity(terms: Sequence[Term], rates: list[tuple[float, str]], spot: float | None) -> list[Forward]:
+    """Given a spot, the options are American."""
+    forwards, dates = [], DividendDates(spot) if spot else None
+    for term, (rate, source) in zip(terms, rates, strict=True):
+        share = dates.even(term.time) if dates else None
+        found = Forward(term.time, term.stated_forward, rate, "file", source, share=share)
+        if len(term.pairs.strikes):
+            if dates:
+                share, parity = dates.fit(term.time, term.pairs, found.discount)
+            else:
+                parity = fit_parity(term.pairs, found.discount)
+            found = Forward(term.time, parity.forward, rate, "parity", source, parity.outside, share)
+        forwards.append(found)
+    return forwards
+
+
+def _rate_with_dividends(terms: Sequence[Term], near: float, spot: float) -> float:
+    """The one rate under which parity holds best, with the dividends' dates found afresh for each."""
+    paired = [term for term in terms if len(term.pairs.strikes)]
+    tried = [paired[index] for index in evenly(len(paired), _EXPIRIES_TRIED)]
+
+    def misfit(rate: float) -> float:
+        dates = DividendDates(spot)
+        return sum(dates.fit(own.time, own.pairs, math.exp(-rate * own.time))[1].misfit for own in tried)
+
+    bounds = (near - _RATE_REACH, near + _RATE_REACH)
+    return float(minimize_scalar(misfit, bounds=bounds, options={"xatol": _RATE_STEP}).x)
+
+
+def _near(expected: Forward, pairs: Pairs, years_away: float) -> Forward:
     """Where most pairs are stale, the other expiries tell which are not."""
     misses = pairs.calls - pairs.puts - expected.discount * (expected.forward - pairs.strikes)
     is_near = np.abs(misses) < pairs.half_spreads + expected.forward * (0.002 + 0.003 * years_away)
     if not is_near.any():
         return expected
-    parity = fit_parity(pairs.take(is_near), expected.discount, american_spot)
+    parity = fit_parity(pairs.take(is_near), expected.discount, expected.share)
     return expected._replace(forward=parity.forward, forward_source="parity")
 
 
@@ -83,7 +115,8 @@ def _rates(terms: Sequence[Term], given: Given, american_spot: float | None) -> 
     if given.rates is None or not (given.rates_rule or american_spot):
         for index, term in enumerate(terms):
             if len(term.pairs.strikes) >= FEWEST_FOR_DISCOUNT:
-                parity = fit_parity(term.pairs, None, american_spot)
+                share = Share(american_spot, term.time) if american_spot else None
+                parity = fit_parity(term.pairs, None, share)
                 rate = -math.log(parity.discount) / term.time
                 if _PLAUSIBLE_RATES[0] < rate < _PLAUSIBLE_RATES[1] and parity.outside <= _MOST_OUTSIDE:
                     rates[index], errors[index] = rate, parity.discount_error / term.time

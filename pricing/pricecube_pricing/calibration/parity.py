@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pricecube_pricing.calibration.early_exercise import Carry, early_premiums, european_deviations
+from pricecube_pricing.calibration.early_exercise import Carry, Share, early_premiums, european_deviations
 from pricecube_pricing.calibration.quotes import evenly
 from pricecube_pricing.simd.arrays import Array
 
@@ -43,11 +43,12 @@ class Parity(NamedTuple):
     discount: float
     discount_error: float  # standard and relative; infinite if the discount was not fitted
     outside: float  # the share of pairs that miss parity by more than their spreads
+    misfit: float  # the mean of log(1 + miss^2), in half spreads
 
 
-def fit_parity(pairs: Pairs, discount: float | None = None, american_spot: float | None = None) -> Parity:
-    """Given a discount, only the forward is fitted. Given a spot, the options are American."""
-    if american_spot:
+def fit_parity(pairs: Pairs, discount: float | None = None, share: Share | None = None) -> Parity:
+    """Given a discount, only the forward is fitted. Given a share, the options are American."""
+    if share:
         pairs = pairs.take(evenly(len(pairs.strikes), _MOST_AMERICAN_PAIRS))
     free = 2 if discount is None and len(pairs.strikes) >= FEWEST_FOR_DISCOUNT else 1
     # A locked market is no more exact than its neighbours.
@@ -55,15 +56,16 @@ def fit_parity(pairs: Pairs, discount: float | None = None, american_spot: float
     widths = np.maximum(pairs.half_spreads, np.median(pairs.half_spreads) / 4 or _NOMINAL_WIDTH * level)
     point = np.log(_first_guess(pairs, discount or (None if free == 2 else 1.0)))
     for attempt in range(10):
-        misses, slopes = _linearised(pairs, point, free, american_spot)
+        misses, slopes = _linearised(pairs, point, free, share)
         scaled = misses / widths, slopes / widths[:, None]
         start = _consensus(*scaled, _STALE_MISS * level / widths) if attempt < 2 else np.zeros(free)
         step, error = _robust_step(*scaled, start)
         point[:free] += np.clip(step, -0.2, 0.2)
-        if np.abs(step).max() < (1e-5 if american_spot else 1e-9):
+        if np.abs(step).max() < (1e-5 if share else 1e-9):
             break
     outside = float(np.mean(np.abs(misses) > widths))
-    return Parity(math.exp(point[0]), math.exp(point[1]), error if free == 2 else math.inf, outside)
+    misfit = float(np.mean(np.log1p((misses / widths) ** 2)))
+    return Parity(math.exp(point[0]), math.exp(point[1]), error if free == 2 else math.inf, outside, misfit)
 
 
 def _first_guess(pairs: Pairs, discount: float | None) -> tuple[float, float]:
@@ -77,15 +79,15 @@ def _first_guess(pairs: Pairs, discount: float | None) -> tuple[float, float]:
     return max(forward, pairs.strikes[0] / 100), discount
 
 
-def _linearised(pairs: Pairs, point: Array, free: int, spot: float | None) -> tuple[Array, Array]:
+def _linearised(pairs: Pairs, point: Array, free: int, share: Share | None) -> tuple[Array, Array]:
     """The misses at the logs of a forward and a discount, and the slopes of parity in the first `free`."""
     strikes, (forward, discount) = pairs.strikes, np.exp(point)
     parity = discount * (forward - strikes)
     slopes = np.column_stack([np.full_like(parity, discount * forward), parity])[:, :free]
-    if spot:
-        gap = _premium_gaps(pairs, Carry(spot, forward, discount))
+    if share:
+        gap = _premium_gaps(pairs, Carry(share, forward, discount))
         for column, bump in enumerate(_BUMP * np.eye(2)[:free]):
-            slopes[:, column] += (_premium_gaps(pairs, Carry(spot, *np.exp(point + bump))) - gap) / _BUMP
+            slopes[:, column] += (_premium_gaps(pairs, Carry(share, *np.exp(point + bump))) - gap) / _BUMP
         parity = parity + gap
     return pairs.calls - pairs.puts - parity, slopes
 

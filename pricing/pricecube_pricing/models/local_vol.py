@@ -30,6 +30,7 @@ from pricecube_pricing.specification import key
 from pricecube_pricing.tracing.steps import CompiledStep, Step
 
 _REFUSED, _NOTED = 1e-6, 1e-5  # arbitrage at the nodes and between them, as shares of the forward
+_FURTHEST = 10  # of the spot from all strikes, as a factor
 _FAULTS = {
     "calendar": "total variance (volatility^2 x time) falls from the time before, at this strike / forward",
     "butterfly": "the price lies above the line between those of a lower and a higher strike",
@@ -111,6 +112,12 @@ class LocalVol(SteppedModel, OneAssetModel):
     def _refuse_arbitrage(self) -> None:
         if np.abs(self.market.log_growth(np.array(self.surface["times"]))).max() > 100:
             raise InputError("model.surface: its times, times the rate or dividend, must be at most 100")
+        strikes = [strike for _, row, _ in self.surface.rows() for strike in row]
+        if not min(strikes) / _FURTHEST < (spot := self.quoted_forward(0.0)) < max(strikes) * _FURTHEST:
+            raise InputError(
+                f"model.surface: its strikes, {min(strikes):g} to {max(strikes):g}, are far from the spot, "
+                f"{spot:g}; give them in money, not as ratios, and set model.spot"
+            )
         if self.smiles.at_the_money(self.smiles.times[1:]).min() <= 0:
             raise InputError(
                 "model.surface: its volatilities jump so much that a curve through them falls to zero"

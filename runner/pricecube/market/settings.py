@@ -62,6 +62,8 @@ def checked_settings(given: Mapping[str, object], spelling: Spelling, column_key
 
 def checked_paths(files: object, key: str) -> list[str]:
     """One path or several, as a list."""
+    if hasattr(files, "columns"):
+        raise InputError(f"{key}: must be the path of a file; save the table first, as with to_csv")
     several = isinstance(files, Iterable) and not isinstance(files, str | bytes | Mapping)
     paths = []
     for path in files if several and isinstance(files, Iterable) else [files]:

@@ -117,3 +117,8 @@ def test_without_a_surface_it_is_not_applicable():
 def test_a_bad_surface_is_refused(rows, message):
     with pytest.raises(InputError, match=message):
         LocalVol(surface={"times": [0.5, 1], "strikes": [90, 100, 110], "volatilities": rows})
+
+
+def test_strikes_given_as_ratios_are_refused():
+    with pytest.raises(InputError, match="far from the spot"):
+        LocalVol(surface={"times": [1], "strikes": [0.9, 1, 1.1], "volatilities": [0.23, 0.2, 0.19]})

@@ -1,6 +1,7 @@
 """Reading and fitting chains. The example holds Bates prices at a rate of 4% and a yield of 1.5%."""
 
 import datetime
+import itertools
 import json
 import math
 from pathlib import Path
@@ -32,6 +33,17 @@ def fit(folder, lines, model="gbm", **settings):
 
 def long_form(heading, line):
     return [heading, *(line(*quote) for quote in QUOTES)]
+
+
+def templated(heading, line):
+    def filled(day, strike, kind, bid, ask):
+        today = datetime.date(2025, 1, 2)
+        days, traded = (day - today).days, today - datetime.timedelta(strike % 7)
+        times = {"day": day, "days": days, "weeks": days // 50 * 2, "years": days / 365, "traded": traded}
+        kinds = {"kind": kind, "letter": kind[0].upper(), "other": "put" if kind == "call" else "call"}
+        return line.format(strike=strike, bid=bid, ask=ask, **times, **kinds)
+
+    return long_form(heading, filled)
 
 
 @pytest.fixture(scope="module")
@@ -94,9 +106,96 @@ def test_other_layouts_give_the_same(lines, settings, plain, tmp_path):
     assert fit(tmp_path, lines, **settings).model == plain.model
 
 
+@pytest.mark.parametrize(
+    ("heading", "line"),
+    [
+        ("symbol,bid,ask", "XSP_{day:%m%d%y}{letter}{strike},{bid},{ask}"),
+        ("Ticker,PX_BID,PX_ASK", "XSP US {day:%m/%d/%y} {letter}{strike} Index,{bid},{ask}"),
+        ("Symbol,Bid,Ask", "$XSP|{day:%Y%m%d}|{strike}.00{letter},{bid},{ask}"),
+        ("Symbol,Bid,Ask", "XSP {day:%m/%d/%Y} {strike}.00 {letter},{bid},{ask}"),
+        ("symbol,expiry,strike,type,bid,ask", "X{days}{letter}{strike},{day},{strike},{kind},{bid},{ask}"),
+        ("OPT_EXPIRE_DT,OPT_STRIKE_PX,OPT_PUT_CALL,PX_BID,PX_ASK", "{day},{strike},{kind},{bid},{ask}"),
+        ("lastTradeDateOrContractMonth,strike,right,bid,ask", "{day:%Y%m%d},{strike},{letter},{bid},{ask}"),
+        (
+            "details.expiration_date,details.strike_price,type,underlying.bid,last_quote.bid,last_quote.ask",
+            "{day},{strike},{kind},99,{bid},{ask}",
+        ),
+        ("expiry,strike,type,Bid (IV),Ask (IV),Bid ($),Ask ($)", "{day},{strike},{kind},0.1,0.3,{bid},{ask}"),
+        ("expiry,strike,type,Bid (size),Bid,Ask,Ask (size)", "{day},{strike},{kind},1,{bid},{ask},20"),
+        ("time to expiry,strike,type,bid,ask", "{days},{strike},{kind},{bid},{ask}"),
+        ("maturity (days),strike,type,bid,ask", "{days},{strike},{kind},{bid},{ask}"),
+        ("maturity,strike,type,bid,ask", "{years},{strike},{kind},{bid},{ask}"),
+    ],
+)
+def test_other_vendors_columns_give_the_same(heading, line, plain, tmp_path):
+    assert fit(tmp_path, templated(heading, line), **FACTS).model == plain.model
+
+
+@pytest.mark.parametrize(
+    ("heading", "line", "warning"),
+    [
+        ("exdate,strike_price,cp_flag,bid,offer", "{day},{strike}000,{letter},{bid},{ask}", "thousandths"),
+        ("T,strike,type,bid,ask", "{years:.3f},{strike},{kind},{bid},{ask}", "rounded to whole days"),
+        ("expiry,strike,type,bid,ask,Time", "{day},{strike},{kind},{bid},{ask},{traded}", "last trade"),
+    ],
+)
+def test_what_is_inferred_is_said(heading, line, warning, plain, tmp_path):
+    with pytest.warns(InputWarning, match=warning):
+        assert fit(tmp_path, templated(heading, line), **FACTS).model == plain.model
+
+
+@pytest.mark.parametrize(
+    ("line", "error"),
+    [
+        ("{day:%Y%m},{strike},{kind},{bid},{ask}", "lacks the day"),
+        ("{weeks},{strike},{kind},{bid},{ask}", "in days or in years"),
+        ("{day},{strike},{other},{bid},{ask}", "calls and puts exchanged"),
+        ("{day},{strike},{kind},{bid}e2,{ask}e2", "premiums for one unit"),
+    ],
+)
+def test_what_would_be_misread_is_refused(line, error, tmp_path):
+    with pytest.raises(InputError, match=error):
+        fit(tmp_path, templated("maturity,strike,type,bid,ask", line), **FACTS)
+
+
+def test_what_is_written_once_holds_for_the_rows_below(plain, tmp_path):
+    merged, titled = [HEADINGS], []
+    for day, rows in itertools.groupby(ROWS, key=lambda row: row[0]):
+        rest = [",".join(row[1:]) for row in rows]
+        merged += [f"{day},{rest[0]}", *(f",{own}" for own in rest[1:])]
+        titled += [day, "Bid,Ask,Strike,Bid,Ask", *rest]
+    heading = "Expiry,Strike,Bid,Ask"
+    calls, puts = ([",".join(row[at] for at in own) for row in ROWS] for own in ((0, 3, 1, 2), (0, 3, 4, 5)))
+    for lines in (merged, titled, ["Calls", heading, *calls, "Puts", heading, *puts]):
+        assert fit(tmp_path, lines, **FACTS).model == plain.model
+
+
+def test_calls_alone_give_the_whole_smile(plain, tmp_path):
+    lines = ["Expiry,Bid,Ask,Strike", *(",".join(row[:4]) for row in ROWS)]
+    found = fit(tmp_path, lines, rate=0.04, dividend=0.015, **FACTS)
+    assert found.model["volatility"] == pytest.approx(plain.model["volatility"], abs=5e-4)
+    with pytest.warns(InputWarning, match="half of each smile"):
+        fit(tmp_path, lines, rate=0.04, dividend=0.015, exercise="american", **FACTS)
+
+
+def test_two_underlyings_and_a_wrong_spot_are_warned_of(tmp_path):
+    dearer = [",".join([a, b + "e1", c + "e1", d, e + "e1", f + "e1"]) for a, b, c, d, e, f in ROWS]
+    with pytest.warns(InputWarning, match="repeat a contract at another price"):
+        fit(tmp_path, [TITLE, HEADINGS, *LINES, *dearer])
+    with pytest.warns(InputWarning, match="far from the first forward"):
+        fit(tmp_path, [TITLE, HEADINGS, *LINES], spot=110)
+
+
 def test_the_day_of_an_export_is_no_expiry(plain, tmp_path):
     lines = ["# Exported: 2025-01-02", *(line.partition(",")[2] for line in [HEADINGS, *LINES[-12:]])]
     assert fit(tmp_path, lines, expiry="2026-06-18", spot=100).expiries == plain.expiries[-1:]
+
+
+def test_any_column_of_dates_shows_the_order_of_a_footer(tmp_path):
+    lines = templated(
+        "expiry,strike,type,bid,ask,Seen", "{day},{strike},{kind},{bid},{ask},{traded:%m/%d/%y}"
+    )
+    assert fit(tmp_path, [*lines, "As of 01-02-2025"], spot=100).today == "2025-01-02"
 
 
 def test_days_left_date_the_quotes_more_surely_than_a_note(tmp_path):
@@ -203,6 +302,35 @@ def test_the_early_exercise_premium_is_taken_out(tmp_path):
     assert found.expiries[-1].forward == pytest.approx(100 * math.exp(0.12), rel=1e-3)
     assert found.volatility_error < 5e-4
     assert fit(tmp_path, lines, exercise="european", rate=0.08, **FACTS).volatility_error > 5e-3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("expiries", [(8, 22, 29, 92), (22, 92)])
+def test_a_cash_dividend_just_before_an_expiry_moves_neither_spot_nor_forward(expiries, tmp_path):
+    today, count = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
+    process = ql.BlackScholesProcess(
+        ql.QuoteHandle(ql.SimpleQuote(100)),
+        ql.YieldTermStructureHandle(ql.FlatForward(today, 0.045, count)),
+        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.22, count)),
+    )
+    lines = ["days to expiry,type,strike,bid,ask"]
+    for days, kind, strike in itertools.product(expiries, (1, -1), range(80, 125, 5)):
+        option = ql.VanillaOption(
+            ql.PlainVanillaPayoff(kind, strike), ql.AmericanExercise(today, today + days)
+        )
+        option.setPricingEngine(
+            ql.FdBlackScholesVanillaEngine(process, ql.DividendVector([today + 20], [1.2]), 200, 200)
+        )
+        price, half = option.NPV(), 0.02 + 0.005 * option.NPV()
+        lines.append(
+            f"{days},{'C' if kind > 0 else 'P'},{strike},{max(price - half, 0):.4f},{price + half:.4f}"
+        )
+    found = fit(tmp_path, lines, rate=0.045, **FACTS)
+    assert (found.exercise, found.model["spot"]) == ("american", 100)
+    for own, days in zip(found.expiries, expiries, strict=True):
+        prepaid = 100 - 1.2 * math.exp(-0.045 * 20 / 365) * (days > 20)
+        assert own.forward * own.discount == pytest.approx(prepaid, abs=0.05)  # a spread at the money
+        assert own.at_the_money_volatility == pytest.approx(0.22, abs=0.005)
 
 
 def test_the_surface_fits_and_its_wing_is_that_of_the_true_model(tmp_path, capsys):

@@ -1,5 +1,6 @@
 """The day of each quote and its expiry, from columns, symbols, titles or the user."""
 
+import itertools
 import re
 from typing import NamedTuple
 
@@ -9,10 +10,10 @@ from numpy.typing import NDArray
 from pricecube.market.chains.settings import ChainSettings
 from pricecube.market.chains.table import ChainTable, is_date
 from pricecube.sheets.cells import Cells, shape_of
-from pricecube.sheets.date_shapes import ORDERS
+from pricecube.sheets.date_shapes import ORDERS, date_shape
 from pricecube.sheets.dates import Times, dated_rows, readings_of
 from pricecube.sheets.messages import quoted
-from pricecube.sheets.number_shapes import is_missing
+from pricecube.sheets.number_shapes import is_missing, is_number
 from pricecube_pricing.simd.arrays import Array
 
 NO_DAY = np.datetime64("NaT", "D")
@@ -38,12 +39,16 @@ def read_dates(table: ChainTable, symbols: Times, days_left: Array | None, setti
     """`symbols` are the expiries that the rows' symbols give."""
     columns = {meaning: table.columns(meaning)[:1] for meaning in ("today", "expiry", "traded")}
     texts = {meaning: table.cells(found[0]) for meaning, found in columns.items() if found}
+    if "expiry" in texts and np.isnat(symbols).all():
+        texts["expiry"] = _filled_down(_with_days(texts["expiry"]))
     for meaning, cells in _noted(table).items():
         if meaning != "expiry" or np.isnat(symbols).all():  # a row's own symbol is surer than a note
             texts.setdefault(meaning, cells)
     readings = {meaning: _readings(cells, is_needed=meaning != "traded") for meaning, cells in texts.items()}
     # The rest are read in the order that any column shows, unless they cannot be.
-    shown = [order for order in ORDERS if all(order in own for own in readings.values() if own)]
+    others = set(table.holding(_is_written_date)).difference(*columns.values())
+    clues = [*readings.values(), *(_readings(table.cells(own), is_needed=False) for own in sorted(others))]
+    shown = [order for order in ORDERS if all(order in own for own in clues if own)]
     candidates = {}
     for order in [settings.date_order] if settings.date_order else shown or ORDERS:
         times = {name: own.get(order, next(iter(own.values()))) for name, own in readings.items() if own}
@@ -52,6 +57,29 @@ def read_dates(table: ChainTable, symbols: Times, days_left: Array | None, setti
     if columns["today"]:
         return dated._replace(source=f"column {quoted(table.table.heading(columns['today'][0]))}")
     return dated
+
+
+def _is_written_date(text: str) -> bool:
+    """Not one that could be a number."""
+    return not is_number(text) and is_date(text)
+
+
+def _with_days(cells: Cells) -> Cells:
+    """A contract's month does not say on which day it expires."""
+    for row, text in enumerate(cells.texts[:100]):
+        shape = date_shape(shape_of(text))
+        if shape and shape.by_order and all(own.day == 1 for own in shape.by_order.values()):
+            raise cells.error(row, "lacks the day of its expiry; write it like 2024-01-31")
+    return cells
+
+
+def _filled_down(cells: Cells) -> Cells:
+    """Merged cells, and pandas' index, write each expiry once, in its first row."""
+    written = [text for text in cells.texts if text]
+    if not cells.texts[0] or len(set(written)) < len(written):
+        return cells
+    counts = itertools.accumulate(int(bool(text)) for text in cells.texts)
+    return Cells([written[count - 1] for count in counts], cells.lines, cells.origin)
 
 
 def _readings(cells: Cells, is_needed: bool) -> dict[str, Times]:
@@ -79,6 +107,14 @@ def _noted(table: ChainTable) -> dict[str, Cells]:
                 stamps.append(
                     (not _OF_QUOTES.search(note), abs(line - table.table.body_start), line, match[1])
                 )
+    if expiries and table.lines[0] < min(expiries) < table.lines[-1]:  # the first rows have a title too
+        titles = [own for own in stamps if own[2] < table.lines[0]]
+        title = max(titles, key=lambda own: own[2], default=None)
+        if title and title[0]:
+            stamps.remove(title)
+            expiries = {title[2]: title[3], **expiries}
+        else:
+            expiries = {0: "", **expiries}
     noted = {}
     if stamps:
         *_, line, text = min(stamps)

@@ -25,6 +25,7 @@ from pricecube_pricing.errors import InputError, choices_hint
 from pricecube_pricing.simd.arrays import Array
 
 MODELS = ("local_vol", *BOUNDS, "gbm")
+_FEW_INSIDE = 0.7
 
 
 class Fitted(NamedTuple):
@@ -88,7 +89,16 @@ def fit_model(name: str, chain: Chain, market: ChainMarket, settings: ChainSetti
         expiries=expiries,
         model={"name": name, **market.model_keys(), **keys},
     )
+    if name == "local_vol" and result.inside_spread < _FEW_INSIDE and _has_spreads(market):
+        warn(
+            f"local_vol prices only {result.inside_spread:.0%} of the quotes within their spreads, so many "
+            f"conflict; check the rates, and {settings.flag('exercise', 'STYLE')}"
+        )
     return Fitted(result, market, prices)
+
+
+def _has_spreads(market: ChainMarket) -> bool:
+    return any((own.asks > own.bids).any() for own in market.slices)
 
 
 def _fit(name: str, market: ChainMarket) -> tuple[dict[str, Any], dict[str, float], list[Array]]:

@@ -1,5 +1,6 @@
 """From a chain's quotes to what a model is fitted to: a spot, curves, and a slice for each expiry."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,9 +10,10 @@ import numpy as np
 from pricecube.market.chains.reader import Chain, Quotes
 from pricecube.market.chains.selection import Dropped, in_money, of_the_day, out_of_line, two_sided
 from pricecube.market.chains.settings import ChainSettings
+from pricecube.market.chains.units import require_one_unit, with_whole_strikes
 from pricecube.market.chains.vocabulary import INDICES
 from pricecube_pricing.calibration.black import time_values
-from pricecube_pricing.calibration.early_exercise import Carry, european_deviations
+from pricecube_pricing.calibration.early_exercise import Carry, Share, european_deviations
 from pricecube_pricing.calibration.forwards import Forward, Given, Term, find_forwards, implied_spot
 from pricecube_pricing.calibration.parity import FEWEST_FOR_DISCOUNT, Pairs, fit_parity
 from pricecube_pricing.calibration.quotes import Slice, evenly
@@ -24,6 +26,7 @@ MOST_EXPIRIES = 400
 MOST_QUOTES = 60_000
 _SESSION = 6.5 / 24 / 365  # from the opening, at which SPX settles, to the close, at which SPXW does
 _LARGEST_YIELD = 0.9
+_FEW_OUTSIDE = 0.1  # of the pairs, that miss parity by more than their spreads
 
 
 class Expiry(NamedTuple):
@@ -62,10 +65,11 @@ def market_of(
     dropped = Dropped()
     quotes = of_the_day(chain, settings, dropped)
     stated = settings.spot or next(iter(quotes.spots[quotes.spots > 0].tolist()), None)
-    quotes = two_sided(quotes, dropped)
+    quotes = two_sided(quotes, chain, dropped)
     if not len(quotes):
         raise _nothing_left(chain, dropped)
-    quotes, is_in_kind = in_money(quotes, chain, settings)
+    quotes, is_in_kind = in_money(with_whole_strikes(quotes, chain), chain, settings)
+    require_one_unit(quotes, chain)
     series = _by_time(quotes, chain, clock, dropped)
     terms = [Term(time, _pairs(own), _median(own.forwards)) for time, own in series.items()]
     if is_in_kind and (carries := _carries(series)):
@@ -78,7 +82,7 @@ def market_of(
     for found, own in zip(forwards, series.values(), strict=True):
         if abs(_yield(found, spot)) >= _LARGEST_YIELD:
             dropped["no_forward"] += len(own)
-        elif len((kept := _slice(own, found, spot if exercise == "american" else None, dropped)).strikes):
+        elif len((kept := _slice(own, found, dropped)).strikes):
             expiries.append(Expiry(str(own.expiries[0]), str(own.roots[0]), found, kept))
     if not expiries:
         raise _nothing_left(chain, dropped)
@@ -151,20 +155,34 @@ def _exercise_and_forwards(
     roots = {root.lower() for root in quotes.roots.tolist()} - {""}
     is_index = bool(roots & INDICES) or any("_" in root for root in roots)
     stated = settings.exercise or chain.exercise or ("european" if is_index else None)
-    if (stated or _likelier_exercise(terms, spot, is_share=bool(roots))) == "european":
+    is_european = (stated or _likelier_exercise(terms, spot, is_share=bool(roots))) == "european"
+    if is_european and (stated or _outside(european) < _FEW_OUTSIDE):
         return "european", european, spot
     american = find_forwards(terms, given, spot)
-    return "american", american, _spot(american, given)
+    if given.spot and given.spot != spot and _outside(american) >= _FEW_OUTSIDE:
+        # European parity, which made the spot seem stale, fails where a dividend is near.
+        as_stated = find_forwards(terms, given, given.spot)
+        if _outside(as_stated) < _outside(american) / 3:
+            american, spot = as_stated, given.spot
+    if is_european and _outside(american) > _outside(european) / 3:  # dividends' dates do not explain it
+        return "european", european, spot
+    # A dividend before the first expiry does not make the spot stale.
+    is_paid_first = american[0].share and american[0].share.dates
+    return "american", american, spot if is_paid_first else _spot(american, given)
+
+
+def _outside(forwards: Sequence[Forward]) -> float:
+    return float(np.mean([own.outside for own in forwards]))
 
 
 def _likelier_exercise(terms: Sequence[Term], spot: float, is_share: bool) -> str:
     """Tried on a few expiries, out to the last, where early exercise bends parity most."""
     usable = [index for index, term in enumerate(terms) if len(term.pairs.strikes) > FEWEST_FOR_DISCOUNT]
-    tried = [terms[usable[-1 - index]].pairs for index in evenly(len(usable), 4)]
-    as_european, as_american = (
-        sum(fit_parity(pairs.take(evenly(len(pairs.strikes), 24)), None, own).outside for pairs in tried)
-        for own in (None, spot)
-    )
+    as_european = as_american = 0.0
+    for term in (terms[usable[-1 - index]] for index in evenly(len(usable), 4)):
+        pairs = term.pairs.take(evenly(len(term.pairs.strikes), 24))
+        as_european += fit_parity(pairs).outside
+        as_american += fit_parity(pairs, None, Share(spot, term.time)).outside
     if is_share:
         return "european" if as_european < as_american / 3 - 0.04 else "american"
     return "american" if as_american < as_european / 3 - 0.04 else "european"
@@ -179,15 +197,27 @@ def _spot(forwards: Sequence[Forward], given: Given) -> float:
     return implied if is_stale else given.spot
 
 
-def _slice(quotes: Quotes, found: Forward, american_spot: float | None, dropped: Dropped) -> Slice:
+def _by_parity(quotes: Quotes, found: Forward) -> Quotes:
+    """With only calls, or only puts, those in the money stand for the other half of the smile."""
+    intrinsic = found.discount * (found.forward - quotes.strikes) * np.where(quotes.is_call, 1, -1)
+    is_turned = (intrinsic > 0) & (quotes.bids > intrinsic) & (found.share is None)
+    taken = np.where(is_turned, intrinsic, 0.0)
+    return dataclasses.replace(
+        quotes, is_call=quotes.is_call ^ is_turned, bids=quotes.bids - taken, asks=quotes.asks - taken
+    )
+
+
+def _slice(quotes: Quotes, found: Forward, dropped: Dropped) -> Slice:
     forward, discount = found.forward, found.discount
+    if (quotes.is_call == quotes.is_call[0]).all():
+        quotes = _by_parity(quotes, found)
     quotes = dropped.keep(quotes, "in_the_money", quotes.is_call != (quotes.strikes >= forward))
     most = discount * np.minimum(quotes.strikes, forward)
     quotes = dropped.keep(quotes, "too_dear", quotes.asks >= most)
     quotes = dropped.keep(quotes, "out_of_line", out_of_line(quotes.is_call, quotes.bids, quotes.asks))
     prices = [quotes.bids, quotes.asks]
-    if american_spot and len(quotes):
-        carry, log_strikes = Carry(american_spot, forward, discount), np.log(quotes.strikes / forward)
+    if found.share and len(quotes):
+        carry, log_strikes = Carry(found.share, forward, discount), np.log(quotes.strikes / forward)
         deviations = (european_deviations(carry, quotes.strikes, quotes.is_call, own) for own in prices)
         prices = [forward * discount * time_values(log_strikes, own) for own in deviations]
     return Slice(found.time, forward, discount, quotes.strikes, quotes.is_call, *prices)
@@ -211,6 +241,11 @@ def _warn(market: ChainMarket, chain: Chain, settings: ChainSettings) -> None:
             f"{market.stated_spot / market.spot - 1:+.1%} from "
             f"the {market.spot:.6g} that the forwards imply, which the model takes instead{keep}"
         )
+    elif settings.spot and abs(_yield(found[0], market.spot)) * found[0].time > 0.05 + 0.15 * found[0].time:
+        warn(f"{flag('spot', settings.spot)} is far from the first forward, {found[0].forward:.6g}")
+    kinds = [chain.quotes.is_call, *(own.is_call for own in market.slices)]
+    if all(own.all() or not own.any() for own in kinds):
+        warn("has only calls, or only puts, and those used give half of each smile; the rest is a guess")
     give = f"give {flag('rate', 'N')} or {flag('curve', 'NAME')}"
     if found[0].rate_source == "none":
         warn(f"put-call parity does not fix its rate, which is taken to be 0; {give}")

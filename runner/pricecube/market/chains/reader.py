@@ -24,6 +24,8 @@ from pricecube_pricing.simd.arrays import Array
 
 Mask = NDArray[np.bool_]
 
+_MOST_YEARS = 30
+_MAY_DATE_A_TRADE = re.compile(r"(?i)column .(time|date|trade[ _]?date).")
 _AMOUNT = r"[$€£₹]?(\d+(?:[.,' ]\d+)*)"
 _SPOT_IN_TITLE = (
     re.compile(rf"(?i)\b(?:last|spot|underlying|(?:stock|index) price)\b[^\d]{{0,30}}?{_AMOUNT}(?![\d/:-])"),
@@ -139,6 +141,8 @@ class _Reader:
             return np.array([own and own.is_call for own in symbols], dtype=float)
         if (is_call := self.table.side(side.bid)) is not None:
             return np.full(len(strikes), float(is_call))
+        if is_alone and (titled := self.table.titled_kinds()):
+            return np.array(titled, dtype=float)
         # Calls get cheaper as the strike rises.
         prices, falls, rises = self.numbers(side.ask), 0, 0
         order = np.flatnonzero(prices > 0)
@@ -156,7 +160,9 @@ class _Reader:
 
     def roots(self, symbols: list[Symbol | None]) -> NDArray[np.str_]:
         named = [self.table.cells(column).texts for column in self.table.columns("root")]
-        others = named[0] if named else [""] * len(symbols)
+        # A column that names each contract names no root.
+        is_named = named and len(set(named[0])) <= max(len(symbols) / 2, 3)
+        others = named[0] if is_named else [""] * len(symbols)
         return np.array(
             [
                 own.root if own else other.upper().lstrip("^$._")
@@ -164,13 +170,31 @@ class _Reader:
             ]
         )
 
-    def days_left(self) -> Array | None:
-        if (days := self.meant("days")) is None:
-            # Years of 252 days or of 365.25 would not give whole days.
-            years = self.meant("years")
-            is_whole = years is not None and not (np.abs(365 * years - np.round(365 * years)) > 0.02).any()
-            days = 365 * years if years is not None and is_whole else None
+    def days_left(self, symbols: Times) -> Array | None:
+        days, dated = self.meant("days"), self.table.columns("expiry")
+        if days is None and (columns := [own for own in self.table.columns("years") if own not in dated]):
+            is_needed = not (dated or self.settings.expiry) and bool(np.isnat(symbols).all())
+            days = self._as_days(columns[0], is_needed)
         return None if days is None else np.where(np.abs(days) < 1e5, days, np.nan)
+
+    def _as_days(self, column: int, is_needed: bool) -> Array | None:
+        """Of a time to expiry, whose heading may not give its unit."""
+        times, heading = self.numbers(column), self.table.table.heading(column)
+        longest, is_whole = np.nanmax(times), not (times % 1 > 0).any()
+        if longest > _MOST_YEARS:
+            return times if is_whole else None
+        if is_whole and longest > 3 and "year" not in heading.lower():
+            if is_needed:
+                raise self.table.origin.error(
+                    f"{quoted(heading)} could be in days or in years; head it Days or Years"
+                )
+            return None
+        # Years of 252 days or of 365.25 do not give whole days.
+        if (np.abs(365 * times - np.round(365 * times)) > 0.02).any():
+            if not is_needed:
+                return None
+            self.table.origin.warn(f"{quoted(heading)} is read as years, and rounded to whole days")
+        return 365 * times
 
     def levels(self, strikes: Array) -> tuple[Array, Array, str]:
         """Spots and forwards, and where the spots come from."""
@@ -224,7 +248,7 @@ def read_chain(path: str, settings: ChainSettings) -> Chain:
         symbols = reader.symbols(side)
         strikes = reader.strikes(symbols)
         expiries = np.array([own.expiry if own else NO_DAY for own in symbols], dtype="datetime64[D]")
-        dated = read_dates(table, expiries, reader.days_left(), settings)
+        dated = read_dates(table, expiries, reader.days_left(expiries), settings)
         kinds = reader.kinds(side, symbols, strikes, dated.expiries, is_alone=len(sides) == 1)
         spots, forwards, spot_source = reader.levels(strikes)
         bids, asks = reader.numbers(side.bid), reader.numbers(side.ask)
@@ -239,6 +263,8 @@ def read_chain(path: str, settings: ChainSettings) -> Chain:
     if not len(quotes):
         raise origin.error("has no row with both a strike and a kind, call or put")
     _require_dates(quotes, dated, origin, settings)
+    if _MAY_DATE_A_TRADE.fullmatch(dated.source):
+        quotes = _of_one_day(quotes, dated.source, origin)
     today, source = _today(quotes, dated.source, origin, settings)
     if np.isnat(quotes.expiries).all():
         quotes = dataclasses.replace(quotes, expiries=np.full(len(quotes), np.datetime64(settings.expiry)))
@@ -261,6 +287,16 @@ def _require_dates(quotes: Quotes, dated: Dated, origin: Origin, settings: Chain
         if settings.spot is None and np.isnan(quotes.spots).all():
             flags += f", and {settings.flag('spot', 'N')} if you know the spot"
         raise origin.error(f"does not state {' or '.join(lacking.values())}; give {flags}")
+
+
+def _of_one_day(quotes: Quotes, source: str, origin: Origin) -> Quotes:
+    """A history would quote some contract on two days. If none is, the days are those of last trades."""
+    days = np.unique(quotes.days[~np.isnat(quotes.days)])
+    contracts = (own.tolist() for own in (quotes.expiries, quotes.roots, quotes.strikes, quotes.is_call))
+    if len(days) < 2 or len(set(zip(*contracts, strict=True))) < len(quotes):
+        return quotes
+    origin.warn(f"{source} seems to date each option's last trade, so all quotes are taken to be of one day")
+    return dataclasses.replace(quotes, days=np.full(len(quotes), days[-1]))
 
 
 def _today(quotes: Quotes, source: str, origin: Origin, settings: ChainSettings) -> tuple[np.datetime64, str]:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 
@@ -39,8 +39,8 @@ class ChainFit:
     inside_spread: float
     volatility_error: float
     standard_errors: dict[str, float]
-    expiries: tuple[ExpiryFit, ...]
-    model: dict[str, Any]
+    expiries: tuple[ExpiryFit, ...] = field(repr=False)  # these two may fill pages
+    model: dict[str, Any] = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         plain: dict[str, Any] = json.loads(json.dumps(dataclasses.asdict(self), allow_nan=False))

@@ -56,7 +56,7 @@ def of_the_day(chain: Chain, settings: ChainSettings, dropped: Dropped) -> Quote
     return dropped.keep(quotes, "expired", quotes.expiries <= chain.today)
 
 
-def two_sided(quotes: Quotes, dropped: Dropped) -> Quotes:
+def two_sided(quotes: Quotes, chain: Chain, dropped: Dropped) -> Quotes:
     """One for each contract, sorted by expiry, root, strike and kind."""
     quotes = dropped.keep(quotes, "no_bid", ~(quotes.bids > 0))
     quotes = dropped.keep(quotes, "no_ask", ~(quotes.asks > 0))
@@ -68,6 +68,12 @@ def two_sided(quotes: Quotes, dropped: Dropped) -> Quotes:
     is_repeat = np.arange(len(quotes)) > 0
     for values in (getattr(quotes, own) for own in contract):
         is_repeat &= values == np.roll(values, 1)
+    is_apart = (quotes.bids > np.roll(quotes.asks, 1)) | (quotes.asks < np.roll(quotes.bids, 1))
+    if (count := (is_repeat & is_apart).sum()) > len(quotes) / 10:
+        chain.origin.warn(
+            f"{count:,} quotes repeat a contract at another price, so the fit may mix several underlyings "
+            "or times of day; keep the rows of one"
+        )
     return dropped.keep(quotes, "repeated", is_repeat)
 
 

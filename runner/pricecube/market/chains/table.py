@@ -77,6 +77,14 @@ class ChainTable:
         heading = self.table.heading(column)
         return kind_in(re.sub(r"(?i)^(call|put)(?=bid|ask)", r"\1 ", heading))
 
+    def titled_kinds(self) -> list[bool | None]:
+        """By row, where a line that says Calls stands above some, and one that says Puts above others."""
+        titles = {line: kind for line, note in self.notes.items() if (kind := kind_in(note)) is not None}
+        if len(set(titles.values())) < 2:
+            return []
+        kinds = [None, *titles.values()]
+        return [kinds[index] for index in np.searchsorted(list(titles), self.lines)]
+
     def cells(self, column: int) -> Cells:
         return Cells([cell_at(row, column) for row in self.rows], self.lines, self.origin)
 

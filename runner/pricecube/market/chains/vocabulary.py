@@ -15,7 +15,7 @@ INDICES = word_set(
 )
 
 _EXPIRY = r"(exp|expir\w*|maturity|xpry|verfall\w*|falligkeit|echeance|vencim\w+|scadenza)"
-_UNDERLYING = r"(underlying|undrlyg|und|stock|stk|share|current|active underlying)"
+_UNDERLYING = r"(underlying|undrlyg|undl|und|underlying asset|stock|stk|share|current|active underlying)"
 _PRICE = r"(price|pric|px|pr|last|close|value|level|mid)"
 # Each matches a whole heading: lower-case words, without the side. Earlier patterns are plainer.
 _MEANINGS = {
@@ -32,14 +32,15 @@ _MEANINGS = {
         r"(settle|settlement|sttlm)( (price|pric|pr))?",
         r"(option |market )?(price|premium)|close( price)?",
         r"ltp|last( ?(price|sale))?",
+        r"",  # headed only Call or Put
     ),
     "strike": (r"strikes?( ?(price|pr|px))?|strk( pric)?|exercise price|basispreis|k",),
     "expiry": (
         rf"{_EXPIRY}( ?(date|dt|day))?|ex ?date|date of {_EXPIRY}",
-        rf"{_EXPIRY} (time|timestamp|unix)",
+        rf"{_EXPIRY} (time|timestamp|unix)|last trade date or contract month",
     ),
-    "days": (rf"dte|days( (to|until|till) {_EXPIRY}| left)?",),
-    "years": (rf"t|ttm|tau|years|(time|years) to {_EXPIRY}",),
+    "days": (rf"dte|days( (to|until|till) {_EXPIRY}| left)?|(time to )?{_EXPIRY} (in )?days",),
+    "years": (rf"t|ttm|tau|years|((time|years) to )?{_EXPIRY}( in years| years)?",),
     "today": (
         r"(quote|effective|data|as of|asof|valuation|pricing|snapshot|download|business) ?(date|dt)|as of",
         r"date|today|datum|trade? ?(date|dt)",
@@ -53,6 +54,11 @@ _MEANINGS = {
     "root": (r"(option )?root", r"(underlying |act )?(symbol|ticker)|underlying"),
     "exercise": (r"(exercise )?style|exercise( type)?",),
 }
+
+
+# In brackets, these make another thing of a heading. A currency does not.
+_QUALIFIERS = word_set("size sz qty quantity lots volume vol iv volatility time days years change chg %")
+_IGNORED = word_set("usd eur opt x y")  # pandas adds x and y to the headings of merged tables
 
 
 def _words(text: str) -> list[str]:
@@ -76,9 +82,13 @@ def kind_of(cell: str) -> bool | None:
 @functools.lru_cache(maxsize=4096)
 def meanings_of(heading: str) -> dict[str, int]:
     """Each with its rank, 0 for the plainest."""
-    words = _words(re.sub(r"\((?!%).*\)", "", heading[:200]))
-    text = " ".join(word for word in words if word not in CALLS | PUTS and word not in ("usd", "eur"))
+    # Flattened JSON puts each field's parent before it.
+    heading = re.sub(r"(?i)^(details|(last|latest)?_?quote|option|contract)s?\.", "", heading[:200])
+    words = _words(re.sub(r"\(.*\)", lambda own: own[0] * bool(_QUALIFIERS & set(_words(own[0]))), heading))
+    text = " ".join(word for word in words if word not in CALLS | PUTS | _IGNORED)
     text = re.sub(r"^(call|put)(?=bid|ask)", "", text)
+    if not text and not (len(words) == 1 and len(words[0]) > 2 and kind_in(heading) is not None):
+        return {}
     return {
         meaning: rank
         for meaning, patterns in _MEANINGS.items()
@@ -96,11 +106,17 @@ class Symbol(NamedTuple):
 
 _ROOT = r"(?:O:|[.$^-])?(?P<root>[A-Z0-9][A-Z0-9._]{0,11}?)"
 _STRIKE = r"(?P<strike>\d{1,9}(?:[.D]\d{1,4})?)"
+_MONTH_FIRST = r"(?P<month>\d\d?)/(?P<day>\d\d?)/(?:20)?(?P<year>\d\d)"
 _SYMBOLS = tuple(
     re.compile(pattern, re.ASCII)
     for pattern in (
         # The OCC's AAPL250314C00100000, and brokers' .AAPL250314C100
-        rf"{_ROOT} *(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d)(?P<kind>[CP]){_STRIKE}",
+        rf"{_ROOT}(?<!_) *(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d)(?P<kind>[CP]){_STRIKE}",
+        # AAPL_031425C100, AAPL 03/14/2025 100.00 C, AAPL US 03/14/25 C100 Equity and AAPL|20250314|100.00C
+        rf"{_ROOT}_(?P<month>\d\d)(?P<day>\d\d)(?P<year>\d\d)(?P<kind>[CP]){_STRIKE}",
+        rf"{_ROOT} {_MONTH_FIRST} {_STRIKE} (?P<kind>[CP])",
+        rf"{_ROOT}(?: [A-Z]{{2}})? {_MONTH_FIRST} (?P<kind>[CP]){_STRIKE}(?: [A-Z]+)?",
+        rf"{_ROOT}\|20(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d)\|{_STRIKE}W?(?P<kind>[CP])",
         # BTC-28APR24-56000-P, and BTC-USD-240428-56000-P
         rf"{_ROOT}-(?P<day>\d\d?)(?P<month>[A-Z]{{3}})(?P<year>\d\d)-{_STRIKE}-(?P<kind>[CP])(?:-[A-Z]+)?",
         rf"{_ROOT}(?:-USD)?-(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d)-{_STRIKE}-(?P<kind>[CP])",
