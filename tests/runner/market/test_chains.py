@@ -91,6 +91,7 @@ def test_parity_gives_the_forwards_and_discounts(plain):
             ["Expiry,Bid,Ask,Strike,Bid,Ask", *(",".join([a, e, f, d, b, c]) for a, b, c, d, e, f in ROWS)],
             FACTS,
         ),
+        (["Settlement,Expiry,Bid,Ask,Strike,Bid,Ask", *(f"C,{line}" for line in LINES)], FACTS),
         (["# Exported: 2025-01-02", TITLE, HEADINGS, *LINES, "Total,1,2,3,4,5"], {}),
         (
             [
@@ -100,7 +101,7 @@ def test_parity_gives_the_forwards_and_discounts(plain):
             FACTS,
         ),
     ],
-    ids=["symbols", "long", "German", "unnamed sides", "puts first", "notes and a total", "spaces"],
+    ids=["symbols", "long", "German", "unnamed sides", "puts first", "a code", "notes and a total", "spaces"],
 )
 def test_other_layouts_give_the_same(lines, settings, plain, tmp_path):
     assert fit(tmp_path, lines, **settings).model == plain.model
@@ -122,6 +123,7 @@ def test_other_layouts_give_the_same(lines, settings, plain, tmp_path):
         ),
         ("expiry,strike,type,Bid (IV),Ask (IV),Bid ($),Ask ($)", "{day},{strike},{kind},0.1,0.3,{bid},{ask}"),
         ("expiry,strike,type,Bid (size),Bid,Ask,Ask (size)", "{day},{strike},{kind},1,{bid},{ask},20"),
+        ("expiry,strike,settlement,type,bid,ask", "{day},{strike},P,{letter},{bid},{ask}"),
         ("time to expiry,strike,type,bid,ask", "{days},{strike},{kind},{bid},{ask}"),
         ("maturity (days),strike,type,bid,ask", "{days},{strike},{kind},{bid},{ask}"),
         ("maturity,strike,type,bid,ask", "{years},{strike},{kind},{bid},{ask}"),

@@ -69,7 +69,7 @@ def market_of(
     if not len(quotes):
         raise _nothing_left(chain, dropped)
     quotes, is_in_kind = in_money(with_whole_strikes(quotes, chain), chain, settings)
-    require_one_unit(quotes, chain)
+    require_one_unit(quotes, chain, settings)
     series = _by_time(quotes, chain, clock, dropped)
     terms = [Term(time, _pairs(own), _median(own.forwards)) for time, own in series.items()]
     if is_in_kind and (carries := _carries(series)):

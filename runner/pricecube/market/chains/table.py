@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricecube.market.chains.settings import ChainSettings
-from pricecube.market.chains.vocabulary import kind_in, kind_of, meanings_of, symbol_in
+from pricecube.market.chains.vocabulary import kind_in, kind_of, meanings_of, names_kind, symbol_in
 from pricecube.sheets.cells import Cells, Indices, shape_of
 from pricecube.sheets.date_shapes import date_shape
 from pricecube.sheets.messages import Origin, quoted
@@ -70,7 +70,13 @@ class ChainTable:
         ]
 
     def kind_columns(self) -> list[int]:
-        return self.holding(_is_kind)
+        """C and P are also codes of exchanges and of settlement, so the surest columns are taken."""
+        merits = {}
+        for column in self.holding(_is_kind):
+            cells = list(filter(_is_kind, self.table.sampled(column)))
+            is_plain = names_kind(self.table.heading(column)) or max(map(len, cells)) > 1
+            merits[column] = (len(set(map(kind_of, cells))) > 1) + is_plain
+        return [column for column, merit in merits.items() if merit == max(merits.values()) > 0]
 
     def side(self, column: int) -> bool | None:
         """Whether its heading says that it is of calls."""

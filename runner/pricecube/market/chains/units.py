@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from pricecube.market.chains.reader import Chain, Quotes
+from pricecube.market.chains.settings import ChainSettings
 
 _LEAST_SLOPE, _MOST_SLOPE = 0.05, 3.0
 _FEWEST_SLOPES = 3
@@ -35,12 +36,13 @@ def with_whole_strikes(quotes: Quotes, chain: Chain) -> Quotes:
     return dataclasses.replace(quotes, strikes=quotes.strikes / 1000)
 
 
-def require_one_unit(quotes: Quotes, chain: Chain) -> None:
+def require_one_unit(quotes: Quotes, chain: Chain, settings: ChainSettings) -> None:
     slope = _slope(quotes)
     if slope < -_LEAST_SLOPE:
         raise chain.origin.error("its calls get dearer as the strike rises; are calls and puts exchanged?")
     if slope < _LEAST_SLOPE or slope > _MOST_SLOPE:
         raise chain.origin.error(
             f"call minus put falls by {slope:.3g} for each unit of strike, and should by about 1; give "
-            "premiums for one unit of the underlying, in the currency of the strikes"
+            "premiums for one unit of the underlying, in the currency of the strikes, or "
+            f"{settings.flag('premiums', 'underlying')} if they are in coins"
         )

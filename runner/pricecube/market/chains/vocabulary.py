@@ -58,6 +58,7 @@ _MEANINGS = {
 
 # In brackets, these make another thing of a heading. A currency does not.
 _QUALIFIERS = word_set("size sz qty quantity lots volume vol iv volatility time days years change chg %")
+_OF_KINDS = word_set("option opt contract type typ kind right class flag cp pc or") | CALLS | PUTS
 _IGNORED = word_set("usd eur opt x y")  # pandas adds x and y to the headings of merged tables
 
 
@@ -69,6 +70,11 @@ def kind_in(text: str) -> bool | None:
     """True if it names calls, False if puts."""
     words = set(_words(text))
     return bool(words & CALLS) if bool(words & CALLS) != bool(words & PUTS) else None
+
+
+def names_kind(heading: str) -> bool:
+    """Whether it is plainly that of a column that says call or put."""
+    return bool(words := set(_words(heading))) and words <= _OF_KINDS
 
 
 @functools.lru_cache(maxsize=4096)
