@@ -63,7 +63,12 @@ def test_a_key_that_it_takes_stays_its_alone(name, folder):
     with pytest.warns(InputWarning, match=f"option.start goes to your own {name} alone"):
         grid = grid_of(f"option=asian,average,{name} option.start=0.25,0.5", folder)
     assert [job.option.start for job in grid.jobs] == [None] * 6
-    assert [dict(job.option.parameters) for job in grid.jobs][2:] == [{}, {}, {"start": 0.25}, {"start": 0.5}]
+    assert [dict(job.option.parameters) for job in [*grid.jobs][2:]] == [
+        {},
+        {},
+        {"start": 0.25},
+        {"start": 0.5},
+    ]
 
 
 def test_observation_times_stay_its_alone(folder):
