@@ -62,20 +62,20 @@ def numpy_call(model, steps, paths):
     return total / paths
 
 
-def numpy_surface(model, paths):
+def numpy_surface(model, paths, block):
     hybrid, generator = Hybrid(model, 2.0, 200), np.random.Generator(np.random.SFC64(0))
-    draws, totals = np.empty((3, BLOCK, 200)), np.zeros((len(MATURITIES), len(STRIKES)))
+    draws, totals = np.empty((3, block, 200)), np.zeros((len(MATURITIES), len(STRIKES)))
     starts = np.round(100 * np.array([0, *MATURITIES[:-1]])).astype(int)
-    for _ in range(paths // BLOCK):
+    for _ in range(paths // block):
         z, extra, own = generator.standard_normal(out=draws)
         deviations = hybrid.deviations(z, extra)
         moves = deviations * (model.rho * z + np.sqrt(1 - model.rho**2) * own - deviations / 2)
         prices = np.exp(np.add.reduceat(moves, starts, axis=1).cumsum(axis=1))
         totals += np.maximum(prices[:, :, None] - STRIKES, 0).sum(axis=0)
-    return totals / (paths // BLOCK * BLOCK)
+    return totals / (paths // block * block)
 
 
-def surfaces(count=24, paths=60_000):
+def surfaces(count=72, paths=60_000):
     """Ours is a whole run on one thread, with its planning and its store."""
     keys = {key: getattr(USUAL, key) for key in ("spot", "rate", "volatility", "hurst", "eta")}
     sweep = {"model": "rough_bergomi", "model.steps_per_year": 100, "paths": paths, "cluster.workers": 1}
@@ -87,9 +87,12 @@ def surfaces(count=24, paths=60_000):
         with tempfile.TemporaryDirectory() as folder:
             run(sweep | {"model.rho": np.linspace(-0.9, -0.1, count).tolist()}, f"{folder}/cube")
 
-    seconds = median_seconds({"ours": ours, "NumPy": partial(numpy_surface, USUAL, paths)}, 3)
-    own, rival = seconds["ours"] / count, seconds["NumPy"]
-    print(f"{own * 1e3:.0f} ms a surface; NumPy {rival * 1e3:.0f} ms: {rival / own:.1f}x")
+    rivals = {"in blocks": BLOCK, "on whole arrays": paths}
+    rivals = {name: partial(numpy_surface, USUAL, paths, block) for name, block in rivals.items()}
+    seconds = median_seconds({"ours": ours, **rivals}, 3)
+    own = seconds.pop("ours") / count
+    for name, rival in seconds.items():
+        print(f"{own * 1e3:.0f} ms a surface; NumPy {name} {rival * 1e3:.0f} ms: {rival / own:.1f}x")
 
 
 def speed():

@@ -54,31 +54,32 @@ class Cost:
 
     def __init__(self, families: Iterable[Family] = ()) -> None:
         self.seconds = self.set_up_seconds = 0.0
-        self._stages: set[object] = set()
+        self._draws: dict[object, int] = {}  # that each stage has taken so far
         for family in families:
             self.add(family.head, family.size)
 
     def add(self, job: Job, count: int) -> None:
         """So many members of the job's family."""
         source, legs, option = _source(job), _legs(job), job.option
-        paths = (source, job.model, option.name, option.maturity)
+        paths = (source, job.model, option.name, job.common_steps or option.maturity)
         # These stages depend on the strike, or on a contract's other terms.
         is_own = job.policy_key or job.method.importance or option.name == "custom" or job.own
-        per_draw = 1.5 * (source not in self._stages)
-        if is_own or paths not in self._stages:
-            per_draw += (
-                legs
-                * (0.7 if job.model.factors == len(job.model.asset_spots) else 2.5)
-                * (3 if job.policy_key else 1)
-            )
-        self._stages.update((source, paths))
-        self.seconds += 1e-9 * per_draw * job.draws + count * _own_seconds(job)
+        per_draw = legs * (0.7 if job.model.factors == len(job.model.asset_spots) else 2.5)
+        stepping = per_draw * (3 if job.policy_key else 1) * (job.draws if is_own else self._new(paths, job))
+        self.seconds += 1e-9 * (1.5 * self._new(source, job) + stepping) + count * _own_seconds(job)
         self.set_up_seconds += _SECONDS_A_FAMILY + count * _SECONDS_A_MEMBER
+
+    def _new(self, stage: object, job: Job) -> int:
+        """The draws that the job adds to a shared stage."""
+        before = self._draws.get(stage, 0)
+        self._draws[stage] = max(before, job.draws)
+        return self._draws[stage] - before
 
 
 def _own_seconds(job: Job) -> float:
     """Of one path, that no other job shares."""
-    payoff = 0.2 * job.draws + (30 if job.method.conditional else 2)
+    reads_path = job.method.conditional or job.settings.greeks or job.parameters or not job.common_steps
+    payoff = (0.2 * job.draws if reads_path else 0) + (30 if job.method.conditional else 2)
     return 1e-9 * (_legs(job) * payoff + 4 * job.dual_draws)
 
 
