@@ -28,6 +28,7 @@ BENCHMARKS = (
     "twins",
     "adjoints",
     "accuracy",
+    "outer",
     "american",
     "trades",
     "bias",
