@@ -112,7 +112,7 @@ def test_a_refused_job_is_reported_in_the_queues_words(batch, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
 def test_a_pre_empted_or_frozen_job_is_replaced(batch, tmp_path, monkeypatch, number):
-    overrides = ("option=barrier", "paths=4e6")
+    overrides = ("option=barrier", "paths=2e7")  # so that work is left when the signal comes
     expected, merge, killed = undisturbed(*overrides), Work._merge, []
 
     def merge_then_pre_empt(work, bundle, spans):
