@@ -140,7 +140,12 @@ def cell_rows(cube: xr.Dataset) -> pd.DataFrame:
     frame = without_false_zeros(
         rows(cube, dimensions(cube), [*first, *sorted(own - set(first)), *by_parameter])
     )
-    for name in (*greek_names(cube), *by_parameter, "difference"):
+    return without_false_flags(frame, *greek_names(cube), *by_parameter, "difference")
+
+
+def without_false_flags(frame: pd.DataFrame, *estimates: str) -> pd.DataFrame:
+    """Blank each estimate's `_reliable` in the rows that lack the estimate."""
+    for name in estimates:
         if (flag := f"{name}_reliable") in frame:
             frame[flag] = frame[flag].astype("boolean").where(frame[name].notna())
     return frame

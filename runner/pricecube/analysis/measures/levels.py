@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from pricecube.analysis.cube.axes import HALVINGS, LEVEL, dimensions, is_study
-from pricecube.analysis.cube.cells import CAVEATS, has_values, rows, without_false_zeros
+from pricecube.analysis.cube.cells import CAVEATS, has_values, rows, without_false_flags, without_false_zeros
 from pricecube.analysis.measures.pooling import pooled
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.estimators.levels import DIFFERENCE, LEVEL_PATHS, OF_A_STUDY
@@ -24,16 +24,22 @@ def has_level_paths(cube: xr.Dataset) -> bool:
     return HALVINGS in cube.dims and "path_steps" in cube and has_values(cube, LEVEL_PATHS)
 
 
-def by_level(cube: xr.Dataset) -> xr.Dataset:
-    """Pooled, with `level` innermost, and with each level's variance and seconds for one path."""
+def series_dimensions(cube: xr.Dataset) -> list[str]:
+    """Those that tell one series of levels from another, once replicates are pooled."""
     if not has_study(cube):
         raise InputError("these cells are no study of the step: run with levels=N")
+    return [name for name in dimensions(cube) if name not in (LEVEL, "replicate")]
+
+
+def by_level(cube: xr.Dataset) -> xr.Dataset:
+    """Pooled, with `level` innermost, and with each level's variance and seconds for one path."""
+    outer = series_dimensions(cube)
     cube = pooled(cube).sortby(LEVEL)
     paths = cube["paths_done"].where(cube["paths_done"] > 0)
     cube = cube.assign(
         variance=cube["stderr"] ** 2 * paths * cube["replicates"], seconds_a_path=cube["solo_seconds"] / paths
     )
-    return cube.transpose(*(name for name in dimensions(cube) if name != LEVEL), LEVEL, ...)
+    return cube.transpose(*outer, LEVEL, ...)
 
 
 def at_most_paths(cube: xr.Dataset) -> xr.Dataset:
@@ -44,8 +50,7 @@ def at_most_paths(cube: xr.Dataset) -> xr.Dataset:
 def level_rows(cube: xr.Dataset) -> pd.DataFrame:
     cube = by_level(cube)
     names = ["price", "stderr", "exact", "variance", *OF_A_STUDY, "seconds_a_path", *CAVEATS]
-    frame, flag = without_false_zeros(rows(cube, dimensions(cube), names)), f"{DIFFERENCE}_reliable"
-    return frame.assign(**{flag: frame[flag].astype("boolean").where(frame[DIFFERENCE].notna())})
+    return without_false_flags(without_false_zeros(rows(cube, dimensions(cube), names)), DIFFERENCE)
 
 
 def step_orders(cube: xr.Dataset) -> xr.Dataset:

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pricecube.analysis.cube.axes import dimensions, key_of, only
-from pricecube.analysis.cube.cells import STATUSES, rows
+from pricecube.analysis.cube.cells import STATUSES, rows, without_false_flags
 from pricecube.analysis.cube.contracts import Contracts
 from pricecube.grid.keys import split
 from pricecube_pricing.calibration.inversion import Terms, invert
@@ -99,5 +99,4 @@ def smile(cube: xr.Dataset) -> xr.Dataset:
 
 
 def smile_rows(smiles: xr.Dataset) -> pd.DataFrame:
-    frame, flag = rows(smiles, dimensions(smiles), map(str, smiles.data_vars)), _RESULTS[-1]
-    return frame.assign(**{flag: frame[flag].astype("boolean").where(frame[VOLATILITY].notna())})
+    return without_false_flags(rows(smiles, dimensions(smiles), map(str, smiles.data_vars)), VOLATILITY)

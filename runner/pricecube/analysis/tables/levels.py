@@ -2,13 +2,13 @@
 
 import xarray as xr
 
-from pricecube.analysis.cube.axes import HALVINGS, dimensions, fixed_text
+from pricecube.analysis.cube.axes import HALVINGS, LEVEL, dimensions, fixed_text
 from pricecube.analysis.measures.levels import (
     VARIANCE,
     at_most_paths,
-    by_level,
     level_path_rows,
     level_rows,
+    series_dimensions,
     step_order_rows,
 )
 from pricecube.analysis.tables.table import (
@@ -31,7 +31,7 @@ _UNSETTLED = (
 
 
 def levels_table(cube: xr.Dataset, most_rows: float) -> Table:
-    along = dimensions(by_level(cube))
+    along = [*series_dimensions(cube), LEVEL]
     cube, footnotes = at_most_paths(cube), Footnotes()
     # Every price here has the note that steps are biased, which is what the table measures.
     cells = footnotes.first_rows(level_rows(cube).assign(note=""), most_rows)
@@ -48,7 +48,7 @@ def levels_table(cube: xr.Dataset, most_rows: float) -> Table:
 
 
 def step_orders_table(cube: xr.Dataset, most_rows: float) -> Table:
-    along = dimensions(by_level(cube))[:-1]
+    along = series_dimensions(cube)
     cube, footnotes = at_most_paths(cube), Footnotes()
     series = footnotes.first_rows(step_order_rows(cube).assign(note=""), most_rows)
 

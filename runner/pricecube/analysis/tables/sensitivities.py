@@ -12,7 +12,7 @@ from pricecube.analysis.cube.axes import (
     fixed_text,
     varying,
 )
-from pricecube.analysis.cube.cells import has_sensitivities, records, rows
+from pricecube.analysis.cube.cells import has_sensitivities, records, rows, without_false_flags
 from pricecube.analysis.measures.pooling import pooled
 from pricecube.analysis.tables.table import (
     Column,
@@ -37,8 +37,7 @@ def _refuse_none(cube: xr.Dataset) -> None:
 def sensitivity_rows(cube: xr.Dataset) -> pd.DataFrame:
     _refuse_none(cube)
     frame = rows(cube, [*dimensions(cube), PARAMETER], [*SENSITIVITIES, "status", "method", "note", "reason"])
-    flag = f"{SENSITIVITY}_reliable"
-    return frame.assign(**{flag: frame[flag].astype("boolean").where(frame[SENSITIVITY].notna())})
+    return without_false_flags(frame, SENSITIVITY)
 
 
 def sensitivities_table(cube: xr.Dataset, most_rows: float) -> Table:
