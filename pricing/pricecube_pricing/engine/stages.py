@@ -7,6 +7,7 @@ then run once a batch, which makes the Python between kernels negligible.
 import functools
 import itertools
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
@@ -15,15 +16,19 @@ from pricecube_pricing.errors import UserCodeError
 from pricecube_pricing.estimators.legs import Leg
 from pricecube_pricing.estimators.mixture import laws_of
 from pricecube_pricing.models.base import Model
+from pricecube_pricing.models.folds import Fold
 from pricecube_pricing.models.paths import Paths, Timeline
 from pricecube_pricing.models.traced import TracedDynamics
+from pricecube_pricing.models.walks import Walk
 from pricecube_pricing.payoffs.payoff import Summary
+from pricecube_pricing.payoffs.summaries import Folded
 from pricecube_pricing.random.halving import halved
 from pricecube_pricing.simd.arrays import Array, Scratch, aligned
 from pricecube_pricing.simd.clocks import wall_clock
 
 # Rows are padded, so that kernels always see one kind of array, and rows do not share cache sets.
 _PADDING = 8
+_FEWEST_WALKED = 8  # steps
 
 
 def summary_buffer(summary: Summary, lanes: int) -> Array:
@@ -36,6 +41,16 @@ class Stage:
     def __init__(self) -> None:
         self.seconds = 0.0
         self.users: set[int] = set()
+
+
+class _Watch:
+    def __init__(self) -> None:
+        self._clock = wall_clock()
+
+    def charge(self, stage: "Stage | WalkStage") -> None:
+        """With the time since the last charge."""
+        before, self._clock = self._clock, wall_clock()
+        stage.seconds += self._clock - before
 
 
 class SummaryStage(Stage):
@@ -73,13 +88,40 @@ class PathStage(Stage):
     def keeps_steps(self) -> bool:
         return any(getattr(summary, "reads_steps", False) for summary in self.summaries)
 
+    @property
+    def can_walk(self) -> bool:
+        is_worth_it = self.steps >= _FEWEST_WALKED and not self.halvings
+        is_folded = is_worth_it and all(isinstance(summary, Folded) for summary in self.summaries)
+        return is_folded and isinstance(self.dynamics, TracedDynamics) and self.dynamics.can_walk
+
+    @property
+    def folds(self) -> list[Fold]:
+        return [cast(Folded, own).fold(self.dynamics.combination.is_log) for own in self.summaries]
+
+    def fail(self, error: UserCodeError, start: int, stop: int) -> None:
+        for summary in self.summaries.values():
+            summary.fail(error, start, stop)
+
     def can_go_on_from(self, earlier: "PathStage") -> bool:
         if not self.per_year or (self.model, self.per_year) != (earlier.model, earlier.per_year):
             return False
         is_read = any(own.reads_draws or own.keeps_steps for own in (self, earlier))
         return not is_read and self.dynamics.can_go_on_from(earlier.dynamics)
 
-    def simulate(self, draws: Array, scratch: Scratch) -> Paths:
+    def run(self, draws: Array, start: int, stop: int, scratch: Scratch, watch: _Watch) -> None:
+        try:
+            paths = self._simulate(draws, scratch)
+        except UserCodeError as error:
+            return self.fail(error, start, stop)
+        watch.charge(self)
+        for summary in self.summaries.values():
+            summary.run(paths, start, stop)
+            if self.keeps_steps:
+                paths.kept[summary.summary] = summary.buffer[:, start:stop]
+            watch.charge(summary)
+        paths.kept.clear()  # what it holds may refer back to the paths
+
+    def _simulate(self, draws: Array, scratch: Scratch) -> Paths:
         dynamics = self.dynamics
         if self.first_step:
             dynamics.go_on(state := dynamics.state_in(scratch, draws.shape[2]), draws, self.first_step)
@@ -96,10 +138,35 @@ class PathStage(Stage):
         return dynamics.simulate(draws, scratch)
 
 
+class WalkStage:
+    """In place of path stages that go on from one another, and whose summaries are all folds."""
+
+    def __init__(self, chain: list[PathStage], batch: int) -> None:
+        self._chain, self.seconds = chain, 0.0
+        wanted = [(cast(TracedDynamics, own.dynamics), own.folds) for own in chain]
+        self.walk = Walk(wanted, batch)
+
+    def finish(self, lanes: int, watch: _Watch) -> None:
+        for number, simulated in enumerate(self._chain):
+            simulated.seconds += (
+                self.seconds * (simulated.steps - simulated.first_step) / self._chain[-1].steps
+            )
+            try:
+                results = self.walk.folded(number, lanes)
+            except UserCodeError as error:
+                simulated.fail(error, 0, lanes)
+                continue
+            for stage, folded in zip(simulated.summaries.values(), results, strict=True):
+                is_log = simulated.dynamics.combination.is_log
+                cast(Folded, stage.summary).finish(stage.buffer[:, :lanes], *folded, is_log)
+                watch.charge(stage)
+        self.seconds = 0.0
+
+
 class TransformStage(Stage):
     def __init__(self, transform: Transform, batch: int) -> None:
         super().__init__()
-        self._transform = transform
+        self._transform, self._batch = transform, batch
         self._laws = laws_of(transform.mixture) if transform.mixture else None
         self.likelihoods = aligned(batch) if self._laws or transform.own else None
         self.paths: dict[tuple[Model, Timeline], PathStage] = {}
@@ -114,6 +181,21 @@ class TransformStage(Stage):
                 later.first_step = earlier.steps
                 earlier.users |= later.users
         return stages
+
+    @functools.cached_property
+    def plan(self) -> tuple[list[WalkStage], list[PathStage]]:
+        """The walks; and the stages that make whole paths, a block at a time."""
+        chains: list[list[PathStage]] = []
+        for stage in self.in_order:
+            chains += [] if stage.first_step else [[]]
+            chains[-1].append(stage)
+        walks, whole = list[WalkStage](), list[PathStage]()
+        for chain in chains:
+            if all(stage.can_walk for stage in chain):
+                walks.append(WalkStage(chain, self._batch))
+            else:
+                whole += chain
+        return walks, whole
 
     def run(self, normals: Array, start: int, stop: int, scratch: Scratch) -> Array:
         sign, _, law, own = self._transform
@@ -166,61 +248,40 @@ class SourceStage(Stage):
                 yield from simulated.summaries.values()
 
     @functools.cached_property
-    def _is_drawn_by_steps(self) -> bool:
-        """Whether the dynamics draw the normals themselves, since nothing else reads them."""
+    def _lone_walk(self) -> WalkStage | None:
+        """It draws the normals itself, since nothing else reads them."""
         if not self._normals.is_plain or list(self._transforms) != [Transform()]:
-            return False
-        first, *others = stages = self._transforms[Transform()].in_order
-        dynamics = first.dynamics
-        if first.halvings or not (isinstance(dynamics, TracedDynamics) and dynamics.lone_kernel):
-            return False
-        is_lone = all(own.first_step for own in others) and not any(own.reads_draws for own in stages)
-        return is_lone and dynamics.lone_kernel.factors >= self._normals.source.factors
+            return None
+        walks, whole = self._transforms[Transform()].plan
+        return walks[0] if len(walks) == 1 and not whole else None
 
     @functools.cached_property
     def _block(self) -> int:
         draws = self._normals.source.factors * self._normals.source.steps
-        if self._is_drawn_by_steps:  # then only the state must fit the cache
-            dynamics = self._transforms[Transform()].in_order[0].dynamics
-            draws = min(draws, 2 * len(dynamics.start) * len(dynamics.times))
-        elif any(isinstance(stage, PathStage) and stage.keeps_steps for stage in self.stages()):
+        if any(isinstance(stage, PathStage) and stage.keeps_steps for stage in self.stages()):
             draws = -(-draws // 2)  # a reverse pass has more Python between its kernels, to spread thinner
         return block_lanes(draws)
 
     def run(self, first_path: int, lanes: int, scratch: Scratch) -> None:
-        clock, is_drawn, stream = wall_clock(), self._is_drawn_by_steps, self._normals.source.stream
+        watch = _Watch()
+        if lone := self._lone_walk:
+            lone.walk.draw(self._normals.source.stream, first_path, lanes, scratch)
+            watch.charge(lone)
+        elif self._transforms:
+            for start in range(0, lanes, self._block):
+                self._run_block(first_path, start, min(start + self._block, lanes), scratch, watch)
+        for moved in self._transforms.values():
+            for walked in moved.plan[0]:
+                walked.finish(lanes, watch)
 
-        def charge(stage: Stage) -> None:
-            nonlocal clock
-            before, clock = clock, wall_clock()
-            stage.seconds += clock - before
-
-        for start in range(0, lanes if self._transforms else 0, self._block):
-            stop = min(start + self._block, lanes)
-            if not is_drawn:
-                normals = self._normals.block(first_path + start, stop - start, scratch)
-                charge(self)
-            for moved in self._transforms.values():
-                draws = None
-                for simulated in moved.in_order:
-                    try:
-                        if is_drawn and isinstance(dynamics := simulated.dynamics, TracedDynamics):
-                            paths = dynamics.simulate_drawing(
-                                stream, first_path + start, stop - start, scratch, simulated.first_step
-                            )
-                        else:
-                            if draws is None:
-                                draws = moved.run(normals, start, stop, scratch)
-                                charge(moved)
-                            paths = simulated.simulate(draws, scratch)
-                    except UserCodeError as error:
-                        for summary in simulated.summaries.values():
-                            summary.fail(error, start, stop)
-                        continue
-                    charge(simulated)
-                    for summary in simulated.summaries.values():
-                        summary.run(paths, start, stop)
-                        if simulated.keeps_steps:
-                            paths.kept[summary.summary] = summary.buffer[:, start:stop]
-                        charge(summary)
-                    paths.kept.clear()  # what it holds may refer back to the paths
+    def _run_block(self, first_path: int, start: int, stop: int, scratch: Scratch, watch: _Watch) -> None:
+        normals = self._normals.block(first_path + start, stop - start, scratch)
+        watch.charge(self)
+        for moved in self._transforms.values():
+            draws, (walks, whole) = moved.run(normals, start, stop, scratch), moved.plan
+            watch.charge(moved)
+            for walked in walks:
+                walked.walk.take(draws, start, scratch)
+                watch.charge(walked)
+            for simulated in whole:
+                simulated.run(draws, start, stop, scratch, watch)

@@ -1,7 +1,6 @@
 """A model on one timeline: the part that turns normals into paths."""
 
 import abc
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -61,24 +60,19 @@ class Dynamics(abc.ABC):
         """`advance`, with the cash dividends paid on the way."""
         if not self.drops:
             return self.advance(state, draws, first_date)
-        for first, rows in self._between_drops(state, first_date):
-            self.advance(
-                rows,
-                draws[:, first * self.substeps : (first + rows.shape[1] - 1) * self.substeps],
-                first_date + first,
-            )
-
-    def _between_drops(self, state: Array, first_date: int) -> Iterator[tuple[int, Array]]:
-        """Each stretch of the state to fill, after its first row. The drop that follows it is then paid."""
         row, end = 0, state.shape[1]
+
+        def advance_to(stop: int) -> None:
+            if stop - row > 1:
+                steps = slice(row * self.substeps, (stop - 1) * self.substeps)
+                self.advance(state[:, row:stop], draws[:, steps], first_date + row)
+
         for date, amounts in self.drops.items():
             if row < (after := date - first_date) < end:
-                if after - row > 1:
-                    yield row, state[:, row:after]
-                _drop(state, after, amounts, self.has_logs)
+                advance_to(after)
+                pay_dividends(state, after, amounts, self.has_logs)
                 row = after
-        if end - row > 1:
-            yield row, state[:, row:]
+        advance_to(end)
 
     def positions(self, state: Array, scratch: Scratch) -> Array:
         """[date, path]: of the underlying."""
@@ -139,7 +133,7 @@ def known_variances(variances: Curve, times: Array) -> Array:
 
 
 @kernel
-def _drop(state: Array, row: int, amounts: Array, has_logs: bool) -> None:
+def pay_dividends(state: Array, row: int, amounts: Array, has_logs: bool) -> None:
     """Fill a row from the one before. No price falls below zero."""
     for component in range(len(state)):
         amount = amounts[component] if component < len(amounts) else 0.0

@@ -9,18 +9,14 @@ import numpy as np
 from pricecube_pricing.curves.by_time import ByTime
 from pricecube_pricing.curves.curve import Curve
 from pricecube_pricing.models.base import Model
-from pricecube_pricing.models.drawing import advance_drawing
 from pricecube_pricing.models.dynamics import Dynamics, known_variances
 from pricecube_pricing.models.paths import Paths, Timeline, shared
 from pricecube_pricing.models.reversal import ReversibleDynamics
 from pricecube_pricing.models.shocks import Shocks
 from pricecube_pricing.own.steps import OwnStep
-from pricecube_pricing.random.philox import Stream
 from pricecube_pricing.simd.arrays import Array, Scratch
 from pricecube_pricing.tracing.steps import CompiledStep, Step
 from pricecube_pricing.tracing.sweeps import Sweep
-
-_NO_DRAWS = np.empty((0, 0, 0))
 
 State = Mapping[str, float | tuple[float, ...]]
 
@@ -51,7 +47,7 @@ class TracedDynamics(ReversibleDynamics):
         lengths = np.repeat(self.step_lengths, self.substeps)
         self.discount_component = names.index("discount") if "discount" in names else None
         if self.discount_component is None:
-            self._discounts = shared(np.exp(-model.rates.total(self.times)))
+            self.known_discounts = shared(np.exp(-model.rates.total(self.times)))
         layout = tuple((name, len(own) if isinstance(own, tuple) else None) for name, own in start.items())
         starts = (self.times[:-1, None] + self.step_lengths[:, None] * np.arange(self.substeps)).ravel()
         keys = {name: value for name, value in model.to_mapping().items() if name not in ("z", "t", "dt")}
@@ -75,6 +71,12 @@ class TracedDynamics(ReversibleDynamics):
     def lone_kernel(self) -> CompiledStep | None:
         """The step, if its kernel is all that `advance` runs."""
         return self._kernel if type(self).advance is TracedDynamics.advance else None
+
+    @property
+    def can_walk(self) -> bool:
+        """Whether the underlying and its discounts are parts of the state that its kernel alone moves."""
+        has_own_discounts = type(self).discounts is not TracedDynamics.discounts
+        return self.combination.is_the_asset and not has_own_discounts and bool(self.lone_kernel)
 
     @property
     def _kernel(self) -> CompiledStep | None:
@@ -122,18 +124,6 @@ class TracedDynamics(ReversibleDynamics):
     def pull_back(self, sweep: Sweep, first: int, stop: int, with_constants: bool) -> None:
         self._reversed.pull_back(sweep, first, stop)
 
-    def simulate_drawing(
-        self, stream: Stream, first_path: int, lanes: int, scratch: Scratch, first_step: int = 0
-    ) -> Paths:
-        """`simulate`, or `go_on`, on the stream's own normals, which are not kept. Needs `lone_kernel`."""
-        assert self.lone_kernel
-        state = self.state_in(scratch, lanes) if first_step else self._started(lanes, scratch)
-        substeps = range(first_step, self.substeps)
-        for first, rows in self._between_drops(state, 0):
-            advance_drawing(self.lone_kernel, rows, first, substeps, stream, first_path, scratch)
-        self._check(state)
-        return Paths(self, _NO_DRAWS, state, scratch)
-
     def can_go_on_from(self, earlier: Dynamics) -> bool:
         if not (self.lone_kernel and isinstance(earlier, TracedDynamics) and earlier.lone_kernel):
             return False
@@ -143,14 +133,14 @@ class TracedDynamics(ReversibleDynamics):
         state[:, 0] = state[:, 1]
         self._reversed.advance_between(state, draws, first_step, self.substeps)
         state[:, 0] = self.start
-        self._check(state)
+        self.check(state)
 
-    def _check(self, state: Array) -> None:
+    def check(self, state: Array) -> None:
         if isinstance(self.step, OwnStep):
             self.step.check_finite(state)
 
     def discounts(self, state: Array, scratch: Scratch) -> Array:
-        return self._discounts if self.discount_component is None else state[self.discount_component]
+        return self.known_discounts if self.discount_component is None else state[self.discount_component]
 
     def every_step(self, paths: Paths) -> Array:
         """The state with the steps between its dates."""

@@ -1,5 +1,6 @@
 """Summaries of the level of the underlying. Levels are in the units of the model's scale."""
 
+import abc
 import functools
 import math
 from dataclasses import dataclass
@@ -7,30 +8,52 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from pricecube_pricing.models import folds
+from pricecube_pricing.models.folds import Fold, fold_in
 from pricecube_pricing.models.paths import Paths, load_shared
 from pricecube_pricing.models.underlying import level_at
 from pricecube_pricing.payoffs.tangents import Tangents, by_path
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import kernel
-from pricecube_pricing.simd.functions import TINY, bounded_exp, exp, log, log_of_normal, normal_cdf
+from pricecube_pricing.simd.functions import TINY, bounded_exp, exp, log_of_normal, normal_cdf
 from pricecube_pricing.simd.vector import WIDTH, floats, load, maximum, sqrt, store, where
 
 DISCOUNT, DISCOUNTED_LEVEL = range(2)
 POSITION = 0
 
 
+class Folded(abc.ABC):
+    """A summary that needs only one fold of the path, and one discount."""
+
+    @abc.abstractmethod
+    def fold(self, is_log: bool) -> Fold: ...
+
+    @abc.abstractmethod
+    def finish(self, out: Array, folded: Array, discounts: Array, is_log: bool) -> None:
+        """The discounts may be `shared`."""
+
+    def fill(self, paths: Paths, out: Array) -> None:
+        fold = self.fold(paths.is_log)
+        if fold.kind == folds.LAST:
+            folded = paths.positions[fold.dates][-1]
+        else:
+            (folded := out[0]).fill(fold.start)
+            fold_in(folded, paths.positions[fold.dates], fold.kind)
+        self.finish(out, folded, paths.discounts[fold.paid], paths.is_log)
+
+
 @dataclass(frozen=True)
-class Snapshot:
+class Snapshot(Folded):
     """Rows DISCOUNT and DISCOUNTED_LEVEL on one date, by default maturity."""
 
     date: int = -1
     rows: ClassVar[int] = 2
 
-    def fill(self, paths: Paths, out: Array) -> None:
-        date = self.date % len(paths.times)
-        _snapshot(
-            out[DISCOUNT], out[DISCOUNTED_LEVEL], paths.positions[date], paths.discounts, date, paths.is_log
-        )
+    def fold(self, is_log: bool) -> Fold:
+        return Fold(folds.LAST, slice(self.date, self.date + 1 or None), paid=self.date)
+
+    def finish(self, out: Array, folded: Array, discounts: Array, is_log: bool) -> None:
+        _snapshot(out[DISCOUNT], out[DISCOUNTED_LEVEL], folded, discounts, is_log)
 
     def slopes(self, out: Array, rows: Array, tangents: Tangents) -> None:
         paths, date = tangents.paths, self.date % len(tangents.paths.times)
@@ -54,14 +77,7 @@ class AssetGrowth:
 
     def fill(self, paths: Paths, out: Array) -> None:
         logs = paths.final_state.mean(axis=0) if self.asset is None else paths.final_state[self.asset]
-        _snapshot(
-            paths.scratch.get("spare", logs.size),
-            out[0],
-            logs,
-            paths.discounts,
-            len(paths.times) - 1,
-            paths.dynamics.has_logs,
-        )
+        _snapshot(out[0], out[0], logs, paths.discounts[-1], paths.dynamics.has_logs)
 
     def slopes(self, out: Array, rows: Array, tangents: Tangents) -> None:
         paths, last = tangents.paths, len(tangents.paths.times) - 1
@@ -71,7 +87,7 @@ class AssetGrowth:
 
 
 @dataclass(frozen=True)
-class Extreme:
+class Extreme(Folded):
     """The highest (direction 1) or lowest (-1) of the `past` position and a slice of the dates.
 
     Rows: POSITION, and DISCOUNTED_LEVEL as paid at maturity.
@@ -83,9 +99,13 @@ class Extreme:
     past: float
     rows: ClassVar[int] = 2
 
-    def fill(self, paths: Paths, out: Array) -> None:
-        _extreme(out[POSITION], paths.positions[self.first : self.stop], self.direction, self.past)
-        _discount_from_maturity(paths, out)
+    def fold(self, is_log: bool) -> Fold:
+        kind = folds.HIGHEST if self.direction > 0 else folds.LOWEST
+        return Fold(kind, slice(self.first, self.stop), self.past)
+
+    def finish(self, out: Array, folded: Array, discounts: Array, is_log: bool) -> None:
+        out[POSITION] = folded
+        _discount_position(out, discounts, is_log)
 
     def slopes(self, out: Array, rows: Array, tangents: Tangents) -> None:
         watched = tangents.paths.positions[self.first : self.stop]
@@ -97,12 +117,9 @@ class Extreme:
         )
 
 
-def _discount_from_maturity(paths: Paths, out: Array) -> None:
+def _discount_position(out: Array, discounts: Array, is_log: bool) -> None:
     """Fill row DISCOUNTED_LEVEL from row POSITION."""
-    spare = paths.scratch.get("spare", out.shape[1])
-    _snapshot(
-        spare, out[DISCOUNTED_LEVEL], out[POSITION], paths.discounts, len(paths.times) - 1, paths.is_log
-    )
+    _snapshot(out[DISCOUNTED_LEVEL], out[DISCOUNTED_LEVEL], out[POSITION], discounts, is_log)
 
 
 class Fixings(NamedTuple):
@@ -126,7 +143,7 @@ class Fixings(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Average:
+class Average(Folded):
     """One row: the average level, as paid at maturity."""
 
     geometric: bool
@@ -137,9 +154,12 @@ class Average:
     def _so_far(self) -> float:
         return math.fsum(map(math.log, self.fixings.past) if self.geometric else self.fixings.past)
 
-    def fill(self, paths: Paths, out: Array) -> None:
-        fixed = (paths.positions[self.fixings.dates], self._so_far, self.fixings.total)
-        _average(out[0], *fixed, paths.discounts, self.geometric, paths.is_log)
+    def fold(self, is_log: bool) -> Fold:
+        kind = folds.SUM if self.geometric == is_log else folds.SUM_OF_EXPS if is_log else folds.SUM_OF_LOGS
+        return Fold(kind, self.fixings.dates, self._so_far)
+
+    def finish(self, out: Array, folded: Array, discounts: Array, is_log: bool) -> None:
+        _average(out[0], folded, self.fixings.total, discounts, self.geometric, is_log)
 
     def slopes(self, out: Array, rows: Array, tangents: Tangents) -> None:
         paths, dates = tangents.paths, self.fixings.dates
@@ -176,40 +196,22 @@ def _first_at(out: Array, positions: Array, extremes: Array) -> None:
 
 @kernel
 def _snapshot(
-    discount_out: Array, level_out: Array, positions: Array, discounts: Array, date: int, is_log: bool
+    discount_out: Array, level_out: Array, positions: Array, discounts: Array, is_log: bool
 ) -> None:
+    """If the two rows out are one, it is left with the level."""
     for lane in range(0, level_out.size, WIDTH):
-        discount = load_shared(discounts, date, lane)
+        discount, position = load(discounts, lane if discounts.size > WIDTH else 0), load(positions, lane)
         store(discount_out, lane, discount)
-        position = load(positions, lane)
         store(level_out, lane, discount * (exp(position) if is_log else position))
 
 
 @kernel
-def _extreme(out: Array, positions: Array, direction: float, past: float) -> None:
+def _average(out: Array, sums: Array, count: int, discounts: Array, geometric: bool, is_log: bool) -> None:
     for lane in range(0, out.size, WIDTH):
-        best = floats(direction * past)
-        for date in range(len(positions)):
-            best = maximum(direction * load(positions, (date, lane)), best)
-        store(out, lane, direction * best)
-
-
-@kernel
-def _average(
-    out: Array, positions: Array, so_far: float, count: int, discounts: Array, geometric: bool, is_log: bool
-) -> None:
-    for lane in range(0, out.size, WIDTH):
-        level = floats(so_far)
+        level = load(sums, lane) / count
         if geometric:
-            for date in range(len(positions)):
-                position = load(positions, (date, lane))
-                level += position if is_log else log(position)
-            level = bounded_exp(level / count) if is_log else exp(level / count)
-        else:
-            for date in range(len(positions)):
-                level += level_at(load(positions, (date, lane)), is_log)
-            level /= count
-        store(out, lane, level * load_shared(discounts, len(discounts) - 1, lane))
+            level = bounded_exp(level) if is_log else exp(level)
+        store(out, lane, level * load(discounts, lane if discounts.size > WIDTH else 0))
 
 
 @dataclass(frozen=True)
@@ -227,7 +229,7 @@ class BridgedExtreme:
         watched = (paths.positions[self.first :], paths.step_variances[self.first :])
         _bridged_extreme(out[POSITION], *watched, *noise, self.direction, self.past)
         np.maximum(out[POSITION], self.lowest, out=out[POSITION])
-        _discount_from_maturity(paths, out)
+        _discount_position(out, paths.discounts[-1], paths.is_log)
 
 
 @kernel

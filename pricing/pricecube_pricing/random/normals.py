@@ -5,7 +5,7 @@ import math
 from pricecube_pricing.random.philox import Stream, random_words
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.coefficients import QUICK_COSINE, QUICK_SINE
-from pricecube_pricing.simd.compiler import inline, kernel
+from pricecube_pricing.simd.compiler import inline, lean_kernel
 from pricecube_pricing.simd.functions import exponential_quantile
 from pricecube_pricing.simd.vector import (
     WIDTH,
@@ -35,12 +35,12 @@ def fill_normals(draws: Array, stream: Stream, first_path: int, first_step: int 
 
 
 @inline
-def _box_muller(radial: Vector, angular: Vector) -> tuple[Vector, Vector]:
+def _box_muller(exponential: Vector, angular: Vector) -> tuple[Vector, Vector]:
     """The angle is pi/4 + t pi/2 for |t| < 1/2, and two more bits pick its quadrant.
 
     The radius has 32 bits, so no draw exceeds 6.76; a true normal does once in 7e10 draws.
     """
-    radius = sqrt(exponential_quantile(radial))
+    radius = sqrt(exponential)
     t = as_floats((angular >> 2 << 22) | _ONE_AND_HALF_A_STEP) - 1.5
     square = t * t
     sine, cosine = t * polynomial(square, QUICK_SINE), polynomial(square, QUICK_COSINE)
@@ -50,7 +50,7 @@ def _box_muller(radial: Vector, angular: Vector) -> tuple[Vector, Vector]:
     )
 
 
-@kernel
+@lean_kernel
 def fill_normals_at(
     draws: Array, address: tuple[int, int, int], first_path: int, first_step: int, skip: int, steps: int
 ) -> None:
@@ -69,7 +69,11 @@ def fill_normals_at(
                     store(draws, (factor, step, lane + 3 * _QUARTER), as_floats(d))
             for pair in range(0, lanes, 2 * _QUARTER):
                 for lane in range(pair, pair + _QUARTER, WIDTH):
+                    here = (factor, step, lane)
+                    store(draws, here, exponential_quantile(as_words(load(draws, here))))
+            for pair in range(0, lanes, 2 * _QUARTER):
+                for lane in range(pair, pair + _QUARTER, WIDTH):
                     here, there = (factor, step, lane), (factor, step, lane + _QUARTER)
-                    first, second = _box_muller(as_words(load(draws, here)), as_words(load(draws, there)))
+                    first, second = _box_muller(load(draws, here), as_words(load(draws, there)))
                     store(draws, here, first)
                     store(draws, there, second)

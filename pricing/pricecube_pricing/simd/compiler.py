@@ -49,9 +49,14 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
-def kernel(function: Function) -> Function:
+def lean_kernel(function: Function) -> Function:
+    """A kernel that makes no array. It then counts no references, which makes its slices free."""
+    return kernel(function, _nrt=False)
+
+
+def kernel(function: Function, **options: bool) -> Function:
     """Compile a function that Python calls, on first use, and keep the machine code on disk."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     root = _cache_root()
     if root is not None:
         users_folder = numba.config.CACHE_DIR
@@ -84,7 +89,7 @@ def _generated(source: str) -> Callable[..., None]:
             file = str(path)
     sys.modules[module.__name__] = module
     exec(compile(source, file, "exec"), vars(module))
-    traced: Callable[..., None] = kernel(module.traced)
+    traced: Callable[..., None] = lean_kernel(module.traced)
     return traced
 
 
