@@ -5,6 +5,8 @@ premiums than the same yield paid evenly, and parity under the wrong one gives a
 expiry, the yield since the last is tried on several dates, and stays even unless one fits clearly better.
 """
 
+import functools
+
 import numpy as np
 
 from pricecube_pricing.calibration.early_exercise import Payout, Share
@@ -31,8 +33,7 @@ class DividendDates:
         parity = fit_parity(pairs, discount, share)
         if parity.misfit > _GOOD_MISFIT and len(pairs.strikes) >= FEWEST_FOR_DISCOUNT:
             dated, better = self._best_dated(time, pairs, discount)
-            is_paid = dated.payouts(better.forward, discount)[-1].amount > _LEAST_DIVIDEND
-            if is_paid and better.misfit < _CLEAR_GAIN * parity.misfit:
+            if _is_paid(dated, better) and better.misfit < _CLEAR_GAIN * parity.misfit:
                 share, parity = dated, better
         if parity.outside <= 0.5:
             self._since, self._paid = time, share.payouts(parity.forward, discount)
@@ -40,18 +41,39 @@ class DividendDates:
 
     def _best_dated(self, time: float, pairs: Pairs, discount: float) -> tuple[Share, Parity]:
         """The last date is some part of the way back to the expiry before, or of a quarter."""
-        reach, tried = min(time - self._since, _QUARTER), dict[float, tuple[Share, Parity]]()
+        reach = min(time - self._since, _QUARTER)
+
+        @functools.cache
+        def fitted(dates: tuple[float, ...]) -> tuple[Share, Parity]:
+            share = Share(self._spot, time, self._paid, dates)
+            return share, fit_parity(pairs, discount, share)
+
+        def tried(part: float) -> tuple[Share, Parity]:
+            return fitted(tuple(np.arange(time - part * reach, self._since, -_QUARTER).tolist()))
 
         def misfit(part: float) -> float:
-            if part not in tried:
-                dates = np.arange(time - part * reach, self._since, -_QUARTER).tolist()
-                share = Share(self._spot, time, self._paid, tuple(dates))
-                tried[part] = share, fit_parity(pairs, discount, share)
-            return tried[part][1].misfit
+            return tried(part)[1].misfit
 
         best = min((1 / 6, 1 / 2, 5 / 6), key=misfit)
-        share, parity = tried[best]
-        if share.payouts(parity.forward, discount)[-1].amount > _LEAST_DIVIDEND:
+        if _is_paid(*tried(best)):
             for step in (1 / 9, 1 / 27):
                 best = min((best, best - step, best + step), key=misfit)
-        return tried[best]
+        # Far ahead, later dates with larger amounts fit as well as the true ones, so habit decides.
+        usual = self._usual_dates(time)
+        if usual and fitted(usual)[1].misfit < misfit(best) + _GOOD_MISFIT:
+            return fitted(usual)
+        return tried(best)
+
+    def _usual_dates(self, time: float) -> tuple[float, ...]:
+        """Those since the last expiry, if dividends go on at the pace of those found."""
+        found = sorted(own.end for own in self.even(time).known)
+        if not found:
+            return ()
+        period = float(np.diff(found).mean()) if len(found) > 1 else _QUARTER
+        return tuple(
+            date for date in np.arange(found[-1] + period, time, period).tolist() if date > self._since
+        )
+
+
+def _is_paid(share: Share, parity: Parity) -> bool:
+    return share.payouts(parity.forward, parity.discount)[-1].amount > _LEAST_DIVIDEND

@@ -2,6 +2,9 @@
 
 It is the gap between an American and a European option on one binomial tree, whose errors they share. The
 last step is Black's formula, so the gap is smooth in every input. `american.py` is finer, and far slower.
+
+A dividend on a date is cash, and the tree moves only the rest of the price. One in proportion to the price
+would be too large just where calls are exercised, and too small where puts are.
 """
 
 import math
@@ -47,24 +50,26 @@ class Carry(NamedTuple):
     forward: float
     discount: float
 
-    def by_step(self) -> tuple[Array, Array]:
-        """Rate x time, and yield x time."""
-        ends, paid = np.linspace(0, self.share.time, STEPS + 1), np.zeros(STEPS + 1)
-        for start, end, amount in self.share.payouts(self.forward, self.discount):
-            paid += amount * (np.interp(ends, (start, end), (0, 1)) if end > start else ends >= end)
-        return np.full(STEPS, -math.log(self.discount) / STEPS), np.diff(paid)
+    def by_step(self) -> tuple[Array, Array, Array]:
+        """At each step's end, and in money of today: 1, the price less the cash to come, and that cash."""
+        ends = np.linspace(0, self.share.time, STEPS + 1)
+        prepaid, cash = np.full_like(ends, self.share.spot), np.zeros_like(ends)
+        for start, end, amount in sorted(self.share.payouts(self.forward, self.discount)):
+            if end > start:
+                prepaid *= np.exp(-amount * np.interp(ends, (start, end), (0, 1)))
+            else:
+                drop = -math.expm1(-amount) * prepaid[ends < end][-1]
+                prepaid[ends >= end] *= math.exp(-amount)
+                cash[ends < end] += drop
+        return self.discount ** (ends / self.share.time), prepaid - cash, cash
 
 
 def early_premiums(carry: Carry, strikes: Array, is_call: NDArray[np.bool_], deviations: Array) -> Array:
     """At these values of volatility x sqrt(time)."""
-    (interests, yields), spot, premiums = carry.by_step(), carry.share.spot, np.empty(len(strikes))
-    # A call is a put with the spot and the strike exchanged, and the rate and the yield.
-    scales = np.where(is_call, spot, strikes)
-    levels = np.where(is_call, strikes, spot) / scales
-    for own, earned, forgone in ((is_call, yields, interests), (~is_call, interests, yields)):
-        gaps = np.empty(own.sum())
-        _put_gaps(gaps, levels[own], earned, earned - forgone, deviations[own])
-        premiums[own] = scales[own] * gaps
+    (discounts, risky, cash), premiums = carry.by_step(), np.empty(len(strikes))
+    # A call is a put with what is received and what is given exchanged.
+    riskless, is_put = strikes[:, None] * discounts - cash, ~is_call[:, None]
+    _put_gaps(premiums, np.where(is_put, riskless, risky), np.where(is_put, risky, riskless), deviations)
     return premiums
 
 
@@ -90,25 +95,24 @@ def european_deviations(carry: Carry, strikes: Array, is_call: NDArray[np.bool_]
 
 
 @kernel
-def _put_gaps(gaps: Array, levels: Array, interests: Array, growths: Array, deviations: Array) -> None:
-    """For puts struck at 1. Interest and growth are the logs of their factors over each step."""
-    prices, american, european = np.empty(STEPS), np.empty(STEPS), np.empty(STEPS)
-    discounts, growth, grown = np.exp(-interests), growths[-1], growths[:-1].sum()
+def _put_gaps(gaps: Array, received: Array, given: Array, deviations: Array) -> None:
+    """Exercise pays received - given x level, each by [option, step]. The level is lognormal, with mean 1."""
+    levels, american, european = np.empty(STEPS), np.empty(STEPS), np.empty(STEPS)
     for option in range(len(gaps)):
-        move = deviations[option] / math.sqrt(STEPS)
-        convexity = math.log(math.cosh(move))
-        middle = math.log(levels[option]) + grown - convexity * (STEPS - 1)
+        strikes, units, move = received[option], given[option], deviations[option] / math.sqrt(STEPS)
+        convexity, log_moneyness = math.log(math.cosh(move)), math.log(units[-1] / strikes[-1])
         for node in range(STEPS):
-            log_price = middle + move * (2 * node - STEPS + 1)
-            prices[node], upper = math.exp(log_price), (log_price + growth) / move + move / 2
-            strike_part = math.erfc((upper - move) / math.sqrt(2))
-            asset_part = prices[node] * math.exp(growth) * math.erfc(upper / math.sqrt(2))
-            european[node] = discounts[-1] * (strike_part - asset_part) / 2
-            american[node] = max(european[node], 1 - prices[node])
+            log_level = move * (2 * node - STEPS + 1) - convexity * (STEPS - 1)
+            levels[node], upper = math.exp(log_level), (log_level + log_moneyness) / move + move / 2
+            strike_part = strikes[-1] * math.erfc((upper - move) / math.sqrt(2))
+            asset_part = units[-1] * levels[node] * math.erfc(upper / math.sqrt(2))
+            european[node] = (strike_part - asset_part) / 2
+            american[node] = max(european[node], strikes[-2] - units[-2] * levels[node])
+        back = math.exp(move + convexity)
         for nodes in range(STEPS - 1, 0, -1):
-            back, half = math.exp(move + convexity - growths[nodes - 1]), discounts[nodes - 1] / 2
+            strike, unit = strikes[nodes - 1], units[nodes - 1]
             for node in range(nodes):
-                prices[node] *= back
-                european[node] = half * (european[node] + european[node + 1])
-                american[node] = max(half * (american[node] + american[node + 1]), 1 - prices[node])
+                levels[node] *= back
+                european[node] = (european[node] + european[node + 1]) / 2
+                american[node] = max((american[node] + american[node + 1]) / 2, strike - unit * levels[node])
         gaps[option] = american[0] - european[0]

@@ -55,8 +55,8 @@ def find_forwards(terms: Sequence[Term], given: Given, american_spot: float | No
     """The terms are by ascending time. Given `american_spot`, their options are American."""
     rates = _rates(terms, given, american_spot)
     forwards = _by_parity(terms, rates, american_spot)
-    is_rough = rates[0][1] in ("rough parity", "none")
-    if american_spot and is_rough and any(own.share and own.share.dates for own in forwards):
+    # Parity gave those rates under an even yield, so dividends on dates bias them, however sure they seemed.
+    if american_spot and given.rates is None and any(own.share and own.share.dates for own in forwards):
         rate = _rate_with_dividends(terms, rates[0][0], american_spot)
         forwards = _by_parity(terms, [(rate, "rough parity")] * len(terms), american_spot)
     if all(own.outside > _MOST_OUTSIDE or math.isnan(own.forward) for own in forwards):

@@ -1,5 +1,6 @@
 """Reading and fitting chains. The example holds Bates prices at a rate of 4% and a yield of 1.5%."""
 
+import contextlib
 import datetime
 import itertools
 import json
@@ -306,9 +307,8 @@ def test_the_early_exercise_premium_is_taken_out(tmp_path):
     assert fit(tmp_path, lines, exercise="european", rate=0.08, **FACTS).volatility_error > 5e-3
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("expiries", [(8, 22, 29, 92), (22, 92)])
-def test_a_cash_dividend_just_before_an_expiry_moves_neither_spot_nor_forward(expiries, tmp_path):
+def with_cash_dividends(expiries, paid_on, amount):
+    """American quotes by finite differences, at a rate of 4.5% and a volatility of 22%. Times are days."""
     today, count = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
     process = ql.BlackScholesProcess(
         ql.QuoteHandle(ql.SimpleQuote(100)),
@@ -320,19 +320,45 @@ def test_a_cash_dividend_just_before_an_expiry_moves_neither_spot_nor_forward(ex
         option = ql.VanillaOption(
             ql.PlainVanillaPayoff(kind, strike), ql.AmericanExercise(today, today + days)
         )
-        option.setPricingEngine(
-            ql.FdBlackScholesVanillaEngine(process, ql.DividendVector([today + 20], [1.2]), 200, 200)
-        )
+        paid = [day for day in paid_on if day < days]
+        dividends = ql.DividendVector([today + day for day in paid], [amount] * len(paid))
+        option.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, dividends, 200 + days, 200))
         price, half = option.NPV(), 0.02 + 0.005 * option.NPV()
         lines.append(
             f"{days},{'C' if kind > 0 else 'P'},{strike},{max(price - half, 0):.4f},{price + half:.4f}"
         )
-    found = fit(tmp_path, lines, rate=0.045, **FACTS)
+    return lines
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("expiries", [(8, 22, 29, 92), (22, 92)])
+def test_a_cash_dividend_just_before_an_expiry_moves_neither_spot_nor_forward(expiries, tmp_path):
+    found = fit(tmp_path, with_cash_dividends(expiries, [20], 1.2), rate=0.045, **FACTS)
     assert (found.exercise, found.model["spot"]) == ("american", 100)
     for own, days in zip(found.expiries, expiries, strict=True):
         prepaid = 100 - 1.2 * math.exp(-0.045 * 20 / 365) * (days > 20)
         assert own.forward * own.discount == pytest.approx(prepaid, abs=0.05)  # a spread at the money
         assert own.at_the_money_volatility == pytest.approx(0.22, abs=0.005)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("expiries", "first", "period", "amount", "rate"),
+    [
+        ((30, 91, 182, 365), 80, 91, 1.2, 0.045),
+        ((30, 91, 182, 365), 45, 91, 2.0, None),
+        ((60, 365, 730), 30, 91, 1.5, 0.045),
+        ((72, 170, 261, 380, 744), 35, 182, 2.4, 0.045),
+    ],
+)
+def test_forwards_beyond_several_cash_dividends(expiries, first, period, amount, rate, tmp_path):
+    paid_on = range(first, expiries[-1], period)
+    with contextlib.nullcontext() if rate else pytest.warns(InputWarning, match="rate only roughly"):
+        found = fit(tmp_path, with_cash_dividends(expiries, paid_on, amount), rate=rate, **FACTS)
+    for own, days in zip(found.expiries, expiries, strict=True):
+        prepaid = 100 - sum(amount * math.exp(-0.045 * day / 365) for day in paid_on if day < days)
+        forward = prepaid * math.exp(0.045 * days / 365)
+        assert own.forward == pytest.approx(forward, abs=0.1)  # less than a spread at the money
 
 
 def test_the_surface_fits_and_its_wing_is_that_of_the_true_model(tmp_path, capsys):
