@@ -2,7 +2,7 @@
 description: "A training set: 40,000 rough Bergomi surfaces of calls, each of 8 maturities by 11 strikes."
 defaults:
   - override /model: rough_bergomi
-  - override /estimator: auto
+  - override /estimator: plain
 
 samples: 40000
 paths: 60000

@@ -8,7 +8,7 @@ import numpy as np
 from pricecube_pricing.engine.draws import Normals, Source
 from pricecube_pricing.engine.recipe import Recipe, Tuning
 from pricecube_pricing.engine.sampler import Sampler
-from pricecube_pricing.engine.stages import SourceStage
+from pricecube_pricing.engine.sources import SourceStage
 from pricecube_pricing.estimators.doubts import Bias, Doubts, Hazard, fewest_paths
 from pricecube_pricing.estimators.legs import constant_of
 from pricecube_pricing.estimators.levels import DIFFERENCE

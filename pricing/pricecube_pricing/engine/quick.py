@@ -12,7 +12,7 @@ from pricecube_pricing.engine.recipe import Tuning, build_recipe
 from pricecube_pricing.engine.result import Estimate
 from pricecube_pricing.engine.sampler import Sampler
 from pricecube_pricing.engine.simulation import BATCH
-from pricecube_pricing.engine.stages import SourceStage
+from pricecube_pricing.engine.sources import SourceStage
 from pricecube_pricing.engine.tasks import Setups, set_up
 from pricecube_pricing.engine.timing import warm_seconds
 from pricecube_pricing.job import Job

@@ -5,7 +5,8 @@ import numpy as np
 from pricecube_pricing.engine.draws import Transform
 from pricecube_pricing.engine.layout import DUAL_GAP, Places, Quantity
 from pricecube_pricing.engine.recipe import Recipe
-from pricecube_pricing.engine.stages import SourceStage, Stage
+from pricecube_pricing.engine.sources import SourceStage
+from pricecube_pricing.engine.stages import Stage
 from pricecube_pricing.estimators.legs import Leg, constant_of
 from pricecube_pricing.estimators.levels import UNSCRAMBLED_DIFFERENCE
 from pricecube_pricing.exercise import dual

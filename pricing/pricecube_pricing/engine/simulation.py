@@ -9,7 +9,8 @@ from pricecube_pricing.engine.draws import Normals, Source
 from pricecube_pricing.engine.layout import Layout, Places
 from pricecube_pricing.engine.recipe import Recipe
 from pricecube_pricing.engine.sampler import Sampler
-from pricecube_pricing.engine.stages import SourceStage, Stage
+from pricecube_pricing.engine.sources import SourceStage
+from pricecube_pricing.engine.stages import Stage
 from pricecube_pricing.engine.timing import warm_seconds
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.random.normals import whole_tiles
@@ -81,22 +82,19 @@ class Group:
         return seconds
 
 
-def _by_source(recipes: Mapping[int, Recipe]) -> list[tuple[Source, list[int]]]:
-    """A model's maturities with common steps take the source of the longest, which is then theirs alone."""
+def _by_source(recipes: Mapping[int, Recipe]) -> dict[Source, list[int]]:
+    """A model's maturities with common steps take the source of the longest."""
     markets: dict[tuple[Stream, Model] | None, dict[Source, list[int]]] = {}
     for job, recipe in recipes.items():
         leg, is_common = recipe.price_leg, len(recipes) > 1 and recipe.job.common_steps
         source = Source.of(recipe.stream, recipe.job.shape, recipe.method, leg)
         market = (source.stream, leg.model) if is_common else None
         markets.setdefault(market, {}).setdefault(source, []).append(job)
-    joined, others = [], dict[Source, list[int]]()
+    sharing: dict[Source, list[int]] = {}
     for market, sources in markets.items():
-        if market and len(sources) > 1:
-            joined.append((max(sources), [job for jobs in sources.values() for job in jobs]))
-            continue
         for source, jobs in sources.items():
-            others.setdefault(source, []).extend(jobs)
-    return [*others.items(), *joined]
+            sharing.setdefault(max(sources) if market else source, []).extend(jobs)
+    return sharing
 
 
 def simulate(
@@ -109,7 +107,7 @@ def simulate(
     """
     batch, scratch = min(BATCH, span), thread_scratch()
     spans = Spans({end: np.zeros(layout.size) for end in ends}, {})
-    for source, jobs in _by_source(recipes):
+    for source, jobs in _by_source(recipes).items():
         sharing = {job: (recipes[job], layout.places(job)) for job in jobs}
         group = Group(source, sharing, layout, min(batch, whole_tiles(ends[-1] - first)))
         running, waiting = np.zeros(layout.size), list(reversed(ends))

@@ -39,6 +39,10 @@ def _far_variance(model: SABR | LocalVol, life: float) -> float:
 
 
 def has_finite_variance(model: Model, life: float) -> bool:
+    return model.remembered(("finite", life), _has_finite_variance, model, life)
+
+
+def _has_finite_variance(model: Model, life: float) -> bool:
     if isinstance(model, SABR | LocalVol):  # as a sample sees it: theory turns on paths that are never drawn
         usual = model.typical_volatilities(life)[0] ** 2 * life
         return _far_variance(model, life) <= min(usual + _MOST_FATTENING, WIDEST_TAME_VARIANCE)
@@ -103,7 +107,7 @@ def felt_variance(option: Option, model: Model, conditional: bool) -> float:
 def _goes_by_parity(option: Option, model: Model) -> bool:
     if not (isinstance(option, European) and option.kind == "call"):
         return False
-    if model.remembered(("finite", life := option.life), has_finite_variance, model, life):
+    if has_finite_variance(model, option.life):
         return False
     return model.is_martingale and not option.basket.is_signed and len(model.asset_spots) == 1
 

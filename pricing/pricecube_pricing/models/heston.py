@@ -133,7 +133,9 @@ def qe_step(
     step = QE(variance, z[1], dt, kappa, theta, xi, near_zero)
     gain, area = (1 + kappa * step.end_weight) / xi, np.maximum(step.integral, 0)
     leverage = rho * gain - rho**2 * step.end_weight / 2
-    own = (1 - rho**2) * area + rho**2 * np.maximum(step.mean_integral - gain**2 * step.variance, 0)
+    pairs = zip(step.mean_integral, step.variance, strict=True)
+    constant, slope = (rho**2 * (mean - gain**2 * spread) for mean, spread in pairs)  # see `_unexplained`
+    own = (1 - rho**2) * area + np.maximum(constant + slope * variance, 0)
     move = leverage * step.surprise - step.log_moment(leverage) + np.sqrt(own) * z[0] - 0.5 * own
     return {
         "log_return": log_return + ((rate - dividend) * dt + move),

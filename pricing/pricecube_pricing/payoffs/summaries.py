@@ -12,7 +12,7 @@ from pricecube_pricing.models import folds
 from pricecube_pricing.models.folds import Fold, fold_in
 from pricecube_pricing.models.paths import Paths, load_shared
 from pricecube_pricing.models.underlying import level_at
-from pricecube_pricing.payoffs.tangents import Tangents, by_path
+from pricecube_pricing.payoffs.tangents import Tangents
 from pricecube_pricing.simd.arrays import Array
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.functions import TINY, bounded_exp, exp, log_of_normal, normal_cdf
@@ -58,14 +58,29 @@ class Snapshot(Folded):
     def slopes(self, out: Array, rows: Array, tangents: Tangents) -> None:
         paths, date = tangents.paths, self.date % len(tangents.paths.times)
         out[DISCOUNT], level = tangents.discount(date), rows[DISCOUNTED_LEVEL]
-        out[DISCOUNTED_LEVEL] = _discounted(level, tangents.position(date), paths.is_log, tangents, date)
+        _discounted(out[DISCOUNTED_LEVEL], level, tangents.position(date), paths.is_log, tangents, date)
 
 
-def _discounted(level: Array, slopes: Array, is_log: bool, tangents: Tangents, date: int = -1) -> Array:
-    """The slopes of a discounted level, from those of the level or of its log."""
+def _discounted(
+    out: Array, level: Array, slopes: Array, is_log: bool, tangents: Tangents, date: int = -1
+) -> None:
+    """Fill in the slopes of a discounted level, from those of the level or of its log."""
     date %= len(tangents.paths.times)
-    discount = by_path(tangents.paths.discounts[date], level.size)
-    return (level if is_log else discount) * slopes + level / discount * tangents.discount(date)
+    _product_rule(out, level, slopes, tangents.paths.discounts[date], tangents.discount(date), is_log)
+
+
+@kernel
+def _product_rule(
+    out: Array, levels: Array, slopes: Array, discounts: Array, discount_slopes: Array, is_log: bool
+) -> None:
+    """If all paths share the discounts, their slopes have one column."""
+    for lane in range(0, levels.size, WIDTH):
+        level, discount = load(levels, lane), load(discounts, lane if discounts.size > WIDTH else 0)
+        factor, undiscounted = level if is_log else discount, level / discount
+        for row in range(len(out)):
+            is_shared = discount_slopes.shape[1] == 1
+            moved = floats(discount_slopes[row, 0]) if is_shared else load(discount_slopes, (row, lane))
+            store(out, (row, lane), factor * load(slopes, (row, lane)) + undiscounted * moved)
 
 
 @dataclass(frozen=True)
@@ -83,7 +98,7 @@ class AssetGrowth:
         paths, last = tangents.paths, len(tangents.paths.times) - 1
         count = len(paths.final_state) if self.asset is None else 1
         slopes = tangents.of_state(np.full((count, 1, rows.shape[1]), 1 / count), last, self.asset or 0)
-        out[0] = _discounted(rows[0], slopes, paths.dynamics.has_logs, tangents)
+        _discounted(out[0], rows[0], slopes, paths.dynamics.has_logs, tangents)
 
 
 @dataclass(frozen=True)
@@ -112,8 +127,8 @@ class Extreme(Folded):
         weights = tangents.paths.scratch.get("weights", *watched.shape)
         _first_at(weights, watched, rows[POSITION])
         out[POSITION] = tangents.of_positions(weights, self.first)
-        out[DISCOUNTED_LEVEL] = _discounted(
-            rows[DISCOUNTED_LEVEL], out[POSITION], tangents.paths.is_log, tangents
+        _discounted(
+            out[DISCOUNTED_LEVEL], rows[DISCOUNTED_LEVEL], out[POSITION], tangents.paths.is_log, tangents
         )
 
 
@@ -166,7 +181,7 @@ class Average(Folded):
         weights = paths.scratch.get("weights", *paths.positions[dates].shape)
         _fixing_slopes(weights, paths.positions[dates], self.geometric, paths.is_log)
         slopes = tangents.of_positions(weights, dates.start) / self.fixings.total
-        out[0] = _discounted(rows[0], slopes, self.geometric, tangents)
+        _discounted(out[0], rows[0], slopes, self.geometric, tangents)
 
 
 @kernel

@@ -54,9 +54,11 @@ class Adjoint:
                     thread_scratch().get(("moved rows", number), len(rows), out.size + 8)[:, : out.size]
                 )
                 _add_slopes(moved[-1], rows, slopes, direction, count, amount)
-            payoff.evaluate(out, *moved)
+            payoff.evaluate(out, *(moved[place] for place in places))
 
-        both = tuple(own for summary in summaries for own in (summary, Slopes(summary, self)))
+        distinct = list(dict.fromkeys(summaries))
+        places = [distinct.index(summary) for summary in summaries]
+        both = tuple(own for summary in distinct for own in (summary, Slopes(summary, self)))
         return Payoff(both, evaluate, payoff.constant, payoff.is_continuous)
 
 

@@ -6,6 +6,7 @@ from pricecube_pricing.simd.coefficients import EXP, LOG, NORMAL_QUANTILE, NORMA
 from pricecube_pricing.simd.compiler import inline
 from pricecube_pricing.simd.vector import (
     Vector,
+    any_lane,
     as_floats,
     as_words,
     maximum,
@@ -27,6 +28,7 @@ _BITS_OF_TWO_TO_52 = 0x4330000000000000
 _SMALLEST_NORMAL = 2.0**-1022
 # Even and odd powers are two short chains of multiplications, which a CPU runs side by side.
 _EVEN_EXP, _ODD_EXP, _EVEN_LOG, _ODD_LOG = QUICK_EXP[::2], QUICK_EXP[1::2], QUICK_LOG[::2], QUICK_LOG[1::2]
+_EVEN_REST, _ODD_REST = EXP[::2], EXP[1::2]
 
 
 @inline
@@ -41,13 +43,18 @@ def _exp_parts(x: Vector) -> tuple[Vector, Vector]:
     rounded = x * (1 / _LOG2) + _ROUNDER
     power = rounded - _ROUNDER
     r = x - power * _LOG2_HIGH - power * _LOG2_LOW
-    return (polynomial(r, EXP) * r + 1.0) * r + 1.0, as_words(rounded)
+    square = r * r
+    rest = polynomial(square, _EVEN_REST) + r * polynomial(square, _ODD_REST)
+    return (rest * square + r) + 1.0, as_words(rounded)
 
 
 @inline
 def exp(x: Vector) -> Vector:
     """Within 2 units in the last place, with overflow to infinity, gradual underflow and NaN kept."""
+    is_wild = any_lane(~(abs(x) < 708.0))
     series, power = _exp_parts(minimum(maximum(x, -750.0), 750.0))
+    if not is_wild:  # the same bits, sooner
+        return as_floats(as_words(series) + (power << 52))
     half = power >> 1  # 2^power itself may be out of range, so scale twice
     return series * as_floats((half << 52) + _BITS_OF_ONE) * as_floats(((power - half) << 52) + _BITS_OF_ONE)
 

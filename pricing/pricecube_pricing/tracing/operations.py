@@ -10,7 +10,7 @@ from pricecube_pricing.simd.elementary import (
     power, rint, sin, sinh, slope_at, smaller, tanh, truth,
 )
 from pricecube_pricing.simd.functions import exp, log, normal_cdf
-from pricecube_pricing.simd.vector import WIDTH, floats, load, sqrt, store, where
+from pricecube_pricing.simd.vector import WIDTH, floats, load, maximum, minimum, sqrt, store, where
 """
 
 _CONTINUOUS = {

@@ -102,7 +102,7 @@ class _Trace:
         ]
         self.source, self.fixed = "\n".join([IMPORTS, *lines, ""]), (writer.table(), writer.sizes())
 
-        self._components = count
+        self._components, self.may_jump = count, graph.may_jump
         self._has_lists = any(isinstance(value, tuple) for value in parameters.values())
 
     @functools.cache  # noqa: B019 (a trace is kept anyway)
@@ -196,11 +196,7 @@ class CompiledStep:
                 trace, self._numbers = _step_by_step(step, parameters, by_step, tables, error)
             if trace.graph.is_general and len(_general) < _MOST_KEPT:
                 _general[key] = trace
-        self._kernel, self._fixed, self.may_jump = (
-            generated_kernel(trace.source),
-            trace.fixed,
-            trace.graph.may_jump,
-        )
+        self._kernel, self._fixed, self.may_jump = generated_kernel(trace.source), trace.fixed, trace.may_jump
         self.factors, self._trace = step.factors, trace
         if trace.writer.lookups:
             self._numbers = np.hstack([self._numbers, *(tables[name] for name, _ in trace.writer.lookups)])

@@ -150,7 +150,14 @@ class Writer:
             return Line("", f"look_up({place}, tables, {nodes}, {table})", operation, (place, nodes, table))
         if operation == "reduce":
             return _applied("positive", self._fold(number).name)
-        return _applied(operation, *(self.value(operand, row) for operand in operands))
+        line = _applied(operation, *(self.value(operand, row) for operand in operands))
+        if operation in ("maximum", "minimum") and self._is_a_number(operands[1]):  # no NaN to look for
+            return line._replace(code=f"{operation}({', '.join(line.operands)})")
+        return line
+
+    def _is_a_number(self, number: int) -> bool:
+        node = self._graph.nodes[number]
+        return node.operation == "constant" and not np.isnan(self._graph.values[number]).any()
 
     def _fold(self, number: int) -> Line:
         """The line that adds a row. Its place, if any, is where each partial result is kept."""
