@@ -131,7 +131,6 @@ def list_of(check: Check, longest: int, shortest: int = 1) -> Check:
 
 positive = number(0, above=True)
 non_negative = number(0)
-years = number(0, MAX_YEARS)
 level = number()
 yearly_rate = number(-100, 100)
 yearly_volatility = number(0, 1_000)

@@ -21,7 +21,7 @@ from pricecube.dispatch.work import Work
 from pricecube.store.dataset import Tiled
 from pricecube.store.writer import Writer
 
-DONE, NOT_APPLICABLE, FAILED = 2, 3, 4
+DONE, FAILED = 2, 4
 TIMINGS = ("cpu_seconds", "solo_seconds")
 # Several bundles, of several spans each.
 SWEEP = ("option=european,barrier", "option.steps=252", "option.strike=95,105", "paths=1e3,7e4,2e5")

@@ -17,7 +17,7 @@ from pricecube_pricing.errors import InputError, InputWarning, choices_hint
 from pricecube_pricing.formulas.black_scholes import european_price
 from pricecube_pricing.formulas.market import Market
 
-SIGNS = {"call": 1.0, "put": -1.0}
+_SIGNS = {"call": 1.0, "put": -1.0}
 # Volatility times the root of the maturity. By here a price is close to its upper limit.
 LARGEST_DEVIATION = 16.0
 LARGEST_GROWTH = 50.0
@@ -38,29 +38,23 @@ def implied_volatility(
     day_count: str = "act/365",
     calendar: str | None = None,
 ) -> float:
-    """The yearly volatility that prices a call or put at `quote`.
-
-    An American option may be exercised at any time or, given `steps`, at time zero and on that
-    many equally spaced dates. A quote that no volatility explains raises InputError with the reason.
-    The maturity may be a tenor, or with `today` a date.
-    """
+    """`pricecube.implied_volatility` for one quote."""
     years: float = years_to(maturity, today=today, day_count=day_count, calendar=calendar)
-    if not isinstance(kind, str) or kind not in SIGNS:
-        raise InputError(f"kind={kind!r}: {choices_hint(kind, SIGNS)}")
+    sign = sign_of(kind)
     _check_numbers({"spot": spot, "strike": strike, "maturity": years}, positive=True)
     _check_numbers({"quote": quote, "rate": rate, "dividend": dividend}, positive=False)
     if abs(math.log(spot) - math.log(strike)) > LARGEST_GROWTH:
         raise InputError(f"spot={spot:g} and strike={strike:g} are too far apart; give both in one currency")
     check_growth({"rate": rate, "dividend": dividend}, years)
     check_steps(steps, american)
-    terms = (SIGNS[kind], float(strike), float(years))
+    terms = (sign, float(strike), float(years))
 
     @functools.cache
     def price(volatility: float) -> float:
         market = Market(float(spot), float(rate), float(dividend), volatility)
         return american_price(*terms, market, steps) if american else float(european_price(*terms, market))
 
-    _check_time_value(quote, max(0.0, SIGNS[kind] * (spot - strike)), price(0.0), american)
+    _check_time_value(quote, max(0.0, sign * (spot - strike)), price(0.0), american)
     low, high = 0.0, 0.25 / math.sqrt(years)
     while price(high) <= quote:
         if high * math.sqrt(years) >= LARGEST_DEVIATION:
@@ -71,6 +65,12 @@ def implied_volatility(
         low, high = high, 2 * high
     tolerance = 1e-8 if american else 1e-14
     return float(brentq(lambda trial: price(trial) - quote, low, high, xtol=tolerance, maxiter=500))
+
+
+def sign_of(kind: Any) -> float:
+    if not isinstance(kind, str) or kind not in _SIGNS:
+        raise InputError(f"kind={kind!r}: {choices_hint(kind, _SIGNS)}")
+    return _SIGNS[kind]
 
 
 def years_to(maturity: Any, **clock: Any) -> Any:

@@ -9,6 +9,7 @@ from pricecube_pricing.estimators.method import Method
 from pricecube_pricing.estimators.rarity import deviations_to_corner, deviations_to_surprise
 from pricecube_pricing.estimators.tails import WIDEST_TAME_VARIANCE, felt_variance, is_bounded
 from pricecube_pricing.estimators.tilts import expected_jumps, takes_numeraires
+from pricecube_pricing.formulas.normal import normal_cdf
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.jumps import diffusion_of
 from pricecube_pricing.options.base import Option
@@ -83,7 +84,7 @@ def _fewest_for_jumps(option: Option, model: Model) -> float:
 
 
 def _paths_to_meet(deviations: float) -> float:
-    return _FEWEST_IN_TAIL / max(math.erfc(deviations / math.sqrt(2)) / 2, 1 / _NEVER)
+    return _FEWEST_IN_TAIL / max(normal_cdf(-deviations), 1 / _NEVER)
 
 
 def _fewest_for_tail(option: Option, model: Model, method: Method, widening: float) -> float:

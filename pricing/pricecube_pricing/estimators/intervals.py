@@ -50,11 +50,11 @@ def _quantile(freedom: float) -> float:
 
 
 def intervals(moments: Array, layout: Integers, doubts: Mapping[int, Doubts] | None = None) -> Intervals:
-    """One result for each row of the layout. `doubts` are by row."""
+    """One result for each row of the layout. `doubts` are by row; `fewest_paths` is the caller's."""
     (mean, standard_error, freedom, verdict), weights = regressions(moments, layout)
     counts = moments[layout[:, 0] + COUNT]
     enough = (counts >= FEWEST_PATHS) & (moments[layout[:, 0] + PAID] >= FEWEST_PAID)
-    for row, (fewest, hazards, biases, *_) in (doubts or {}).items():
+    for row, (_, hazards, biases, *_) in (doubts or {}).items():
         # Python's own floats are several times quicker than numpy's, one at a time.
         seen, count, own_weights = standard_error.item(row), counts.item(row), weights[row].tolist()
         for hazard in hazards:
@@ -64,8 +64,6 @@ def intervals(moments: Array, layout: Integers, doubts: Mapping[int, Doubts] | N
                     verdict[row] = _REGULAR
         for bias in biases:
             standard_error[row] = np.hypot(standard_error[row], bias.share * (mean[row] - bias.centre))
-        if count < fewest:
-            enough[row] = False
     half_width = standard_error * [_quantile(own) if own > 0 else np.nan for own in freedom.tolist()]
     return Intervals(mean, standard_error, half_width, enough & (verdict == _REGULAR))
 

@@ -5,8 +5,6 @@ import math
 from pricecube_pricing.formulas.market import Market
 from pricecube_pricing.formulas.normal import normal_cdf, standardize, tail_gap
 
-__all__ = ["black", "black_digital", "european_price", "log_ratio", "normal_cdf"]
-
 
 def log_ratio(price: float, base: float) -> float:
     """log(price / base), accurate near 0; +inf if the base is not positive, else -inf if the price is not."""

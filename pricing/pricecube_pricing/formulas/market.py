@@ -28,9 +28,6 @@ class Market(NamedTuple):
         """The mean of the log return."""
         return (self.rate - self.dividend) * maturity - 0.5 * self.variance(maturity)
 
-    def as_curves(self) -> "TermMarket":
-        return TermMarket(self.spot, Curve(self.rate), Curve(self.dividend), Curve(self.volatility**2))
-
 
 class TermMarket(NamedTuple):
     """One lognormal asset under curves. Its methods also take arrays of times."""

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from pricecube_pricing.calibration import implied
 from pricecube_pricing.calibration.inversion import Terms, invert
-from pricecube_pricing.errors import InputError, InputWarning, choices_hint
+from pricecube_pricing.errors import InputError, InputWarning
 
 _NAMES = ("quote", "kind", "spot", "strike", "maturity", "rate", "dividend")
 
@@ -112,12 +112,6 @@ def _by_label(values: Any, read: Any) -> Any:
     return np.array([read(own) for own in values.ravel().tolist()], dtype=float).reshape(values.shape)
 
 
-def _sign(kind: Any) -> float:
-    if kind not in implied.SIGNS:
-        raise InputError(f"kind={kind!r}: {choices_hint(kind, implied.SIGNS)}")
-    return implied.SIGNS[kind]
-
-
 def _numbers(name: str, values: Any) -> Any:
     try:
         if np.asarray(values).dtype.kind in "iufO":
@@ -130,7 +124,7 @@ def _numbers(name: str, values: Any) -> Any:
 
 def _of_arrays(*given: Any, american: bool, steps: int | None, clock: dict[str, Any]) -> Any:
     named = dict(zip(_NAMES, given, strict=True))
-    named["kind"] = _by_label(named["kind"], _sign)
+    named["kind"] = _by_label(named["kind"], implied.sign_of)
     if _as_given(named["maturity"]).dtype.kind not in "iuf":
         named["maturity"] = _by_label(named["maturity"], functools.partial(implied.years_to, **clock))
     named = {name: _numbers(name, values) for name, values in named.items()}

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricecube_pricing.formulas.market import Market
+from pricecube_pricing.curves.curve import Curve
+from pricecube_pricing.formulas.market import Market, TermMarket
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(24)
 
@@ -25,6 +26,10 @@ class Contract(NamedTuple):
     @property
     def market(self):
         return Market(self.spot, self.rate, self.dividend, self.volatility)
+
+    @property
+    def term_market(self):
+        return TermMarket(self.spot, Curve(self.rate), Curve(self.dividend), Curve(self.volatility**2))
 
     @property
     def terms(self):

@@ -22,7 +22,7 @@ def test_matches_the_covariance_of_the_fixings(contract, steps, include_spot):
     spread_variance = contract.variance - 2 * covariance[-1].mean() + covariance.mean()
 
     fixings = {"fixings": list(maturity * fractions)}
-    market = contract.market.as_curves()
+    market = contract.term_market
     fixed = contract.discount * black(sign, average, strike, covariance.mean())
     floating = contract.discount * black(sign, final, average, spread_variance)
     assert geometric_asian_price(sign, strike, maturity, market, **fixings) == pytest.approx(fixed, rel=1e-12)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.special import erfcx, ndtr
 
-from pricecube_pricing.formulas.black_scholes import black, european_price, normal_cdf
-from pricecube_pricing.formulas.normal import mills_ratio
+from pricecube_pricing.formulas.black_scholes import black, european_price
+from pricecube_pricing.formulas.normal import mills_ratio, normal_cdf
 from tests.pricing.formulas.laws import digital_price
 from tests.pricing.formulas.oracles import Contract, integrate, random_contracts
 

@@ -9,8 +9,7 @@ from tests.pricing.formulas.oracles import Contract, normal_expectation, random_
 
 
 def price(contract, reset_time):
-    *terms, market = contract.terms
-    return reset_price(*terms, market.as_curves(), reset_time=reset_time)
+    return reset_price(*contract.terms[:-1], contract.term_market, reset_time=reset_time)
 
 
 @pytest.mark.parametrize("fraction", [0.01, 0.5, 0.9, 1.0])
