@@ -69,7 +69,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from pricecube.market.api import Calibration, calibrate_given
+    from pricecube.market.api import calibrate_given
+    from pricecube.market.results import Calibration
     from pricecube.sheets.messages import printable
 
     fit = calibrate_given(vars(arguments), "command")

@@ -14,10 +14,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _print_entry(label: str, description: object, keys: dict[str, Any]) -> None:
+    from pricecube.sheets.messages import blanked
     from pricecube_pricing.checks import shown
 
     width, indent = max(shutil.get_terminal_size().columns, 60), " " * 6
-    text = "".join(letter if letter.isprintable() else " " for letter in str(description or ""))
+    text = blanked(str(description or ""))
     print(textwrap.fill(f"  {shown(label)}{': ' * bool(text)}{text}", width, subsequent_indent=indent))
     if keys:
         words = " ".join(f"{shown(name)}={shown(value)}" for name, value in keys.items())

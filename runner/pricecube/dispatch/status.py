@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricecube.dispatch.remaining import remaining_work
+from pricecube.sheets.messages import blanked
 from pricecube.store.contents import Contents, stored_grid
 from pricecube.store.cube import read_cube
 from pricecube.store.dataset import Tiled
@@ -87,9 +88,7 @@ class _Survey:
         labels = {name: self._cube.frame[name].values.tolist() for name in self._cube.tiling.sizes}
         for status, reasons in self._reasons.items():
             for reason, count in itertools.islice(reasons.items(), _MOST_REASONS):
-                first, *rest = (
-                    "".join(own if own.isprintable() else " " for own in line) for line in reason.split("\n")
-                )
+                first, *rest = map(blanked, reason.split("\n"))
                 yield f"\n{count:,} {_named(status)}: {first}"
                 yield from (f"    {line}" for line in rest)
                 if status == Status.FAILED:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from pricecube.dispatch.fits import fit_bytes
 from pricecube.dispatch.plan import Cost
+from pricecube.sheets.messages import blanked
 from pricecube.store.bundle import Bundle
 from pricecube.store.journal import Journal
 from pricecube_pricing.engine.ledger import Ledger
@@ -146,7 +147,7 @@ class Work:
         for message in (message for setup in setups for message in setup.warnings):
             if message not in self._warned and len(self._warned) < _MOST_WARNINGS:
                 self._warned.add(message)
-                warn(["".join(own if own.isprintable() or own == "\n" else " " for own in message)])
+                warn(["\n".join(map(blanked, message.split("\n")))])
 
     def _training(self, bundle: Bundle) -> Iterator[Task | None]:
         """Of the bundles that share a policy, the first to ask trains it."""

@@ -1,6 +1,5 @@
-"""`cases`: the dimension `case`, along which each row of a table sets its own option, model and keys."""
+"""`cases`: reads a book, a table in which each row sets its own option, model and keys."""
 
-import contextlib
 import dataclasses
 import functools
 import itertools
@@ -9,35 +8,23 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from pricecube.grid.assignments import Assignment, Assignments, file_section, flatten, plain_key
-from pricecube.grid.axes import BLANK, CASE, QUANTITY, Axis, names_for
+from pricecube.grid.assignments import Assignment, Assignments, file_section, flatten
+from pricecube.grid.axes import BLANK, CASE, QUANTITY
+from pricecube.grid.book_headings import LABELS, Headings, key_columns, spelling
 from pricecube.grid.book_table import BookTable, cell_values, table_in_file, table_of_records
 from pricecube.grid.catalogue import Catalogue
-from pricecube.grid.keys import BASES, BOOKKEEPING, UNSWEPT, Keys, complete, default_settings, split
+from pricecube.grid.keys import BASES, Keys, complete
 from pricecube.grid.times import text_of
-from pricecube.sheets.date_shapes import ORDERS
 from pricecube.sheets.messages import printable, quoted
-from pricecube.sheets.number_shapes import MARKS
-from pricecube.sheets.settings import SheetSettings
+from pricecube.sheets.settings import SHEET_CONVERTERS, SheetSettings, converted, refuse_unknown
 from pricecube.sheets.workbook import UNSAVED
 from pricecube_pricing import checks
 from pricecube_pricing.errors import InputError, choices_hint
-from pricecube_pricing.specification import class_named, names_of
 
 CASES = "cases"
 _FROM_PYTHON = "<table>"
-_LABELS = {"name": CASE, CASE: CASE, QUANTITY: QUANTITY} | {
-    heading: group for group in BASES for heading in (group, f"{group}.name")
-}
-_SHAPING = ("estimator", "paths", "replicates", "samples", "levels", *UNSWEPT)
 _SUM = re.compile(r"((grand|net|sub)[ -]?)?(totals?|totale|totaal|sum|summe|gesamt):?", re.IGNORECASE)
 _REMARK = re.compile(r": |( \S+){3}")
-_READING: dict[str, checks.Check] = {
-    "decimal": checks.one_of(*MARKS),
-    "date_order": checks.one_of(*ORDERS),
-    "encoding": lambda key, name: _encoding(key, name),
-    "sheet": lambda _, name: str(name),
-}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,78 +50,6 @@ class Book:
         return {key: Assignment(values, key not in BASES) for key, values in filled.items() if values}
 
 
-def _encoding(key: str, name: Any) -> str:
-    try:
-        b"a".decode(str(name), errors="replace")
-    except (LookupError, ValueError):
-        raise checks.refuse(key, name, "unknown encoding; name one such as cp1252") from None
-    return str(name)
-
-
-def _spelt(heading: str) -> str:
-    return re.sub(r"[\s-]+", "_", plain_key(heading)).casefold()
-
-
-class _Headings:
-    """The key that each heading stands for. Its group may be left out where only one has that key."""
-
-    def __init__(self, catalogue: Catalogue, keys: Keys) -> None:
-        self.chosen, self._catalogue = keys, catalogue
-
-    @functools.cached_property
-    def _any(self) -> Keys:
-        """A column may be there for a kind of trade that the book does not hold today."""
-        members = {
-            group: {kind: {"name": kind, **class_named(base, kind).defaults()} for kind in names_of(base)}
-            for group, base in BASES.items()
-        }
-        for group, names in members.items():
-            for label in set(self._catalogue.names[group]) - names.keys():
-                with contextlib.suppress(InputError):
-                    names[label] = complete(group, self._catalogue.member(group, label))
-        return Keys(**members)
-
-    def meanings(self, heading: str) -> list[str]:
-        spelt = _spelt(heading)
-        if spelt in _LABELS or spelt in _SHAPING:
-            return [_LABELS.get(spelt, spelt)]
-        for keys in (self.chosen, self._any):
-            for name in (plain_key(heading), spelt, re.sub(r"^(option|model)_", r"\1.", spelt)):
-                if found := [key for key in (name, f"option.{name}", f"model.{name}") if keys.owners(key)]:
-                    return found
-        return []
-
-    def hint(self, heading: str) -> str:
-        names = {name for group in BASES for member in self._any.members[group].values() for name in member}
-        known = {*names, *default_settings(), *BASES, QUANTITY} - {*BOOKKEEPING} | {"name"}
-        return choices_hint(_spelt(heading).removeprefix("option.").removeprefix("model."), known)
-
-
-def _columns(table: BookTable, headings: _Headings, ignored: list[str]) -> dict[str, int]:
-    columns: dict[str, int] = {}
-    for column, heading in enumerate(table.headings):
-        filled = next((row for row, cells in enumerate(table.rows) if cells[column]), None)
-        is_index = not heading and column == 0  # as pandas and R write one
-        if is_index or _spelt(heading) in map(_spelt, ignored) or (not heading and filled is None):
-            continue
-        if not heading:
-            raise table.origin.error(f"column {column + 1} has no heading", table.lines[filled or 0])
-        keys = headings.meanings(heading)
-        if not keys:
-            skip = table.settings.flag("ignore", f"[{', '.join([*ignored, _spelt(heading)])}]")
-            complaint = f"is no key; {printable(headings.hint(heading))} To pass over it, give {skip}"
-        elif len(keys) > 1:
-            complaint = f"may be {' or '.join(keys)}; head it with one of those"
-        elif keys[0] in _SHAPING:
-            complaint = f"holds for the whole cube; take it out, and give {keys[0]}=... instead"
-        elif columns.setdefault(keys[0], column) != column:
-            complaint = f"repeats {quoted(table.headings[columns[keys[0]]])}; keep one of them"
-        else:
-            continue
-        raise table.origin.error(f"column {quoted(heading)} {complaint}", table.heading_line)
-    return columns
-
-
 def _refuse_unsaved(table: BookTable, columns: Iterable[int]) -> None:
     """As an empty cell, it would take the default."""
     for column, (row, cells) in itertools.product(columns, enumerate(table.rows)):
@@ -144,12 +59,12 @@ def _refuse_unsaved(table: BookTable, columns: Iterable[int]) -> None:
 
 
 def _members(table: BookTable, group: str, column: int, default: Any, catalogue: Catalogue) -> list[str]:
-    labels = {_spelt(name): name for name in catalogue.names[group]}
+    labels = {spelling(name): name for name in catalogue.names[group]}
     known = {*catalogue.names[group], *catalogue.unfiled[group]}
     found = {BLANK: default}
     for row, cells in enumerate(table.rows):
         if (text := cells[column]) not in found:
-            found[text] = text if text in known else labels.get(_spelt(text))
+            found[text] = text if text in known else labels.get(spelling(text))
             if found[text] is None:
                 hint = printable(choices_hint(text, catalogue.names[group]))
                 raise table.error(row, column, f"{quoted(text)} is an unknown {group}; {hint}")
@@ -213,14 +128,11 @@ def _flat(record: Mapping[Any, Any]) -> dict[str, Any]:
     return {key.removesuffix(".name"): value for key, value in flat.items()}
 
 
-def _table(source: dict[str, Any], headings: _Headings) -> BookTable:
-    reading = {}
-    for name, value in source.items():
-        if name in _READING:
-            reading[name] = checks.optional(_READING[name])(f"{CASES}.{name}", value)
-        elif name not in ("file", "ignore", *BASES):
-            hint = choices_hint(name, ["file", "ignore", *_READING])
-            raise InputError(f"{CASES}.{checks.shown(name)}: unknown key; {hint}")
+def _table(source: dict[str, Any], headings: Headings) -> BookTable:
+    refuse_unknown(
+        CASES, (name for name in source if name not in BASES), ("file", "ignore", *SHEET_CONVERTERS)
+    )
+    reading = converted(source, SHEET_CONVERTERS, SheetSettings("cases").flag)
     settings, given = SheetSettings("cases", **reading), source.get("file")
     if isinstance(given, str):
         return table_in_file(given, settings, functools.cache(lambda text: bool(headings.meanings(text))))
@@ -245,7 +157,7 @@ def read_book(
     source: dict[str, Any], chosen: Mapping[str, list[Any]], catalogue: Catalogue, keys: Keys
 ) -> Book:
     """`chosen` are the options and models of the rows that name none, and `keys` are theirs."""
-    headings = _Headings(catalogue, keys)
+    headings = Headings(catalogue, keys)
     table = _table(source, headings)
     ignored = [
         str(name) for name in checks.list_of(lambda _, name: name, 1_000, 0)("", source.get("ignore") or ())
@@ -253,8 +165,8 @@ def read_book(
     values: dict[str, list[Any]] = {}
     named = {group: dict(keys.members[group]) for group in keys.members if group != "settings"}
     for column, heading in enumerate(table.headings):
-        if (group := _LABELS.get(_spelt(heading), "")) in BASES and _spelt(heading) not in map(
-            _spelt, ignored
+        if (group := LABELS.get(spelling(heading), "")) in BASES and spelling(heading) not in map(
+            spelling, ignored
         ):
             if len(chosen[group]) > 1:
                 raise table.origin.error(f"names each case's {group}, so {group} cannot be swept as well")
@@ -265,7 +177,7 @@ def read_book(
                 for label in dict.fromkeys(values[group])
             }
     headings.chosen = Keys(**named)
-    columns = _columns(table, headings, ignored)
+    columns = key_columns(table, headings, ignored)
     _refuse_unsaved(table, columns.values())
     read = cell_values(table, {at: key for key, at in columns.items() if key not in (CASE, *BASES)})
     for key, column in columns.items():
@@ -273,86 +185,3 @@ def read_book(
             values[key] = [read[column].get(cells[column], BLANK) for cells in table.rows]
     file = os.path.abspath(os.path.expanduser(source["file"])) if isinstance(source["file"], str) else None
     return Book(table, columns, {CASE: _names(table, columns.get(CASE))} | values, source | {"file": file})
-
-
-def _checked(key: str, value: Any, keys: Keys) -> Any:
-    if key == QUANTITY:
-        return 1.0 if value == BLANK else checks.level(key, value)
-    if value == BLANK:
-        return value
-    if not keys.owners(key):
-        group = split(key)[0]
-        raise InputError(
-            f"{group}={', '.join(keys.members[group])} has no key {split(key)[1]}; empty the cell"
-        )
-    try:
-        return keys.checked(key, value)
-    except InputError:
-        with contextlib.suppress(InputError):  # a spreadsheet's Call is our call
-            return keys.checked(key, _spelt(value) if isinstance(value, str) else value)
-        raise
-
-
-def book_axis(book: Book, keys: Keys, taken: Iterable[str]) -> Axis:
-    """Each cell is checked as a key of its own row's option or model."""
-
-    @functools.cache
-    def keys_of(group: str, label: str | None) -> Keys:
-        return keys if label is None else Keys(**{group: {label: keys.members[group][label]}})
-
-    count = len(book.table.rows)
-    columns = {QUANTITY: [BLANK] * count} | book.values
-    for key, values in columns.items():
-        if key in (CASE, *BASES):
-            continue
-        group, known, columns[key] = split(key)[0], dict[Any, Any](), []
-        for row, (label, value) in enumerate(
-            zip(book.values.get(group, [None] * count), values, strict=True)
-        ):
-            if (cell := (label, repr(value))) not in known:
-                try:
-                    known[cell] = _checked(key, value, keys_of(group, label))
-                except InputError as error:
-                    raise book.table.error(row, book.columns[key], error) from None
-            columns[key].append(known[cell])
-    labels = [key for key in (CASE, *BASES, QUANTITY) if key in columns]
-    set_keys = [key for key in columns if key not in labels and any(own != BLANK for own in columns[key])]
-    set_keys.sort(key=lambda key: split(key)[2] is not None)  # a list, then its elements
-    names = [f"{CASE}_{key}" if key in BASES else key for key in labels]
-    names += names_for(set_keys, [*names, *taken]).values()
-    rows = list(zip(*(columns[key] for key in (*labels, *set_keys)), strict=True))
-    return Axis([*labels, *set_keys], names, rows, book.source)
-
-
-def blame(book: Book, row: int, error: InputError) -> InputError:
-    """An error in a case's terms, at the column that it names."""
-    message = str(error)
-    named = [key for key in book.columns if re.search(rf"(?<![\w.]){re.escape(key)}(?!\.?\w)", message)]
-    if named:
-        return book.table.error(row, book.columns[min(named, key=message.index)], error)
-    return book.table.origin.error(message, book.table.lines[row])
-
-
-def with_more_cases(stored: Axis, asked: Axis) -> Axis:
-    """Cases may be added and reordered, and their quantities changed. Each stored one must keep its terms."""
-
-    def terms(axis: Axis, row: tuple[Any, ...]) -> dict[str, Any]:
-        chosen = {group: label for group, label in axis.chosen(row).items() if group in stored.keys}
-        return dict(axis.settings_at(row)) | chosen
-
-    file = printable((asked.source or {}).get("file") or CASES)
-    rows = {row[0]: row for row in asked.rows}
-    for row in stored.rows:
-        case = f"case {quoted(str(row[0]))}"
-        if row[0] not in rows:
-            fix = "keep its row with a quantity of 0, or start a new cube"
-            raise InputError(f"{file}: lacks {case}, which the cube holds; {fix}")
-        before, after = terms(stored, row), terms(asked, rows[row[0]])
-        for key in (key for key in before | after if before.get(key, BLANK) != after.get(key, BLANK)):
-            then, now = (checks.shown(own.get(key, "empty")) for own in (before, after))
-            fix = "add the new terms as a case of their own, or start a new cube"
-            raise InputError(f"{file}: {key} of {case} is {now}, and {then} in the cube; {fix}")
-    names = dict(zip(stored.keys, stored.names, strict=True))
-    return asked._replace(
-        names=[names.get(key, name) for key, name in zip(asked.keys, asked.names, strict=True)]
-    )

@@ -19,7 +19,7 @@ from pricecube.sheets.date_shapes import date_shape
 from pricecube.sheets.dates import read_dates
 from pricecube.sheets.messages import Origin, Trial, quoted
 from pricecube.sheets.number_shapes import MARKS, decimals_shown_by, is_number, number_shape
-from pricecube.sheets.opening import beginning, sheets_in
+from pricecube.sheets.opening import beginning, only_sheet, sheets_in
 from pricecube.sheets.settings import SheetSettings
 from pricecube.sheets.source import file_content
 from pricecube.sheets.table import DIALECTS, SAMPLE_LINES, Dialect
@@ -101,13 +101,8 @@ def table_in_file(path: str, settings: SheetSettings, is_known: Callable[[str], 
     if not found:
         fix = "head each column with a key, as in name,option,strike,model.spot,quantity"
         raise origin.error(f"has no row of headings. It begins {beginning(sheets)}; {fix}")
-    if len(found) > 1:
-        names = ", ".join(map(quoted, found))
-        raise origin.error(
-            f"several sheets hold cases; give {settings.flag('sheet', 'NAME')}, one of: {names}"
-        )
-    ((name, heading),) = found.items()
-    return _body(sheets[name], heading, origin, settings)
+    name = only_sheet(found, "cases", origin, settings)
+    return _body(sheets[name], found[name], origin, settings)
 
 
 def table_of_records(records: Sequence[Mapping[str, str]], settings: SheetSettings) -> BookTable:

@@ -6,7 +6,8 @@ from typing import Any
 
 from pricecube.grid.assignments import Assignment, Assignments, refuse_repeats, single, without
 from pricecube.grid.axes import BLANK, CASE, QUANTITY, SAMPLE, build_axes
-from pricecube.grid.book import Book, blame, book_axis
+from pricecube.grid.book import Book
+from pricecube.grid.book_axis import blame, book_axis
 from pricecube.grid.curve import check_models
 from pricecube.grid.design import SAMPLES, design_axis, intervals_in
 from pricecube.grid.grid import Grid

@@ -7,7 +7,8 @@ from typing import Any
 
 from pricecube.grid.assignments import Assignment, Assignments, refuse_repeats, single, without
 from pricecube.grid.axes import CASE, CHOSEN, SAMPLE, Axis, build_axes, pairings
-from pricecube.grid.book import CASES, book_axis, book_source, read_book, with_more_cases
+from pricecube.grid.book import CASES, book_source, read_book
+from pricecube.grid.book_axis import book_axis, with_more_cases
 from pricecube.grid.catalogue import Catalogue
 from pricecube.grid.chain import with_joining_fitted
 from pricecube.grid.check import (

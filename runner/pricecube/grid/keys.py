@@ -18,7 +18,7 @@ from pricecube_pricing.options.custom import CONTRACT_KEYS, SHARED_KEYS
 from pricecube_pricing.options.dated import Dated
 from pricecube_pricing.own.spellings import CUSTOM
 from pricecube_pricing.settings import ControlSettings, Settings
-from pricecube_pricing.specification import Specification, class_named
+from pricecube_pricing.specification import Specification, class_named, names_of
 
 Members = dict[str, dict[str, Any]]  # label -> keys, with "name"
 
@@ -45,6 +45,14 @@ OTHER_KEYS = (
     "description",
 )
 _REFERENCE = re.compile(r"\$\{([\w.]+)\}")
+
+
+def built_in_members() -> dict[str, Members]:
+    """Every option and model, with its defaults."""
+    return {
+        group: {kind: {"name": kind, **class_named(base, kind).defaults()} for kind in names_of(base)}
+        for group, base in BASES.items()
+    }
 
 
 def default_settings() -> dict[str, Any]:

@@ -14,7 +14,7 @@ from pricecube.grid.assignments import GROUPS, flatten, plain_key
 from pricecube.grid.catalogue import Catalogue
 from pricecube.grid.experiments import load_experiment
 from pricecube.grid.grammar import parse_value
-from pricecube.grid.keys import BASES, KEYED, UNSWEPT, Keys, Members, complete, split
+from pricecube.grid.keys import KEYED, UNSWEPT, Keys, Members, built_in_members, complete, split
 from pricecube.grid.members import is_own, parts_of
 from pricecube.grid.times import takes_curve
 from pricecube.grid.unfiled import with_own_members
@@ -23,7 +23,7 @@ from pricecube_pricing.errors import InputError
 from pricecube_pricing.options.custom import SHARED_KEYS
 from pricecube_pricing.own.packed import is_tag
 from pricecube_pricing.own.spellings import Custom
-from pricecube_pricing.specification import Specification, class_named, names_of
+from pricecube_pricing.specification import Specification
 
 Overrides = Sequence[str] | Mapping[str, Any]
 _Known = Mapping[str, list[dict[str, Any]]]  # the keys of each group's members
@@ -89,10 +89,7 @@ def _is_one_value(key: str, items: list[Any], members: _Known) -> bool:
     group, name, index = split(key)
     if index is not None:
         return False
-    built_in: dict[str, Members] = {
-        group: {kind: {"name": kind, **class_named(base, kind).defaults()} for kind in names_of(base)}
-        for group, base in BASES.items()
-    }
+    built_in = built_in_members()
     having = [member for member in members.get(group, ()) if name in member]
     if group == "model" and having:  # only several assets take a list of cash dividends
         built_in[group] = {own["name"]: own for own in having if not is_own(own)} or built_in[group]

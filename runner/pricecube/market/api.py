@@ -17,8 +17,6 @@ from pricecube.market.settings import SETTING_KEYS, checked_paths, checked_setti
 from pricecube.sheets.settings import SheetSettings, Spelling
 from pricecube_pricing.errors import InputError
 
-__all__ = ["Calibration", "calibrate"]
-
 FilePath = str | os.PathLike[str]
 
 

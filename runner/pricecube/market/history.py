@@ -9,9 +9,9 @@ from pricecube.market.fits import fit_prices, fit_rates, lack_of_reversion
 from pricecube.market.joining import correlate
 from pricecube.market.reader import Series, read_series, read_several
 from pricecube.market.results import SeriesFit
-from pricecube.market.settings import SETTING_KEYS, Settings, checked_name, checked_paths, checked_settings
-from pricecube.sheets.messages import printable
-from pricecube_pricing.errors import InputError, choices_hint
+from pricecube.market.settings import SETTING_KEYS, Settings, checked_paths, checked_settings
+from pricecube.sheets.settings import checked_name, refuse_unknown
+from pricecube_pricing.errors import InputError
 
 HISTORY_KEYS = ("files", "rates", "rate_column", *SETTING_KEYS)
 RECORDED = ("column", "first_date", "last_date", "observations", "period", "periods_per_year")
@@ -63,9 +63,7 @@ def fit_history(settings: Mapping[str, object]) -> FittedHistory:
 
 
 def _paths(settings: Mapping[str, object]) -> tuple[list[str], list[str]]:
-    for key in settings:
-        if key not in HISTORY_KEYS:
-            raise InputError(printable(f"history.{key}: unknown key; {choices_hint(key, HISTORY_KEYS)}"))
+    refuse_unknown("history", settings, HISTORY_KEYS)
     prices, rates = (
         [] if settings.get(key) is None else checked_paths(settings[key], f"history.{key}")
         for key in ("files", "rates")

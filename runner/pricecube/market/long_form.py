@@ -11,7 +11,7 @@ from pricecube.market.vocabulary import SERIES, TICKER
 from pricecube.sheets.headings import column_name, columns_at, columns_named, name_key
 from pricecube.sheets.messages import Origin, quoted
 from pricecube.sheets.number_shapes import is_number
-from pricecube.sheets.table import SAMPLE_LINES, Row, Table, cell_at
+from pricecube.sheets.table import Row, Table, cell_at, sample_of
 from pricecube.sheets.vocabulary import heading_words
 
 MOST_LISTED = 20
@@ -136,8 +136,7 @@ def _only(table: Table, chosen: dict[int, str], origin: Origin) -> Table:
             kept.append(row)
         else:
             lines[index] = ""
-    spread = kept[:SAMPLE_LINES] + kept[SAMPLE_LINES :: max(1, len(kept) // SAMPLE_LINES)]
-    if not (sample := list(filter(table.is_data, spread))):
+    if not (sample := list(filter(table.is_data, sample_of(kept)))):
         raise origin.error(f"no row is both {' and '.join(map(quoted, chosen.values()))}; name one series")
     numbers = [
         column

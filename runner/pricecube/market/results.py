@@ -54,13 +54,18 @@ class RateFit(SeriesFit):
 
 
 @dataclass(frozen=True)
-class Calibration:
+class Result:
+    """What `calibrate` returns."""
+
+    def to_dict(self) -> dict[str, Any]:
+        plain: dict[str, Any] = json.loads(json.dumps(dataclasses.asdict(self), allow_nan=False))
+        return plain
+
+
+@dataclass(frozen=True)
+class Calibration(Result):
     """One fit for each file, and the correlation of their moves on the dates that all of them have."""
 
     series: tuple[PriceFit | RateFit, ...]
     correlation: tuple[tuple[float, ...], ...]
     common_observations: int
-
-    def to_dict(self) -> dict[str, Any]:
-        plain: dict[str, Any] = json.loads(json.dumps(dataclasses.asdict(self), allow_nan=False))
-        return plain

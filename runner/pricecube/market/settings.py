@@ -5,20 +5,20 @@ import datetime
 import math
 import os
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
-from pricecube.sheets.settings import PYTHON_NAMES, SheetSettings, Spelling
-from pricecube_pricing.errors import InputError, choices_hint
-
-CHOICES = {
-    "date_order": ("dmy", "mdy", "ymd"),
-    "decimal": ("point", "comma"),
-    "rate_units": ("percent", "decimal"),
-    "rates_per": ("day", "month", "year"),
-    "zeros": ("skip",),
-}
+from pricecube.sheets.settings import (
+    PYTHON_NAMES,
+    SHEET_CONVERTERS,
+    Converters,
+    SheetSettings,
+    Spelling,
+    checked_name,
+    converted,
+    one_of,
+)
+from pricecube_pricing.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,8 @@ class Settings(SheetSettings):
 def checked_settings(given: Mapping[str, object], spelling: Spelling, column_key: str = "column") -> Settings:
     """Settings from the values of SETTING_KEYS in `given`; None stands for not given."""
     flag = Settings(spelling, column_key=column_key).flag
-    values: dict[str, Any] = {}
-    for key, convert in CONVERTERS.items():
-        if (value := given.get(column_key if key == "column" else key)) is not None:
-            try:
-                values[PYTHON_NAMES.get(key, key)] = convert(value)
-            except ValueError as error:
-                raise InputError(f"{flag(key, value)}: {error}") from None
+    values = converted({**given, "column": given.get(column_key)}, CONVERTERS, flag)
+    values = {PYTHON_NAMES.get(key, key): value for key, value in values.items()}
     if values.get("start", datetime.date.min) > values.get("end", datetime.date.max):
         raise InputError(f"{flag('from', given['from'])} is after {flag('to', given['to'])}; swap them")
     columns = values.pop("column", ())
@@ -71,6 +66,13 @@ def checked_paths(files: object, key: str) -> list[str]:
             raise InputError(f"{key}={path!r}: must be the path of a file")
         paths.append(os.fspath(path))
     return paths
+
+
+def only_file(given: Mapping[str, object], section: str, holding: str) -> str:
+    paths = [] if given.get("file") is None else checked_paths(given["file"], f"{section}.file")
+    if len(paths) != 1:
+        raise InputError(f"{section}.file: give one file of {holding}")
+    return paths[0]
 
 
 def _day(value: object, *, last: bool) -> datetime.date:
@@ -95,42 +97,19 @@ def _periods(value: object) -> float:
     return int(periods) if periods.is_integer() else periods
 
 
-def checked_name(value: object) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
-        raise ValueError("must be a name or a number")
-    return str(value).strip()
-
-
 def _names(value: object) -> tuple[str, ...]:
     return tuple(map(checked_name, value if isinstance(value, list | tuple) and value else [value]))
 
 
-def _encoding(value: object) -> str:
-    try:
-        "a".encode(str(value))
-    except (LookupError, ValueError):
-        raise ValueError("not a known encoding; try utf-8, cp1252, cp1251 or gbk") from None
-    return str(value)
-
-
-def one_of(choices: Collection[str]) -> Callable[[object], str]:
-    def convert(value: object) -> str:
-        choice = {".": "point", ",": "comma"}.get(str(value), str(value).lower())
-        if choice not in choices:
-            raise ValueError(choices_hint(value, choices))
-        return choice
-
-    return convert
-
-
-CONVERTERS: dict[str, Callable[[object], object]] = {
+CONVERTERS: Converters = {
     "from": lambda value: _day(value, last=False),
     "to": lambda value: _day(value, last=True),
     "column": _names,
     "periods_per_year": _periods,
     "date_column": checked_name,
-    "encoding": _encoding,
-    "sheet": checked_name,
-    **{key: one_of(choices) for key, choices in CHOICES.items()},
+    **SHEET_CONVERTERS,
+    "rate_units": one_of(("percent", "decimal")),
+    "rates_per": one_of(("day", "month", "year")),
+    "zeros": one_of(("skip",)),
 }
 SETTING_KEYS = tuple(CONVERTERS)

@@ -13,6 +13,11 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
+def blanked(text: str) -> str:
+    """With spaces for control characters, in prose that need not be shown to the letter."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def quoted(text: str) -> str:
     text = text.strip()
     mark = '"' if "'" in text else "'"

@@ -1,6 +1,7 @@
 """From a file's bytes, text or workbook, to the one table in it."""
 
 import re
+from collections.abc import Collection
 
 from pricecube.sheets.encoding import decoded_lines
 from pricecube.sheets.messages import Origin, printable, quoted
@@ -26,17 +27,19 @@ def beginning(sheets: dict[str, list[str]]) -> str:
     return " then ".join(map(quoted, opening)) or "with no text"
 
 
+def only_sheet(names: Collection[str], holding: str, origin: Origin, settings: SheetSettings) -> str:
+    if len(names) > 1:
+        flag, choices = settings.flag("sheet", "NAME"), ", ".join(map(quoted, names))
+        raise origin.error(f"several sheets hold {holding}; give {flag}, one of: {choices}")
+    return next(iter(names))
+
+
 def table_in(content: bytes, origin: Origin, settings: SheetSettings) -> Table:
     sheets = sheets_in(content, origin, settings)
     found = {name: find_table(lines, settings.date_column is not None) for name, lines in sheets.items()}
     tables = {name: table for name, table in found.items() if table}
     # A sheet of notes may hold a date and a number too.
     tables = {name: table for name, table in tables.items() if len(table.sample) >= FEWEST_ROWS} or tables
-    if len(tables) > 1:
-        names = ", ".join(map(quoted, tables))
-        raise origin.error(
-            f"several sheets hold dated rows; give {settings.flag('sheet', 'NAME')}, one of: {names}"
-        )
     if not tables:
         raise origin.error(
             "no rows with a date and a number, such as 2024-01-31,101.5, were found. It begins "
@@ -44,7 +47,7 @@ def table_in(content: bytes, origin: Origin, settings: SheetSettings) -> Table:
             f"{settings.flag('date_column', 'NAME')};"
             f" if the text looks garbled, {settings.flag('encoding', 'NAME')}"
         )
-    return next(iter(tables.values()))
+    return tables[only_sheet(tables, "dated rows", origin, settings)]
 
 
 def _chosen_sheets(

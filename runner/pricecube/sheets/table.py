@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from pricecube.sheets.cells import shape_of
 from pricecube.sheets.date_shapes import date_shape
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 Row = list[str]
 SAMPLE_LINES = 200
+_Line = TypeVar("_Line")
 
 
 @dataclass(frozen=True)
@@ -99,10 +100,14 @@ def cell_at(row: Row, column: int) -> str:
     return row[column] if column < len(row) else ""
 
 
+def sample_of(lines: list[_Line]) -> list[_Line]:
+    """The first lines, and about as many again from all the rest."""
+    return lines[:SAMPLE_LINES] + lines[SAMPLE_LINES :: max(1, len(lines) // SAMPLE_LINES)]
+
+
 def find_table(lines: list[str], named_date_column: bool) -> Table | None:
     """The reading that finds most rows with a date and a number, or None if there are none."""
-    stride = max(1, len(lines) // SAMPLE_LINES)
-    sampled = lines[:SAMPLE_LINES] + lines[SAMPLE_LINES::stride]
+    sampled = sample_of(lines)
     tables = []
     for dialect in DIALECTS:
         rows = [dialect.split(line) for line in sampled]

@@ -13,15 +13,16 @@ from pricecube.analysis.wording import one_line
 from pricecube.grid import times
 from pricecube.store.dataset import DATES
 from pricecube_pricing.errors import InputError
+from pricecube_pricing.settings import GREEKS
 
 QUOTE = "quote"
-GREEKS = ("delta", "gamma", "vega", "rho", "theta")
 SENSITIVITY, PARAMETER = "sensitivity", "parameter"
 SENSITIVITIES = (SENSITIVITY, f"{SENSITIVITY}_stderr", f"{SENSITIVITY}_reliable")
 LEVEL, HALVINGS = "level", "halvings"  # of a study of the step, and of a multilevel estimate
 LEVELS = "levels"  # the key of that study
 Z95 = 1.959964
 _REQUIRED = ("option", "estimator", "paths")
+_NEEDED = ("price", "stderr", "interval_reliable", "status", "note", "reason")
 _INNERMOST = ("estimator", "paths", "replicate")
 _LISTED_LABELS = 12
 
@@ -63,14 +64,14 @@ def _with_listed_axes(cube: xr.Dataset) -> xr.Dataset:
     return cube.expand_dims(dimensions).assign_coords(terms) if dimensions else cube
 
 
-def only(cube: xr.Dataset, needed: Iterable[str], others: Iterable[str] = ()) -> xr.Dataset:
-    """Some variables, in memory, along the dimensions that the selection left."""
-    for name in (needed := list(needed)):
+def only(cube: xr.Dataset, others: Iterable[str]) -> xr.Dataset:
+    """The prices and some `others`, in memory, along the dimensions that the selection left."""
+    for name in _NEEDED:
         if name not in cube.data_vars:
             raise InputError(f"this dataset has no {name}: select cells from a whole cube, and not variables")
     if cube["price"].size == 0:
         raise InputError("this selection holds no cells")
-    return _with_plain_dates(cube[[*needed, *(name for name in others if name in cube.data_vars)]].compute())
+    return _with_plain_dates(cube[[*_NEEDED, *(name for name in others if name in cube.data_vars)]].compute())
 
 
 def _with_plain_dates(cube: xr.Dataset) -> xr.Dataset:

@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from pricecube.analysis.cube.axes import (
-    GREEKS,
     PARAMETER,
     QUOTE,
     SENSITIVITIES,
@@ -18,6 +17,7 @@ from pricecube.analysis.cube.axes import (
     with_paired,
 )
 from pricecube.analysis.wording import counted
+from pricecube_pricing.settings import GREEKS
 
 STATUSES = ("pending", "partial", "done", "not_applicable", "failed")
 PENDING, PARTIAL, DONE, NOT_APPLICABLE, FAILED = range(len(STATUSES))

@@ -8,7 +8,7 @@ import matplotlib
 import xarray as xr
 from matplotlib.figure import Figure
 
-from pricecube.analysis.cube.axes import GREEKS, SENSITIVITY, dimensions, is_ordered, swept_axes
+from pricecube.analysis.cube.axes import SENSITIVITY, dimensions, is_ordered, swept_axes
 from pricecube.analysis.cube.cells import has_estimate, has_sensitivities, has_values, progress_text
 from pricecube.analysis.cube.selection import axis_named
 from pricecube.analysis.figures.boundary import draw_boundary
@@ -25,6 +25,7 @@ from pricecube.analysis.measures.levels import has_level_paths, has_study
 from pricecube.analysis.names import FIGURE_KINDS
 from pricecube.analysis.wording import one_line
 from pricecube_pricing.errors import InputError, UserCodeError, choices_hint
+from pricecube_pricing.settings import GREEKS
 
 _WITH_FIXED_X = {
     "convergence": draw_convergence,

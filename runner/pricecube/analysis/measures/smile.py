@@ -18,7 +18,6 @@ from pricecube_pricing.job import Job
 from pricecube_pricing.models.forwards import MARKET_KEYS, forward_and_discount, has_plain_forward
 
 VOLATILITY = "implied_volatility"
-_NEEDED = ("price", "stderr", "interval_reliable", "status", "reason", "note")
 _RESULTS = (VOLATILITY, f"{VOLATILITY}_stderr", f"{VOLATILITY}_reliable")
 _TERMS = [f"black {name}" for name in Terms._fields]  # no key has a space, so no axis has these names
 _REFUSAL = "black refusal"
@@ -94,7 +93,7 @@ def is_out_of_the_money(cube: xr.Dataset) -> xr.DataArray:
 
 
 def smile(cube: xr.Dataset) -> xr.Dataset:
-    cube = with_volatilities(with_terms(only(cube, _NEEDED, ("exact", "method"))))
+    cube = with_volatilities(with_terms(only(cube, ("exact", "method"))))
     return cube[[*_RESULTS, "price", "stderr", "status", "note", "reason"]].drop_attrs(deep=False)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import stdtrit
 
-from pricecube.analysis.cube.axes import GREEKS, SENSITIVITY, dimensions, label_text, only, point_text
+from pricecube.analysis.cube.axes import SENSITIVITY, dimensions, label_text, only, point_text
 from pricecube.analysis.cube.cells import DONE, PARTIAL, STATUSES, bias_in
 from pricecube.analysis.cube.contracts import Contracts
 from pricecube.analysis.measures.sums import OWN_DIMENSIONS, Sum, error_name
@@ -19,11 +19,11 @@ from pricecube.store.location import Location
 from pricecube_pricing.errors import InputError, InputWarning, choices_hint
 from pricecube_pricing.job import Job
 from pricecube_pricing.moments import GROUPS
+from pricecube_pricing.settings import GREEKS
 
 ESTIMATES = ("price", *GREEKS, SENSITIVITY)
 IS_BOUND = "stderr_is_bound"
 BOUND = "The error is only an upper bound: the checkpoints do not tell how these cells' errors move together"
-_NEEDED = ("price", "stderr", "interval_reliable", "status", "note", "reason")
 _OTHERS = ("exact", "method", *(name + end for name in ESTIMATES[1:] for end in ("", "_stderr", "_reliable")))
 
 
@@ -120,7 +120,7 @@ def total(cube: xr.Dataset, weights: Any, location: Location | None = None) -> x
     weights = _checked(cube, weights)
     used = {name: np.flatnonzero((weights != 0).any(set(weights.dims) - {name})) for name in weights.dims}
     used = {name: own if own.size else np.arange(1) for name, own in used.items()}
-    cube, weights = only(cube.isel(used), _NEEDED, _OTHERS), weights.isel(used)
+    cube, weights = only(cube.isel(used), _OTHERS), weights.isel(used)
     is_weighed = (weights != 0).any([name for name in weights.dims if name not in dimensions(cube)])
     sums = {
         name: Sum(cube, name, weights, _absent(cube, name, is_weighed))

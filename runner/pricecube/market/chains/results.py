@@ -1,9 +1,9 @@
 """What `calibrate` returns for a chain. The field names are the keys of the JSON output."""
 
-import dataclasses
-import json
 from dataclasses import dataclass, field
 from typing import Any
+
+from pricecube.market.results import Result
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class ExpiryFit:
 
 
 @dataclass(frozen=True)
-class ChainFit:
+class ChainFit(Result):
     """A model fitted to an option chain. `pricecube.price` accepts `model`."""
 
     file: str
@@ -41,7 +41,3 @@ class ChainFit:
     standard_errors: dict[str, float]
     expiries: tuple[ExpiryFit, ...] = field(repr=False)  # these two may fill pages
     model: dict[str, Any] = field(repr=False)
-
-    def to_dict(self) -> dict[str, Any]:
-        plain: dict[str, Any] = json.loads(json.dumps(dataclasses.asdict(self), allow_nan=False))
-        return plain

@@ -8,12 +8,11 @@ from pricecube.market.chains.fit import fallback, fit_model
 from pricecube.market.chains.market import market_of
 from pricecube.market.chains.reader import Chain, read_chain
 from pricecube.market.chains.settings import CHAIN_KEYS, SETTING_KEYS, ChainSettings, chain_settings
-from pricecube.market.settings import checked_paths
-from pricecube.sheets.messages import printable
+from pricecube.market.settings import only_file
+from pricecube.sheets.settings import refuse_unknown
 from pricecube_pricing.curves.by_time import ByTime
 from pricecube_pricing.curves.clock import Clock
 from pricecube_pricing.curves.curve import Curve
-from pricecube_pricing.errors import InputError, choices_hint
 
 _OF_THE_CHAIN = ("file", "sha256", "today", "spot", "exercise", "quotes", "quotes_used", "dropped")
 _OF_AN_EXPIRY = ("expiry", "root", "time", "forward", "discount", "quotes_used")
@@ -31,14 +30,9 @@ class FittedChain(NamedTuple):
 
 
 def open_chain(given: Mapping[str, object]) -> OpenChain:
-    for key in given:
-        if key not in CHAIN_KEYS:
-            raise InputError(printable(f"chain.{key}: unknown key; {choices_hint(key, CHAIN_KEYS)}"))
-    paths = [] if given.get("file") is None else checked_paths(given["file"], "chain.file")
-    if len(paths) != 1:
-        raise InputError("chain.file: give one file of option quotes")
-    settings = chain_settings(given, "chain")
-    return OpenChain(read_chain(paths[0], settings), settings)
+    refuse_unknown("chain", given, CHAIN_KEYS)
+    path, settings = only_file(given, "chain", "option quotes"), chain_settings(given, "chain")
+    return OpenChain(read_chain(path, settings), settings)
 
 
 def fit_chain(

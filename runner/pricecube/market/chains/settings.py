@@ -4,10 +4,16 @@ import datetime
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
-from pricecube.market.settings import CONVERTERS, checked_name, one_of
-from pricecube.sheets.settings import SheetSettings, Spelling
+from pricecube.sheets.settings import (
+    SHEET_CONVERTERS,
+    Converters,
+    SheetSettings,
+    Spelling,
+    checked_name,
+    converted,
+    one_of,
+)
 from pricecube_pricing.curves import times
 from pricecube_pricing.errors import InputError
 
@@ -50,14 +56,14 @@ def _number(low: float, high: float, wanted: str) -> Callable[[object], float]:
     return convert
 
 
-_CONVERTERS: dict[str, Callable[[object], object]] = {
+_CONVERTERS: Converters = {
     **dict.fromkeys(("today", "expiry"), _date),
     "spot": _number(0, 1e15, "a number above 0"),
     **dict.fromkeys(("rate", "dividend"), _number(-1, 1, "a yearly decimal, such as 0.05 for 5%")),
     "root": checked_name,
     "exercise": one_of(("european", "american")),
     "premiums": one_of(("money", "underlying")),
-    **{key: CONVERTERS[key] for key in ("date_order", "decimal", "encoding", "sheet")},
+    **SHEET_CONVERTERS,
 }
 SETTING_KEYS = tuple(_CONVERTERS)
 CHAIN_KEYS = ("file", *SETTING_KEYS)
@@ -65,11 +71,4 @@ CHAIN_KEYS = ("file", *SETTING_KEYS)
 
 def chain_settings(given: Mapping[str, object], spelling: Spelling) -> ChainSettings:
     """From the values of SETTING_KEYS in `given`; None stands for not given."""
-    values: dict[str, Any] = {}
-    for key, convert in _CONVERTERS.items():
-        if (value := given.get(key)) is not None:
-            try:
-                values[key] = convert(value)
-            except ValueError as error:
-                raise InputError(f"{ChainSettings(spelling).flag(key, value)}: {error}") from None
-    return ChainSettings(spelling, **values)
+    return ChainSettings(spelling, **converted(given, _CONVERTERS, ChainSettings(spelling).flag))

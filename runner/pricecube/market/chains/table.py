@@ -11,9 +11,9 @@ from pricecube.market.chains.settings import ChainSettings
 from pricecube.market.chains.vocabulary import kind_in, kind_of, meanings_of, names_kind, symbol_in
 from pricecube.sheets.cells import Cells, Indices, shape_of
 from pricecube.sheets.date_shapes import date_shape
-from pricecube.sheets.messages import Origin, quoted
+from pricecube.sheets.messages import Origin
 from pricecube.sheets.number_shapes import is_missing, is_number
-from pricecube.sheets.opening import beginning, sheets_in
+from pricecube.sheets.opening import beginning, only_sheet, sheets_in
 from pricecube.sheets.table import DIALECTS, SAMPLE_LINES, Dialect, Row, Table, cell_at
 
 MOST_ROWS = 200_000
@@ -104,19 +104,13 @@ def _share(cells: list[str], test: Callable[[str], object]) -> float:
 def chain_table(content: bytes, origin: Origin, settings: ChainSettings) -> ChainTable:
     sheets = sheets_in(content, origin, settings)
     tables = {name: table for name, lines in sheets.items() if (table := _table(lines, origin))}
-    if len(tables) > 1:
-        names = ", ".join(map(quoted, tables))
-        raise origin.error(
-            f"several sheets hold quotes; give {settings.flag('sheet', 'NAME')}, one of: {names}"
-        )
     if not tables:
         raise origin.error(
             "no option quotes were found: they need headings such as Bid and Ask, and rows with a Strike "
-            "or an "
-            f"option's symbol. It begins {beginning(sheets)}. If the text looks garbled, give "
+            f"or an option's symbol. It begins {beginning(sheets)}. If the text looks garbled, give "
             f"{settings.flag('encoding', 'NAME')}"
         )
-    return next(iter(tables.values()))
+    return tables[only_sheet(tables, "quotes", origin, settings)]
 
 
 def _heading_merit(row: Row) -> int:

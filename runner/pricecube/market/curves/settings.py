@@ -1,14 +1,19 @@
 """The `curve.*` keys: what a user can say about a curve file."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
-from pricecube.market.settings import CONVERTERS, checked_name, checked_paths, one_of
-from pricecube.sheets.messages import printable
-from pricecube.sheets.settings import SheetSettings
+from pricecube.market.settings import only_file
+from pricecube.sheets.settings import (
+    SHEET_CONVERTERS,
+    Converters,
+    SheetSettings,
+    checked_name,
+    converted,
+    one_of,
+    refuse_unknown,
+)
 from pricecube_pricing.curves.clock import DAYS_A_YEAR
-from pricecube_pricing.errors import InputError, choices_hint
 
 # The one that needs fewest conventions comes first, and is taken from a file that has several.
 KINDS = {"discount": "discount factors", "zero": "zero rates", "par": "par yields"}
@@ -17,14 +22,14 @@ COMPOUNDINGS = ("continuous", "simple", *TIMES_A_YEAR)
 UNITS = {"percent": 100, "decimal": 1, "bp": 10_000}
 TENOR_UNITS = ("years", "months", "weeks", "days")
 
-_CONVERTERS: dict[str, Callable[[object], object]] = {
+_CONVERTERS: Converters = {
     "kind": one_of(KINDS),
     "rate_units": one_of(UNITS),
     "compounding": one_of(COMPOUNDINGS),
     "day_count": one_of(DAYS_A_YEAR),
     "tenor_units": one_of(TENOR_UNITS),
-    **dict.fromkeys(("column", "tenor_column", "series"), checked_name),
-    **{key: CONVERTERS[key] for key in ("date_column", "date_order", "decimal", "encoding", "sheet")},
+    **dict.fromkeys(("column", "tenor_column", "series", "date_column"), checked_name),
+    **SHEET_CONVERTERS,
 }
 CURVE_KEYS = ("file", *_CONVERTERS)
 
@@ -43,16 +48,7 @@ class CurveSettings(SheetSettings):
 
 
 def curve_settings(given: Mapping[str, object]) -> CurveSettings:
-    values: dict[str, Any] = {}
-    for key, value in given.items():
-        if key not in CURVE_KEYS:
-            raise InputError(printable(f"curve.{key}: unknown key; {choices_hint(key, CURVE_KEYS)}"))
-        if key != "file" and value is not None:
-            try:
-                values[key] = _CONVERTERS[key](value)
-            except ValueError as error:
-                raise InputError(printable(f"curve.{key}={value}: {error}")) from None
-    paths = [] if given.get("file") is None else checked_paths(given["file"], "curve.file")
-    if len(paths) != 1:
-        raise InputError("curve.file: give one file of zero rates, discount factors or par yields")
-    return CurveSettings("curve", file=paths[0], **values)
+    refuse_unknown("curve", given, CURVE_KEYS)
+    values = converted(given, _CONVERTERS, CurveSettings("curve").flag)
+    file = only_file(given, "curve", "zero rates, discount factors or par yields")
+    return CurveSettings("curve", file=file, **values)

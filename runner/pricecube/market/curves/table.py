@@ -10,8 +10,8 @@ from pricecube.sheets.cells import shape_of
 from pricecube.sheets.date_shapes import date_shape
 from pricecube.sheets.messages import Origin, quoted
 from pricecube.sheets.number_shapes import is_missing, is_number, plain_number
-from pricecube.sheets.opening import beginning, sheets_in
-from pricecube.sheets.table import DIALECTS, SAMPLE_LINES, Dialect, Row, Table, cell_at, find_table
+from pricecube.sheets.opening import beginning, only_sheet, sheets_in
+from pricecube.sheets.table import DIALECTS, SAMPLE_LINES, Dialect, Row, Table, cell_at, find_table, sample_of
 
 
 def is_date(text: str) -> bool:
@@ -54,17 +54,12 @@ def curve_table(content: bytes, origin: Origin, settings: CurveSettings) -> Tabl
     tables = {
         name: own for name, own in tables.items() if len(own.sample) > 1 or tenor_headings(own)
     } or tables
-    if len(tables) > 1:
-        names = ", ".join(map(quoted, tables))
-        raise origin.error(
-            f"several sheets hold tables; give {settings.flag('sheet', 'NAME')}, one of: {names}"
-        )
     if not tables:
         raise origin.error(
             f"no rows with a tenor and a number, such as 3M,5.25, were found. It begins {beginning(sheets)}. "
             f"If the text looks garbled, give {settings.flag('encoding', 'NAME')}"
         )
-    return next(iter(tables.values()))
+    return tables[only_sheet(tables, "tables", origin, settings)]
 
 
 def _rejoined(lines: list[str]) -> list[str]:
@@ -86,7 +81,7 @@ def _table(lines: list[str], settings: CurveSettings) -> Table | None:
     dated = find_table(lines, settings.date_column is not None)
     if dated and tenor_headings(dated):
         return dated
-    sampled = lines[:SAMPLE_LINES] + lines[SAMPLE_LINES :: max(1, len(lines) // SAMPLE_LINES)]
+    sampled = sample_of(lines)
     tables = [table for dialect in DIALECTS if (table := _undated(lines, sampled, dialect))]
     # A file that any other separator explains is not split at the commas in its numbers, or at spaces.
     most = max((len(table.sample) for table in tables), default=0)
