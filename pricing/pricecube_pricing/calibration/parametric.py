@@ -74,7 +74,7 @@ class _Quotes:
         self.starts = np.cumsum([0, *counts[:-1]])
         self.units = np.repeat([own.forward * own.discount for own in slices], counts)
         self.roots = np.repeat([math.sqrt(own.time) for own in slices], counts)
-        log_strikes = [np.log(own.strikes / own.forward) for own in slices]
+        log_strikes = [own.log_strikes for own in slices]
         self.log_strikes, self._weights = np.concatenate(log_strikes), list(map(capped_weights, log_strikes))
         bids, asks = (
             self.volatilities(np.concatenate(prices) / self.units)

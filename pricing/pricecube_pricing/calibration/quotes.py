@@ -19,6 +19,14 @@ class Slice(NamedTuple):
     bids: Array
     asks: Array
 
+    @property
+    def log_strikes(self) -> Array:
+        return np.log(self.strikes / self.forward)
+
+    def are_inside(self, prices: Array) -> NDArray[np.bool_]:
+        """Whether each lies within its spread."""
+        return (self.bids <= prices) & (prices <= self.asks)
+
 
 def evenly(count: int, most: int) -> NDArray[np.int64]:
     """The indices of at most so many, from the first to the last."""

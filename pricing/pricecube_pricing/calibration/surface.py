@@ -36,7 +36,7 @@ class SurfaceFit(NamedTuple):
 
     def prices(self, quotes: Slice) -> Array:
         """The premiums at these strikes, in money of today."""
-        k = np.log(quotes.strikes / quotes.forward)
+        k = quotes.log_strikes
         values = quotes.forward * time_values(k, np.sqrt(self.smiles.at(quotes.time, k)[0]))
         return quotes.discount * (values + _intrinsic(quotes))
 
@@ -50,7 +50,7 @@ class _Expiry:
 
     def __init__(self, quotes: Slice) -> None:
         self.time, self.forward = quotes.time, quotes.forward
-        self.k = np.log(quotes.strikes / self.forward)
+        self.k = quotes.log_strikes
         bids, asks = (
             implied_deviations(self.k, (own / quotes.discount - _intrinsic(quotes)) / self.forward)
             for own in (quotes.bids, quotes.asks)

@@ -85,7 +85,7 @@ def warn_of_rates_as_prices(
 
 
 def _labels(table: Table, column: int) -> str:
-    return folded(" ".join([table.heading(column), *table.labels(column)]))
+    return folded(table.full_heading(column))
 
 
 def _titles(table: Table) -> str:

@@ -4,7 +4,7 @@ import functools
 import re
 from dataclasses import dataclass, field, replace
 
-from pricecube.sheets.cells import Span
+from pricecube.sheets.cells import Span, shape_of
 from pricecube.sheets.vocabulary import ERAS, REPUBLIC_OF_CHINA, is_date_filler, month_number
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -160,3 +160,7 @@ def _with_month_name(digits: list[Span], month: int) -> dict[str, Fields]:
     if lengths == "22":
         by_order["ymd"] = Fields(digits[0], month, digits[1])
     return by_order
+
+
+def is_date(text: str) -> bool:
+    return date_shape(shape_of(text)) is not None

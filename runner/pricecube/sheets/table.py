@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
 
-from pricecube.sheets.cells import shape_of
-from pricecube.sheets.date_shapes import date_shape
+from pricecube.sheets.date_shapes import is_date
 from pricecube.sheets.number_shapes import is_missing, is_number, plain_number
 from pricecube.sheets.vocabulary import CLOSE, PRICE_WORDS, Role, heading_words, names_dates, role_of
 
@@ -84,6 +83,9 @@ class Table:
     def labels(self, column: int) -> list[str]:
         return [label for row in self.subheadings if (label := cell_at(row, column))]
 
+    def full_heading(self, column: int) -> str:
+        return " ".join([self.heading(column), *self.labels(column)]).strip()
+
     def titles(self) -> list[Row]:
         """The rows above the headings."""
         return [self.dialect.split(line) for line in self.lines[: max(self.body_start - 1, 0)]]
@@ -132,7 +134,7 @@ class _Kinds:
 
 def _kinds(row: Row) -> _Kinds:
     return _Kinds(
-        dates={column for column, text in enumerate(row) if date_shape(shape_of(text))},
+        dates={column for column, text in enumerate(row) if is_date(text)},
         numbers={column for column, text in enumerate(row) if is_number(text)},
     )
 

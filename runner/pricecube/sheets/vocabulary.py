@@ -112,8 +112,13 @@ class Role(enum.IntEnum):
     ADJUSTED = 5
 
 
+def parted(text: str) -> str:
+    """Folded, with AdjClose as two words."""
+    return folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
+
+
 def heading_words(heading: str) -> set[str]:
-    return set(re.findall(r"[^\W\d_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))))
+    return set(re.findall(r"[^\W\d_]+", parted(heading)))
 
 
 def role_of(heading: str) -> Role:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricecube.market.chains.settings import ChainSettings
-from pricecube.market.chains.table import ChainTable, is_date
+from pricecube.market.chains.table import ChainTable
 from pricecube.sheets.cells import Cells, shape_of
-from pricecube.sheets.date_shapes import ORDERS, date_shape
+from pricecube.sheets.date_shapes import ORDERS, date_shape, is_date
 from pricecube.sheets.dates import Times, dated_rows, readings_of
 from pricecube.sheets.messages import quoted
 from pricecube.sheets.number_shapes import is_missing, is_number

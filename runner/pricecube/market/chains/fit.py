@@ -55,7 +55,7 @@ def fallback(from_file: Mapping[float, float] | None, settings: ChainSettings) -
 def volatilities(quotes: Slice, prices: Array) -> Array:
     """Implied by these prices of the slice's options."""
     values = prices / (quotes.forward * quotes.discount)
-    return implied_deviations(np.log(quotes.strikes / quotes.forward), values) / math.sqrt(quotes.time)
+    return implied_deviations(quotes.log_strikes, values) / math.sqrt(quotes.time)
 
 
 def _middles(quotes: Slice) -> Array:
@@ -112,10 +112,7 @@ def _fit(name: str, market: ChainMarket) -> tuple[dict[str, Any], dict[str, floa
             [_at_the_money(own) * math.sqrt(own.time) for own in slices]
         ).tolist()
         both = list(zip(slices, deviations, strict=True))
-        prices = [
-            own.forward * own.discount * time_values(np.log(own.strikes / own.forward), at)
-            for own, at in both
-        ]
+        prices = [own.forward * own.discount * time_values(own.log_strikes, at) for own, at in both]
         return {"volatility": {own.time: at / math.sqrt(own.time) for own, at in both}}, {}, prices
     fit = fit_parametric(name, slices)
     for key in fit.at_bounds:
@@ -147,6 +144,6 @@ def _expiry_fit(expiry: Expiry, prices: Array) -> ExpiryFit:
         discount_source=expiry.found.rate_source,
         quotes_used=len(prices),
         at_the_money_volatility=_at_the_money(quotes),
-        inside_spread=float(np.mean((quotes.bids <= prices) & (prices <= quotes.asks))),
+        inside_spread=float(np.mean(quotes.are_inside(prices))),
         volatility_error=math.sqrt(np.mean((volatilities(quotes, prices) - _middles(quotes)) ** 2)),
     )

@@ -39,7 +39,7 @@ def save_smiles(fitted: Fitted, path: str) -> None:
 
 def _draw_smile(axes: Axes, quotes: Slice, prices: Array) -> None:
     bids, asks, model = (100 * volatilities(quotes, own) for own in (quotes.bids, quotes.asks, prices))
-    is_inside = (quotes.bids <= prices) & (prices <= quotes.asks)
+    is_inside = quotes.are_inside(prices)
     for chosen, colour, label in ((is_inside, "0.55", "bid to ask"), (~is_inside, _MISSED, "missed")):
         strikes = quotes.strikes[chosen]
         axes.vlines(strikes, bids[chosen], asks[chosen], color=colour, linewidth=0.8, label=label)

@@ -10,7 +10,7 @@ import numpy as np
 from pricecube.market.chains.settings import ChainSettings
 from pricecube.market.chains.vocabulary import kind_in, kind_of, meanings_of, names_kind, symbol_in
 from pricecube.sheets.cells import Cells, Indices, shape_of
-from pricecube.sheets.date_shapes import date_shape
+from pricecube.sheets.date_shapes import is_date
 from pricecube.sheets.messages import Origin
 from pricecube.sheets.number_shapes import is_missing, is_number
 from pricecube.sheets.opening import beginning, only_sheet, sheets_in
@@ -20,10 +20,6 @@ MOST_ROWS = 200_000
 MOST_COLUMNS = 500
 _MOST_LOST_FIELDS = 3
 _TOTAL = re.compile(r"(?i)(grand |sub-?)?totals?:?")
-
-
-def is_date(text: str) -> bool:
-    return date_shape(shape_of(text)) is not None
 
 
 def _is_amount(text: str) -> bool:

@@ -5,7 +5,7 @@ import functools
 import re
 from typing import NamedTuple
 
-from pricecube.sheets.vocabulary import folded, month_number, word_set
+from pricecube.sheets.vocabulary import month_number, parted, word_set
 
 CALLS, PUTS = word_set("c call calls ce"), word_set("p put puts pe")
 # Their options are European. The rest of the list is found from the quotes.
@@ -63,7 +63,7 @@ _IGNORED = word_set("usd eur opt x y")  # pandas adds x and y to the headings of
 
 
 def _words(text: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+|%", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)))
+    return re.findall(r"[^\W\d_]+|%", parted(text))
 
 
 def kind_in(text: str) -> bool | None:

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from pricecube.market.curves import vocabulary
 from pricecube.market.curves.settings import KINDS, CurveSettings
-from pricecube.market.curves.table import columns_of, is_date, is_value
+from pricecube.market.curves.table import columns_of, is_value
 from pricecube.market.curves.tenors import tenor_in
+from pricecube.sheets.date_shapes import is_date
 from pricecube.sheets.headings import columns_hint, listed_columns, matching_columns
 from pricecube.sheets.messages import Origin
 from pricecube.sheets.number_shapes import is_number
@@ -18,10 +19,6 @@ class Columns(NamedTuple):
     maturities_are_dates: bool
     values: list[int]  # several if each is headed by a date
     date: int | None
-
-
-def label(table: Table, column: int) -> str:
-    return " ".join([table.heading(column), *table.labels(column)]).strip()
 
 
 def chosen(table: Table, key: str, origin: Origin, settings: CurveSettings) -> list[int]:
@@ -56,7 +53,7 @@ def preferred(kinds: list[list[str]], settings: CurveSettings) -> list[int]:
 
 def choose_columns(table: Table, origin: Origin, settings: CurveSettings) -> Columns:
     def says(column: int, *patterns: vocabulary.Words) -> bool:
-        return any(words.search(vocabulary.spaced(label(table, column))) for words in patterns)
+        return any(words.search(vocabulary.spaced(table.full_heading(column))) for words in patterns)
 
     def only(candidates: list[int], key: str, what: str) -> int:
         if len(candidates) == 1:
@@ -107,7 +104,7 @@ def choose_columns(table: Table, origin: Origin, settings: CurveSettings) -> Col
     if by_date and not given["column"]:
         return Columns(maturity, maturity in dates, by_date, None)
     others = [n for n in others if says(n, *valued)] or others
-    kinds = [vocabulary.named_in(label(table, n), vocabulary.KINDS) for n in others]
+    kinds = [vocabulary.named_in(table.full_heading(n), vocabulary.KINDS) for n in others]
     value = only(given["column"] or [others[at] for at in preferred(kinds, settings)], "column", "curve")
 
     # Dates that differ in every row of one curve are its maturities.

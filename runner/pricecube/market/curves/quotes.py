@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricecube.market.curves import vocabulary
-from pricecube.market.curves.columns import choose_columns, chosen, date_columns, label, preferred
+from pricecube.market.curves.columns import choose_columns, chosen, date_columns, preferred
 from pricecube.market.curves.settings import CurveSettings
-from pricecube.market.curves.table import columns_of, is_date, is_value, keyed_rows, tenor_headings
+from pricecube.market.curves.table import columns_of, is_value, keyed_rows, tenor_headings
 from pricecube.market.curves.tenors import numbered_times, tenor_in, units_named
 from pricecube.sheets.cells import Cells
+from pricecube.sheets.date_shapes import is_date
 from pricecube.sheets.dates import read_dates
 from pricecube.sheets.headings import name_key
 from pricecube.sheets.messages import Origin, quoted
@@ -130,7 +131,10 @@ def _by_column(table: Table, origin: Origin, settings: CurveSettings) -> _Layout
     tenors = tenor_headings(table)
     dates = chosen(table, "date_column", origin, settings) or table.date_columns or date_columns(table)
     key, is_key = (dates[0], is_date) if dates else (min(tenors), lambda _: True)
-    worded, headings = _worded(table, [key, *tenors]), {column: label(table, column) for column in tenors}
+    worded, headings = (
+        _worded(table, [key, *tenors]),
+        {column: table.full_heading(column) for column in tenors},
+    )
     entries = []
     for line, row in keyed_rows(table, key, is_key, list(tenors), origin, "date"):
         if dates or any(map(is_value, row)):
@@ -140,7 +144,7 @@ def _by_column(table: Table, origin: Origin, settings: CurveSettings) -> _Layout
                 _Entry(line, date, tenor, cell_at(row, n), headings[n], remarks)
                 for n, tenor in tenors.items()
             ]
-    corner = label(table, key) if dates else ""
+    corner = table.full_heading(key) if dates else ""
     return _Layout(entries, "" if vocabulary.AS_OF.search(vocabulary.spaced(corner)) else corner)
 
 
@@ -148,7 +152,7 @@ def _by_row(table: Table, origin: Origin, settings: CurveSettings) -> _Layout:
     maturity, are_dates, values, date = choose_columns(table, origin, settings)
     worded, headings = (
         _worded(table, [maturity, *values]),
-        {column: label(table, column) for column in values},
+        {column: table.full_heading(column) for column in values},
     )
     is_key = is_date if are_dates else lambda text: tenor_in(text) or is_number(text) or _is_parameter(text)
     entries = []
@@ -163,7 +167,7 @@ def _by_row(table: Table, origin: Origin, settings: CurveSettings) -> _Layout:
             entries.append(
                 _Entry(line, day, row[maturity], cell_at(row, column), heading * (day != heading), remarks)
             )
-    return _Layout(entries, label(table, maturity), are_dates)
+    return _Layout(entries, table.full_heading(maturity), are_dates)
 
 
 def _is_parameter(text: str) -> bool:

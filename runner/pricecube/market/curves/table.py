@@ -6,16 +6,11 @@ from collections.abc import Callable, Iterator, Sequence
 from pricecube.market.curves import vocabulary
 from pricecube.market.curves.settings import TENOR_UNITS, CurveSettings
 from pricecube.market.curves.tenors import tenor_in
-from pricecube.sheets.cells import shape_of
-from pricecube.sheets.date_shapes import date_shape
+from pricecube.sheets.date_shapes import is_date
 from pricecube.sheets.messages import Origin, quoted
 from pricecube.sheets.number_shapes import is_missing, is_number, plain_number
 from pricecube.sheets.opening import beginning, only_sheet, sheets_in
 from pricecube.sheets.table import DIALECTS, SAMPLE_LINES, Dialect, Row, Table, cell_at, find_table, sample_of
-
-
-def is_date(text: str) -> bool:
-    return date_shape(shape_of(text)) is not None
 
 
 def is_value(text: str) -> bool:

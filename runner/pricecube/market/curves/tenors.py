@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pricecube.market.curves.settings import CurveSettings
 from pricecube.sheets.messages import Origin, quoted
-from pricecube.sheets.vocabulary import folded
+from pricecube.sheets.vocabulary import folded, parted
 
 UNIT_WORDS = {
     "years": "y|yrs?|years?|jahre?n?|ans?|annees?|anos?|anni|tahun|年",
@@ -60,7 +60,7 @@ def tenor_in(text: str) -> Tenor | None:
 
 
 def units_named(label: str) -> list[str]:
-    text = re.sub(r"year ?frac\w*", "years", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label)))
+    text = re.sub(r"year ?frac\w*", "years", parted(label))
     return [unit for unit, words in UNIT_WORDS.items() if re.search(rf"(?<![a-z])({words})(?![a-z])", text)]
 
 

@@ -3,14 +3,14 @@
 import re
 
 from pricecube.market.curves.tenors import UNIT_WORDS
-from pricecube.sheets.vocabulary import folded
+from pricecube.sheets.vocabulary import parted
 
 Words = re.Pattern[str]
 
 
 def spaced(text: str) -> str:
     """Folded, with ZeroRate and zero_rate as two words."""
-    return folded(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text))
+    return parted(text.replace("_", " "))
 
 
 def _words(*patterns: str) -> Words:
