@@ -1,11 +1,11 @@
 """Small cubes as a release stored them, each in an archive beside the values that it then opened with.
 
-`python -m tests.release.cubes FOLDER` writes them. Run it only under the release that is to be pinned.
+`python -m tests.release.cubes` writes those that are missing. Run it under the release that is to be pinned.
 """
 
+import contextlib
 import json
 import shutil
-import sys
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
@@ -21,6 +21,7 @@ FOLDER = ROOT / "tests/data/released"
 class Sample(NamedTuple):
     overrides: tuple[str, ...]
     extension: tuple[str, ...]
+    format: int = 1
 
 
 SAMPLES = {
@@ -50,6 +51,37 @@ SAMPLES = {
         ),
         ("paths=5e3", "seed=0,1"),
     ),
+    "book": Sample(
+        (
+            *("cases=examples/book.csv", "today=2026-01-05", "model=gbm,heston", "sensitivities=true"),
+            *("model.rate={3M:0.05,2Y:0.04}", "model.cash_dividends={2026-06-15:1.5}", "paths=500,2000"),
+        ),
+        ("paths=3000", "seed=0,1"),
+        format=2,
+    ),
+    "design": Sample(
+        (
+            *("model=rough_bergomi,sabr", "samples=2", "model.rho=interval(-0.9,-0.1)", "paths=1000"),
+            *("option.maturity=1,2", "option.strike=90,100,110"),
+        ),
+        ("paths=2000", "option.strike=120"),
+        format=2,
+    ),
+    "own-levels": Sample(
+        ("model=cev", "model.steps_per_year=4", "estimator=plain,sobol", "levels=2", "paths=1000"),
+        ("paths=2000", "option.strike=100,105"),
+        format=2,
+    ),
+    "multilevel": Sample(
+        ("model=cev", "model.steps_per_year=2", "estimator=multilevel,forward", "tolerance=0.5", "paths=1e5"),
+        ("paths=2e5", "option.strike=100,105"),
+        format=2,
+    ),
+    "unfinished-notes": Sample(
+        ("option=autocallable,touch", "model=bates,hull_white", "estimator=plain,sobol", "paths=1e3,2e5"),
+        ("paths=5e3", "seed=0,1"),
+        format=2,
+    ),
 }
 
 
@@ -61,21 +93,22 @@ def described(cube):
     return {name: {"dims": list(own.dims), "values": values(own.values)} for name, own in variables}
 
 
-def _record(name, folder, scratch):
+def _record(name):
     from tests.runner.harness import stopped_run
 
     def run():
-        pricecube.run(SAMPLES[name].overrides, scratch / name, config_dir=scratch / "examples")
+        pricecube.run(SAMPLES[name].overrides, name, config_dir="examples")
 
-    stopped_run(run, merges=5) if name == "unfinished" else run()
-    shutil.make_archive(folder / name, "zip", scratch / name)
-    variables = described(pricecube.open(scratch / name))
+    stopped_run(run, merges=5) if name.startswith("unfinished") else run()
+    shutil.make_archive(FOLDER / name, "zip", name)
+    variables = described(pricecube.open(name))
     lines = (f"{json.dumps(name)}: {json.dumps(variable)}" for name, variable in variables.items())
-    (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (FOLDER / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as temporary:
-        shutil.copytree(ROOT / "examples", Path(temporary, "examples"))
+    with tempfile.TemporaryDirectory() as temporary, contextlib.chdir(temporary):
+        shutil.copytree(ROOT / "examples", "examples")
         for sample in SAMPLES:
-            _record(sample, Path(sys.argv[1]), Path(temporary))
+            if not (FOLDER / f"{sample}.zip").exists():
+                _record(sample)

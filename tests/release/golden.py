@@ -1,6 +1,6 @@
 """Prices over the matrix of options, models and estimators, as a release gave them.
 
-    python -m tests.release.golden record FILE     under the release that is to be pinned
+    python -m tests.release.golden record FILE     adds the cases that FILE lacks, under the release to pin
     python -m tests.release.golden compare FILE    lists every number whose bits differ
 
 Bits repeat only on one kind of CPU, so record before a change and compare after it.
@@ -60,6 +60,27 @@ MODELS = {
     "heston": {"name": "heston", "dividend": 0.03},
     "wild heston": {"name": "heston", "kappa": 0.2, "xi": 2, "rho": 0.6, "steps_per_year": 24},
 }
+# Each of these is pinned under the fixed estimators, with one partner.
+LATER_OPTIONS = {
+    "touch": {"name": "touch", "lower": 85, "upper": 120, "steps": 6},
+    "autocallable": {"name": "autocallable", "memory": True},
+    "seasoned asian": {"name": "asian", "observation_times": [0.2, 0.5, 0.9], "past_fixings": [95, 104]},
+    "spread": {"name": "european", "underlying": "sum", "weights": [1, -1], "strike": 1},
+}
+SMILES = {"times": [0.5, 1], "strikes": [80, 100, 120], "volatilities": [[0.25, 0.2, 0.18]] * 2}
+CEV = {"file": str(ROOT / "examples/model/cev.py"), "spot": 100, "rate": 0.05, "volatility": 2, "beta": 0.5}
+LATER_MODELS = {
+    **{name: {"name": name} for name in ("bates", "sabr", "hull_white", "rough_bergomi", "multi_heston")},
+    "local_vol": {"name": "local_vol", "surface": SMILES},
+    "cev": {"name": "custom", **CEV},
+    "euler heston": {"name": "heston", "variance_scheme": "euler"},
+    "curves": {"name": "gbm", "rate": {0.5: 0.02, 2: 0.04}, "cash_dividends": {0.4: 2}},
+}
+LATER = [*((own, "multi_gbm") for own in LATER_OPTIONS), *(("asian", own) for own in LATER_MODELS)]
+CASES = dict.fromkeys(itertools.product(OPTIONS, MODELS), ESTIMATORS)
+CASES |= dict.fromkeys(LATER, FIXED_ESTIMATORS)
+OPTIONS |= LATER_OPTIONS
+MODELS |= LATER_MODELS
 
 
 def is_fixed(option, estimator):
@@ -80,15 +101,19 @@ def results(option, model, estimator):
     return {name: value.tolist() for name, value in values.items() if not np.isnan(value).all()}
 
 
-def everything():
-    for case in itertools.product(OPTIONS, MODELS, ESTIMATORS):
-        yield "/".join(case), results(*case)
+def everything(skipped=()):
+    for pair, estimators in CASES.items():
+        for estimator in () if pair in skipped else estimators:
+            yield "/".join((*pair, estimator)), results(*pair, estimator)
 
 
 if __name__ == "__main__":
     action, file = sys.argv[1], Path(sys.argv[2])
     if action == "record":
-        lines = (f"{json.dumps(case)}: {json.dumps(values)}" for case, values in everything() if values)
+        kept = json.loads(file.read_text()) if file.exists() else {}
+        pinned = {tuple(case.split("/")[:2]) for case in kept}
+        kept |= {case: own for case, own in everything(pinned) if own}
+        lines = (f"{json.dumps(case)}: {json.dumps(values)}" for case, values in kept.items())
         file.write_text("{\n" + ",\n".join(lines) + "\n}\n")
     else:
         recorded = json.loads(file.read_text())

@@ -1,6 +1,6 @@
 """Lists a release's public surface, with its defaults, from its parsers, signatures and specifications.
 
-`tests/data/released/surface.json` is what this prints under release a1abdec:
+`tests/data/released/surface.json` is what this prints under a1abdec, and `surface-0.2.json` under 0.2:
 
     python tests/release/surface_inventory.py
 """
@@ -86,7 +86,7 @@ def surface():
 
 
 def _of_the_release():
-    """What only that release's private names can list. The tests check these by their effects."""
+    """What only the first release's private names can list. The tests check these by their effects."""
     from pricecube.grid.keys import default_settings
     from pricecube.market.history import HISTORY_KEYS
     from pricecube_pricing.options.custom import Custom
@@ -104,10 +104,11 @@ def _of_the_release():
 
 
 if __name__ == "__main__":
+    is_first = not hasattr(pricecube, "Custom")
     sections = (
         f"{json.dumps(section)}: {{\n"
         + ",\n".join(f"  {json.dumps(name)}: {json.dumps(entry)}" for name, entry in entries.items())
         + "\n}"
-        for section, entries in (surface() | _of_the_release()).items()
+        for section, entries in (surface() | (_of_the_release() if is_first else {})).items()
     )
     print("{\n" + ",\n".join(sections) + "\n}")

@@ -3,15 +3,14 @@ import math
 
 import pytest
 
-from tests.release.golden import ESTIMATORS, MODELS, OPTIONS, RECORDED, is_fixed, results
+from tests.release.golden import CASES, RECORDED, is_fixed, results
 
 GOLDEN = json.loads(RECORDED.read_text())
 
 
-@pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("option", OPTIONS)
+@pytest.mark.parametrize(("option", "model"), CASES)
 def test_released_prices_hold(option, model):
-    for estimator in ESTIMATORS:
+    for estimator in CASES[option, model]:
         if (released := GOLDEN.get(f"{option}/{model}/{estimator}")) is None:
             assert estimator == "conditional"
             continue

@@ -55,9 +55,13 @@ def losses(released, now, path=()):
     ]
 
 
-def test_no_name_argument_flag_key_or_default_is_lost():
-    now = surface_inventory.surface()
-    assert losses({section: RELEASED[section] for section in now}, now) == []
+@pytest.mark.parametrize("file", ["surface.json", "surface-0.2.json"])
+def test_no_name_argument_flag_key_or_default_is_lost(file):
+    now, released = (
+        surface_inventory.surface(),
+        json.loads(surface_inventory.RECORDED.with_name(file).read_text()),
+    )
+    assert losses({section: released[section] for section in now}, now) == []
 
 
 @pytest.mark.parametrize(
