@@ -83,6 +83,20 @@ def test_the_hash_ignores_layout_comments_and_what_it_does_not_use():
     assert pack("", names["payoff"]).tag == tag(f"import numpy as np\n{source}")
 
 
+@pytest.mark.parametrize(
+    "definition",
+    [
+        "class Terms(typing.NamedTuple):\n cap: float = 30",
+        "class Terms:\n cap: float = 30\n def scaled(self, by: float) -> 'Terms': ...",
+        "@dataclasses.dataclass(frozen=True, slots=True)\nclass Terms:\n cap: float = 30",
+    ],
+)
+def test_a_class_may_have_annotations(definition):
+    text = f"import dataclasses, typing\n{definition}\ndef payoff(x: float) -> float: return x + Terms().cap"
+    assert pack("", defined(text)["payoff"]).function(1) == 31
+    assert tag(text) != tag(text.replace("30", "31"))
+
+
 @pytest.mark.slow
 def test_another_process_finds_the_same_hash():
     script = f"{NOTEBOOK}\nfrom pricecube_pricing.own.packed import pack\nprint(pack('', payoff).tag)"

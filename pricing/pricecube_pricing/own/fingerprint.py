@@ -130,6 +130,8 @@ class Fingerprint:
 
 def _does_something(name: str, item: object) -> bool:
     """Of what a class holds, all but Python's own bookkeeping."""
+    if name.startswith("__annotate"):  # from Python 3.14, a function that gives the annotations
+        return False
     if name.startswith("__") or name == "_abc_impl":
         return isinstance(item, types.FunctionType | staticmethod | classmethod)
     return not type(item).__name__.endswith(("_descriptor", "_tuplegetter"))

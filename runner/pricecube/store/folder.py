@@ -68,7 +68,7 @@ class Folder(LeasedFiles):
         staged: dict[str, Path] = {}  # only those that are whole
 
         def make_folder(name: str) -> None:
-            self._writable(name).parent.mkdir(parents=True, exist_ok=True)
+            _make_folder(self._writable(name).parent)
 
         def stage(name: str) -> None:
             """From the start each time: after a failed sync, the next may succeed with the data lost."""
@@ -171,7 +171,7 @@ class Folder(LeasedFiles):
 
     def _take_system_lock(self, name: str) -> SystemLock:
         path = self._writable(name)
-        path.parent.mkdir(parents=True, exist_ok=True)
+        _make_folder(path.parent)
         with contextlib.suppress(FileNotFoundError):
             if not stat.S_ISREG(path.lstat().st_mode):
                 raise InputError(f"{self.location}: {name} is not a plain file; remove it")
@@ -224,6 +224,16 @@ def _mode(path: Path) -> int:
         if isinstance(error, _ABSENT) or error.errno == errno.ELOOP:
             return 0
         raise
+
+
+def _make_folder(path: Path) -> None:
+    """From Python 3.14, `mkdir` takes a folder that it failed to look at for a file in the way."""
+    while True:
+        try:
+            return path.mkdir(parents=True, exist_ok=True)
+        except FileExistsError as error:
+            if not stat.S_ISDIR(_mode(Path(error.filename))):
+                raise
 
 
 def _resolved(path: Path) -> Path:

@@ -11,6 +11,7 @@ from tests.runner.harness import DONE, FAILED
 
 _SITECUSTOMIZE = """
 import os, select, selectors, signal, stat, subprocess, sys
+os.supports_dir_fd.clear()  # or else shutil would take its Unix way, which needs O_NONBLOCK
 import locket  # Dask's locks, which on Windows use msvcrt
 
 for module, names in {
@@ -64,7 +65,7 @@ def test_ctrl_c_with_a_worker_frozen_then_resume_from_an_unguarded_script(tmp_pa
         worker.suspend()
         for process in (psutil.Process(run.pid), *family):  # as a console does
             process.send_signal(signal.SIGINT)
-        assert run.finish() == 130
+        assert run.finish() == 130, run.output
         assert "Traceback" not in run.output
         harness.until(lambda: not any(map(harness.is_alive, family)))
     (tmp_path / "hold").unlink()

@@ -139,7 +139,7 @@ def _dated(
     days = stamps.astype("datetime64[D]")
     if days_left is not None:
         left = np.where(np.isfinite(days_left), days_left, 0).round().astype("timedelta64[D]")
-        left[~np.isfinite(days_left)] = np.timedelta64("NaT")
+        left[~np.isfinite(days_left)] = np.timedelta64("NaT", "D")
         if np.isnat(expiries).all():
             expiries = (np.datetime64(settings.today) if np.isnat(days).all() else days) + left
         elif not np.isnat(implied := expiries - left).all():

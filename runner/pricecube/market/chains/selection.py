@@ -49,7 +49,8 @@ def of_the_day(chain: Chain, settings: ChainSettings, dropped: Dropped) -> Quote
     if (quotes.days == chain.today).any():
         quotes = dropped.keep(quotes, "other_day", (quotes.days != chain.today) & ~np.isnat(quotes.days))
     quotes = dropped.keep(quotes, "other_root", ~np.isin(quotes.roots, _roots(quotes, chain, settings)))
-    is_other = np.isnat(quotes.expiries) | (quotes.expiries - chain.today > 365 * checks.MAX_YEARS)
+    latest = chain.today + np.timedelta64(365 * checks.MAX_YEARS, "D")
+    is_other = np.isnat(quotes.expiries) | (quotes.expiries > latest)
     if settings.expiry:
         is_other |= quotes.expiries != np.datetime64(settings.expiry)
     quotes = dropped.keep(quotes, "other_expiry", is_other)
