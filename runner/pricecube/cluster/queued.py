@@ -32,6 +32,7 @@ from pricecube.cluster.errors import ClusterError, notify
 from pricecube.cluster.job_script import configured, job_bytes, make_job
 from pricecube.cluster.memory import Pools
 from pricecube.cluster.settings import Queued
+from pricecube.cluster.tls import isolate_failures
 from pricecube.cluster.watch import Pulses
 from pricecube_pricing.checks import refuse
 
@@ -158,6 +159,7 @@ def scheduler_host(settings: Queued) -> str:
 
 @contextlib.contextmanager
 def queued_cluster(settings: Queued) -> Iterator[Cluster]:
+    isolate_failures()
     protocol = "tls://" if settings.tls else "tcp://"
     with quiet_dask(), contextlib.ExitStack() as stack:
         shared = os.path.expandvars(configured(settings, "shared-temp-directory") or "~")

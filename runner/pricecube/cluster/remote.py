@@ -12,6 +12,7 @@ from distributed import Client, Security
 from pricecube.cluster.base import NOTICE_SECONDS, Cluster, quiet_dask
 from pricecube.cluster.errors import ClusterError, notify
 from pricecube.cluster.settings import Remote
+from pricecube.cluster.tls import isolate_failures
 from pricecube.cluster.watch import SCHEDULER_SECONDS
 from pricecube_pricing.errors import InputError
 
@@ -62,6 +63,7 @@ def _cause(error: BaseException) -> str:
 
 @contextlib.contextmanager
 def remote_cluster(settings: Remote, tick: Callable[[], None]) -> Iterator[Cluster]:
+    isolate_failures()
     security, address = tls_keys(settings), str(settings.address)
     if "://" not in address:
         address = f"{'tls' if security.get_connection_args('client')['ssl_context'] else 'tcp'}://{address}"

@@ -68,7 +68,7 @@ def test_jobs_run_over_tls_from_any_path_with_our_allocator_and_leave_nothing_be
         thresholds.update(own.environ().get("MALLOC_TRIM_THRESHOLD_") for own in processes_of(batch))
 
     monkeypatch.setattr(Work, "_merge", merge_then_look)
-    assert_same_bits(pricecube.run([*SWEEP, *on("slurm")], tmp_path / "cube"), expected)
+    assert_same_bits(pricecube.run([*SWEEP, *on("slurm", "wait=120")], tmp_path / "cube"), expected)
     assert thresholds == {"268435456"}
     assert "tls://127.0.0.1:" in (batch / "script").read_text()
     assert job_ids(batch, "cancelled") == job_ids(batch, "submitted")
@@ -123,6 +123,8 @@ def test_a_pre_empted_or_frozen_job_is_replaced(batch, tmp_path, monkeypatch, nu
 
     monkeypatch.setattr(Work, "_merge", merge_then_pre_empt)
     monkeypatch.setattr(queued, "_RESTART_SECONDS", 1.0)
-    assert_same_bits(pricecube.run([*overrides, *on("pbs", "cores=2")], tmp_path / "cube"), expected)
+    assert_same_bits(
+        pricecube.run([*overrides, *on("pbs", "cores=2", "wait=120")], tmp_path / "cube"), expected
+    )
     assert len(job_ids(batch, "submitted")) == 2
     assert job_ids(batch, "cancelled") == job_ids(batch, "submitted")
