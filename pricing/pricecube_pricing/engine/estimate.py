@@ -56,6 +56,5 @@ def estimate_levels(job: Job, paths: int) -> Estimate:
         np.array([arrays[name][1:], arrays[f"{name}_stderr"][1:]])
         for name in (DIFFERENCE, f"{DIFFERENCE}_variance")
     )
-    found = study(finest["price"], finest["stderr"], differences, variances)._asdict()
-    found["extrapolated_price_reliable"] &= finest["interval_reliable"]
-    return Estimate(**finest | arrays | found)
+    found = study(finest["price"], finest["stderr"], differences, variances, finest["interval_reliable"])
+    return Estimate(**finest | arrays | found._asdict())

@@ -26,9 +26,9 @@ def _number(setup: Setup, name: str) -> int:
 
 
 def _doubts(setup: Setup, quantity: int) -> Doubts:
-    fewest, hazards, biases, settled, _ = setup.doubts
+    fewest, hazards, biases, settled, _, fewest_of = setup.doubts
     return Doubts(
-        fewest,
+        max([fewest, *fewest_of[quantity:][:1]]),
         tuple(hazard for hazard in hazards if hazard.quantity == quantity),
         tuple(bias for bias in biases if bias.quantity == quantity),
         (quantity,) * (quantity in settled),
@@ -47,7 +47,7 @@ def estimating(layout: Layout, setups: Sequence[Setup], name: str) -> Callable[[
     is_settled = np.array([bool(own.settled) for own in known])[kind_of]
     is_certain = setups.each(lambda setup: setup.is_certain) | is_settled
     table, jobs = layout.table[rows[owners]], len(setups)
-    fewest = setups.each(lambda setup: setup.doubts.fewest_paths)[owners]
+    fewest = np.array([own.fewest_paths for own in known])[kind_of[owners]]
     finite = setups.each(lambda setup: setup.has_finite_variance)
     is_weighted = setups.each(lambda setup: setup.doubts.is_weighted)
     multilevel = {

@@ -14,6 +14,7 @@ from pricecube_pricing.estimators.legs import constant_of
 from pricecube_pricing.estimators.levels import DIFFERENCE
 from pricecube_pricing.estimators.method import Method
 from pricecube_pricing.estimators.tilts import expected_jumps
+from pricecube_pricing.formulas.normal import normal_cdf
 from pricecube_pricing.job import Job
 from pricecube_pricing.models.base import Model, step_lengths
 from pricecube_pricing.models.custom import Custom
@@ -63,7 +64,8 @@ def doubts_of(recipe: Recipe) -> Doubts:
     idle = tuple(quantity for quantity, name in names if name in zeros)
     fewest = fewest_paths(job.option, job.model, method, recipe.widening)
     is_weighted = method.importance and job.option.name != "custom"
-    return Doubts(fewest, tuple(hazards), tuple(biases), idle, is_weighted)
+    each = [recipe.slopes[name].fewest_paths if name in recipe.slopes else 0.0 for name in recipe.columns]
+    return Doubts(fewest, tuple(hazards), tuple(biases), idle, is_weighted, tuple(each) if any(each) else ())
 
 
 def has_rare_jumps(job: Job) -> bool:
@@ -249,10 +251,6 @@ def _lone_jumps(quantity: int, points: Array, lines: Array, is_exact: bool) -> l
     ]
 
 
-def _chance(deviations: float) -> float:
-    return math.erfc(abs(deviations) / math.sqrt(2)) / 2
-
-
 def _largest_jump(quantity: int, points: Array, lines: Array, is_exact: bool) -> list[Hazard]:
     """A jump is a rise that differs the same way from the rises on both sides of it. A corner is not one."""
     from scipy.special import ndtr
@@ -284,6 +282,6 @@ def _tails(quantity: int, points: Array, lines: Array, fatness: float) -> list[H
     for edge in np.searchsorted(points, _EDGES).tolist():
         effects = sides[:, edge:] @ densities[edge:] / densities[edge:].sum() - sides[:, edge]
         if (effect := float(np.abs(effects).max())) > spread:
-            chance = _chance(points[edge] / fatness)
+            chance = normal_cdf(-points[edge] / fatness)
             hazards.append(Hazard(quantity, chance, (effect,), resolved_at=SCRAMBLES / chance))
     return hazards

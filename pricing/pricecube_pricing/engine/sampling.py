@@ -13,6 +13,7 @@ from scipy.special import ndtr
 
 from pricecube_pricing.curves.times import SAME_TIME
 from pricecube_pricing.engine.draws import block_lanes
+from pricecube_pricing.engine.stages import summary_buffer
 from pricecube_pricing.engine.tasks import train
 from pricecube_pricing.errors import InputError
 from pricecube_pricing.job import Job
@@ -27,8 +28,6 @@ from pricecube_pricing.sensitivities.sizes import spot_sizes
 from pricecube_pricing.simd.arrays import Array, Integers, Scratch, aligned
 
 _DRAWN_STEPS = 120
-# Kernels are compiled for rows that are not contiguous, as the engine's are not.
-_PADDING = 8
 
 
 class SamplePaths(NamedTuple):
@@ -153,7 +152,7 @@ class Settlement:
         average = np.full(lanes, np.nan)
         summaries = []
         for summary in self._payoff.summaries:
-            rows = aligned(summary.rows, lanes + _PADDING)[:, :lanes]
+            rows = summary_buffer(summary, lanes)
             summary.fill(paths, rows)
             if isinstance(summary, Average):
                 average = rows[0] * self._job.option.scale(model).unit * growth

@@ -52,6 +52,7 @@ class Doubts(NamedTuple):
     biases: tuple[Bias, ...] = ()
     settled: tuple[int, ...] = ()  # the quantities that are known to be zero
     is_weighted: bool = False  # a price of one sign under importance, where every path may pay a little
+    fewest_of: tuple[float, ...] = ()  # by quantity, if any needs more paths than the price
 
     @classmethod
     def from_json(cls, values: Sequence[Any]) -> "Doubts":
@@ -61,7 +62,8 @@ class Doubts(NamedTuple):
             tuple(Hazard(own, chance, tuple(effects), *rest) for own, chance, effects, *rest in hazards),
             tuple(map(Bias._make, biases)),
             tuple(*later[:1]),
-            *later[1:],
+            *later[1:2],
+            *map(tuple, later[2:]),
         )
 
 

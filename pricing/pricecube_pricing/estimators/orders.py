@@ -116,7 +116,9 @@ def _fitted_bias(means: Array, errors: Array, weak: Order) -> tuple[float, float
     return -means[last] * tails[0], math.hypot(errors[last] * tails[0], doubt)
 
 
-def study(price: float, stderr: float, differences: Array, variances: Array) -> Study:
+def study(
+    price: float, stderr: float, differences: Array, variances: Array, is_reliable: bool = True
+) -> Study:
     """From the finest level's price, and [value or its error, level] of the levels after 0."""
     means, errors = differences
     # Differences that are only rounding may be steady enough to pass for a bias.
@@ -131,5 +133,5 @@ def study(price: float, stderr: float, differences: Array, variances: Array) -> 
     return Study(
         *(weak.order, weak.stderr, weak.is_reliable, spread.order, spread.stderr, spread.is_reliable),
         *(float(bias), error, float(price - bias), math.hypot(stderr, error)),
-        is_exact or (len(means) > 2 and not weak.is_slow),
+        is_reliable and (is_exact or (len(means) > 2 and not weak.is_slow)),
     )

@@ -132,6 +132,14 @@ def known_variances(variances: Curve, times: Array) -> Array:
     return shared(np.concatenate([[0.0], variances.mean(times[1:], times[:-1]) * np.diff(times)]))
 
 
+def summed_variances(totals: Array, scratch: Scratch) -> Array:
+    """`step_variances`, where the state holds their running total."""
+    out = scratch.get("step variances", *totals.shape)
+    out[0] = 0.0
+    np.subtract(totals[1:], totals[:-1], out=out[1:])
+    return out
+
+
 @kernel
 def pay_dividends(state: Array, row: int, amounts: Array, has_logs: bool) -> None:
     """Fill a row from the one before. No price falls below zero."""

@@ -21,7 +21,7 @@ from pricecube_pricing.formulas.law import Law
 from pricecube_pricing.formulas.square_root import SquareRootProcess
 from pricecube_pricing.key_types import Curved, Number
 from pricecube_pricing.models.base import OneAssetModel, SteppedModel, rate_key, step_lengths
-from pricecube_pricing.models.dynamics import Dynamics, KnownRateDynamics
+from pricecube_pricing.models.dynamics import Dynamics, KnownRateDynamics, summed_variances
 from pricecube_pricing.models.paths import Paths, Timeline
 from pricecube_pricing.models.qe import QE, ROUGHEST, roughness
 from pricecube_pricing.models.reversal import ReversibleDynamics
@@ -189,10 +189,7 @@ class _TracedDynamics(TracedDynamics):
         self._model = model
 
     def step_variances(self, state: Array, scratch: Scratch) -> Array:
-        out, integrals = scratch.get("step variances", *state.shape[1:]), state[STEP_VARIANCE]
-        out[0] = 0.0
-        np.subtract(integrals[1:], integrals[:-1], out=out[1:])
-        return out
+        return summed_variances(state[STEP_VARIANCE], scratch)
 
     @functools.cached_property
     def _unexplained(self) -> Array:

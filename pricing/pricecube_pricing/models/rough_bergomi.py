@@ -24,7 +24,7 @@ from pricecube_pricing.formulas.law import Law, lognormal_law
 from pricecube_pricing.key_types import Curved, Number
 from pricecube_pricing.models import volterra
 from pricecube_pricing.models.base import OneAssetModel, SteppedModel, rate_key, step_lengths, volatility_key
-from pricecube_pricing.models.dynamics import Dynamics
+from pricecube_pricing.models.dynamics import Dynamics, summed_variances
 from pricecube_pricing.models.paths import Paths, Timeline
 from pricecube_pricing.models.shocks import Shocks
 from pricecube_pricing.models.traced import State, TracedDynamics
@@ -126,10 +126,7 @@ class _Dynamics(TracedDynamics):
         return terms | {"offset": -volterra.foreseen_variances(loadings, decays, gains)}
 
     def step_variances(self, state: Array, scratch: Scratch) -> Array:
-        out, totals = scratch.get("step variances", *state.shape[1:]), state[TOTAL_VARIANCE]
-        out[0] = 0.0
-        np.subtract(totals[1:], totals[:-1], out=out[1:])
-        return out
+        return summed_variances(state[TOTAL_VARIANCE], scratch)
 
     def own_shocks(self, paths: Paths) -> list[Shocks]:
         draws, scratch = paths.draws, paths.scratch

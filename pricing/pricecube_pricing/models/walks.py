@@ -20,7 +20,7 @@ from pricecube_pricing.simd.vector import WIDTH, store
 
 _DROP = -1  # among the kinds of fold
 _LANES = 8 * TILE
-_NO_DRAWS, _NO_STREAM = np.empty((0, 0, 0)), Stream(0).address
+_NO_STREAM = Stream(0).address
 
 
 class Walk:

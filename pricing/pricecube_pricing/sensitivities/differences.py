@@ -29,7 +29,7 @@ from pricecube_pricing.payoffs.payoff import Payoff, certain
 from pricecube_pricing.sensitivities.adjoints import Adjoint, adjoint_of, is_differentiable
 from pricecube_pricing.sensitivities.forms import JumpScore, differentiated, for_adjoint, is_conditioned
 from pricecube_pricing.sensitivities.parameters import LIFE, Parameter
-from pricecube_pricing.sensitivities.sizes import tiny_bump, wide_bump
+from pricecube_pricing.sensitivities.sizes import paths_to_part, tiny_bump, wide_bump
 from pricecube_pricing.sensitivities.stencils import Stencil
 
 _FORWARD = {0: -1.0, 1: 1.0}
@@ -46,6 +46,7 @@ class Slope(NamedTuple):
     columns: list[Column]  # its own, then those of its controls
     bias: float  # at most this share of its simulated part
     method: str
+    fewest_paths: float = 0.0  # for a reliable error
 
 
 class Scheme(NamedTuple):
@@ -238,8 +239,9 @@ class Differences:
         bias = FINE_BIAS if is_tiny else _WIDE_BIAS * (len(scheme.stencil) - 1)
         method = self.prefix + ("adjoint" if scheme.by_adjoint else "pathwise bump" if is_tiny else "bump")
         method += " over a bump" * (scheme.by_adjoint and not is_tiny)
+        fewest = 0.0 if scheme.by_adjoint else paths_to_part(parameter, model)
         if not (isinstance(model, JumpingModel) and model.jump_intensity):
-            return Slope([column], bias, method)
+            return Slope([column], bias, method, fewest)
         # A bump holds the jumps' counts.
         if parameter is LIFE:  # a moment more would bring one more jump, at their rate
             jumped = model.replace(_extra_jump=True)
@@ -250,4 +252,4 @@ class Differences:
             alone = score.times(Payoff((), lambda out: out.fill(1.0)))
             column.append((1.0, self.base.paying(score.times(self.base.payoff))))
             return Slope([column, [(1.0, self.base.paying(alone))]], bias, "likelihood ratio")
-        return Slope([column], bias, method)
+        return Slope([column], bias, method, fewest)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from pricecube_pricing.estimators.controls import Controls
 from pricecube_pricing.estimators.corners import spot_corners, spot_room
 from pricecube_pricing.estimators.legs import Column, Leg
-from pricecube_pricing.estimators.rarity import deviations_to_payment
+from pricecube_pricing.estimators.rarity import deviations_to_payment, deviations_to_surprise
 from pricecube_pricing.models.base import Model
 from pricecube_pricing.models.jumps import JumpingModel
 from pricecube_pricing.options.american import American
@@ -207,17 +207,23 @@ def slopes_of(
     found = _Slopes(option, model, conditional, moving, controls, others)
     by_wanted = {own: found.of(own) for own in moving}
     by_wanted |= dict.fromkeys(idle, Slope([[(1.0, Leg(option, model, certain(0.0)))]], 0.0, IDLE))
-    deviations = deviations_to_payment(option, model)
     has_policy = isinstance(option, American) and option.bias_note(model)
     slopes = {}
     for name, own in wanted.items():
         if slope := by_wanted[own]:
-            (column, *rest), bias = slope.columns, steepened(slope.bias, deviations)
+            (column, *rest), bias = slope.columns, steepened(slope.bias, _deviations(option, model, own[0]))
             if has_policy:
                 bias += _HELD_STOPS_BIAS if "adjoint" in slope.method else _POLICY_BIAS
             column = [(-weight, leg) for weight, leg in column] if name == "theta" else column
-            slopes[name] = Slope([column, *rest], bias, slope.method)
+            slopes[name] = slope._replace(columns=[column, *rest], bias=bias)
     return slopes
+
+
+def _deviations(option: Option, model: Model, parameter: Parameter) -> float:
+    """Cash that is nearly sure to be paid has the slopes of its rare loss, unless its discount moves."""
+    moves_discount = parameter is LIFE or parameter.key == "rate" or not model.has_constant_rate
+    to_loss = 0.0 if moves_discount else deviations_to_surprise(option, model)
+    return max(deviations_to_payment(option, model), to_loss)
 
 
 def steepened(bias: float, deviations: float) -> float:

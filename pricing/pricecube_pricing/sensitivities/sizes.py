@@ -1,4 +1,4 @@
-"""How far each parameter is bumped."""
+"""How far each parameter is bumped, and how many paths a bump needs."""
 
 import math
 
@@ -7,8 +7,12 @@ import numpy as np
 from pricecube_pricing.errors import InputError, UserCodeError
 from pricecube_pricing.estimators.corners import first_date_gap
 from pricecube_pricing.models.base import Model
+from pricecube_pricing.models.cir import CIR
 from pricecube_pricing.models.custom import Custom
+from pricecube_pricing.models.heston import Heston
 from pricecube_pricing.models.jumps import diffusion_of
+from pricecube_pricing.models.multi_heston import MultiHeston
+from pricecube_pricing.models.qe import ROUGHEST, roughness
 from pricecube_pricing.options.american import American
 from pricecube_pricing.options.base import Option
 from pricecube_pricing.sensitivities.parameters import LIFE, Parameter
@@ -16,6 +20,7 @@ from pricecube_pricing.sensitivities.parameters import LIFE, Parameter
 _TINY_BUMP = 2.0**-23
 _TINY_SHARE = 2.0**-15  # of a wide bump
 _MOST_SHIFT, _MOST_TRIALS = 0.08, 8  # of a user's paths, as a share of their spread
+_PATHS_A_ROUGHNESS, _MOST_TO_PART = 1000, 50_000  # measured, by coverage over seeds
 
 
 def spot_sizes(model: Model, life: float) -> tuple[float, ...]:
@@ -94,13 +99,28 @@ def _usual_bump(parameter: Parameter, option: Option, model: Model) -> float:
         return volatility / (400 if parameter.node else 40)
     if key in ("v0", "theta") and not is_own:
         return volatility**2 / 20
-    if key in ("rho", "correlation"):
-        return 0.02
+    if key in ("rho", "correlation"):  # a price bends on the scale of what is left to 1
+        return float(np.clip((1 - abs(parameter.value(model))) / 20, 0.002, 0.02))
     if key == "jump_mean" and not is_own:
         return max(abs(parameter.value(model)), volatility * math.sqrt(life)) / 40
     if key == "beta":  # a power of the price
         return 0.025 / max(abs(math.log(spot_sizes(model, life)[asset])), 1.0)
     return float(abs(parameter.value(model)) / 40 or 0.01)
+
+
+def paths_to_part(parameter: Parameter, model: Model) -> float:
+    """If a square-root process lingers at zero, a bump parts a few paths from their twins, and these carry
+    the slope. A sample that has none of them looks regular."""
+    if isinstance(model, MultiHeston):
+        return max(paths_to_part(parameter, asset) for asset in model.assets)
+    if parameter.key not in (LIFE.key, "v0", "r0", "kappa", "theta", "xi", "rate_volatility"):
+        return 0.0
+    if not isinstance(model, Heston | CIR):
+        return 0.0
+    rough = roughness(
+        model.kappa, model.theta, model.xi if isinstance(model, Heston) else model.rate_volatility
+    )
+    return min(_PATHS_A_ROUGHNESS * rough, _MOST_TO_PART) if rough > ROUGHEST else 0.0
 
 
 def tiny_bump(parameter: Parameter, model: Model, wide: float) -> float:

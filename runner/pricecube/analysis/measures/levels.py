@@ -65,12 +65,15 @@ def step_orders(cube: xr.Dataset) -> xr.Dataset:
     series = np.array([whole[name].values for name in whole.data_vars])
     outer = dimensions(cube)[:-1]
     cells = cube.isel({LEVEL: xr.DataArray(finest, dims=outer)}).reset_coords(LEVEL)
-    prices, errors, counts = cells["price"].values, cells["stderr"].values, cells[LEVEL].values
+    prices, errors = cells["price"].values, cells["stderr"].values
+    fitted = cells[LEVEL].values + 1 - max(levels[0], 1)
     found = [
         study(
             float(prices[at]),
             float(errors[at]),
-            *np.split(series[:, *at, : counts[at] + 1 - max(levels[0], 1)], 2),
+            series[:2, *at, : fitted[at]],
+            series[2:, *at, : fitted[at]],
+            bool(cells["interval_reliable"].values[at]),
         )
         for at in np.ndindex(finest.shape)
     ]
@@ -78,9 +81,7 @@ def step_orders(cube: xr.Dataset) -> xr.Dataset:
         name: (outer, np.reshape(values, finest.shape))
         for name, values in zip(Study._fields, zip(*found, strict=True), strict=True)
     }
-    cells = cells.assign(variables)
-    cells["extrapolated_price_reliable"] &= cells["interval_reliable"]
-    return cells
+    return cells.assign(variables)
 
 
 def step_order_rows(cube: xr.Dataset) -> pd.DataFrame:
