@@ -50,10 +50,10 @@ class Hybrid:
         return np.exp(logs, out=logs)
 
 
-def numpy_call(model, steps, paths):
+def numpy_call(model, steps, paths, block=BLOCK):
     hybrid, generator = Hybrid(model, 1.0, steps), np.random.Generator(np.random.SFC64(0))
-    draws, total = np.empty((3, BLOCK, steps)), 0.0
-    for _ in range(paths // BLOCK):
+    draws, total = np.empty((3, block, steps)), 0.0
+    for _ in range(paths // block):
         z, extra, own = generator.standard_normal(out=draws)
         deviations = hybrid.deviations(z, extra)
         shared, apart, variance = (np.einsum("ps,ps->p", deviations, other) for other in (z, own, deviations))
@@ -97,14 +97,17 @@ def surfaces(count=72, paths=60_000):
 
 def speed():
     """On the last row the hybrid scheme is still the less accurate out of the money, as `bias` shows."""
-    for own_steps, steps in ((100, 100), (64, 1024)):
+    for own_steps, steps, paths, block in (
+        (100, 100, 2**12, BLOCK),
+        (100, 100, 2**16, 2**16),
+        (64, 1024, 2**12, BLOCK),
+    ):
         ours = partial(price, {"name": "european", "strike": 1}, USUAL.replace(steps_per_year=own_steps))
-        runs = {"ours": partial(ours, paths=2**17), "NumPy": partial(numpy_call, USUAL, steps, 2**12)}
+        runs = {"ours": partial(ours, paths=2**17), "NumPy": partial(numpy_call, USUAL, steps, paths, block)}
         seconds = median_seconds(runs)
-        own, rival = seconds["ours"] / 2**17 * 1e6, seconds["NumPy"] / 2**12 * 1e6
-        print(
-            f"{own:.2f} µs a path of {own_steps} steps; NumPy {rival:.1f} µs on {steps}: {rival / own:.1f}x"
-        )
+        own, rival = seconds["ours"] / 2**17 * 1e6, seconds["NumPy"] / paths * 1e6
+        print(f"{own:.2f} µs a path of {own_steps} steps; NumPy {rival:.1f} µs on {steps}", end=", ")
+        print(f"in blocks of {block}: {rival / own:.1f}x")
 
 
 def out_of_the_money(strikes, log_forwards, variances):

@@ -35,6 +35,10 @@ class Bates(JumpingModel, Heston):
         return _Dynamics(self, timeline)
 
 
+def _before_jumps(state: Array) -> Array:
+    return thread_scratch().get("before jumps", state.shape[2])
+
+
 class _Dynamics(KnownRateDynamics):
     """The log return is Heston's plus that of an asset which only jumps."""
 
@@ -48,11 +52,23 @@ class _Dynamics(KnownRateDynamics):
         self._jumps = JumpDynamics(alone, timeline, JumpCounter(model, timeline))
 
     def advance(self, state: Array, draws: Array, first_date: int) -> None:
-        jumped = thread_scratch().get("jumped", 1, *state.shape[1:])
-        jumped[:, 0] = 0.0
-        self._jumps.advance(jumped, draws, first_date)
         self._diffusion.advance(state, draws, first_date)
+        self._add_jumps(state, draws, first_date)
+
+    def _add_jumps(self, state: Array, draws: Array, first_date: int) -> None:
+        jumped = thread_scratch().get("jumped", 1, *state.shape[1:])
+        jumped[:, 0], _before_jumps(state)[:] = 0.0, state[LOG_RETURN, -1]
+        self._jumps.advance(jumped, draws, first_date)
         state[LOG_RETURN] += jumped[0]
+
+    def can_go_on_from(self, earlier: Dynamics) -> bool:
+        return isinstance(earlier, _Dynamics) and self._diffusion.can_go_on_from(earlier._diffusion)
+
+    def go_on(self, state: Array, draws: Array, first_step: int) -> None:
+        """Only the diffusion goes on. Each maturity's jumps are one draw."""
+        state[LOG_RETURN, -1] = _before_jumps(state)
+        self._diffusion.go_on(state, draws, first_step)
+        self._add_jumps(state, draws, 0)
 
     def step_variances(self, state: Array, scratch: Scratch) -> Array:
         return self._diffusion.step_variances(state, scratch)

@@ -185,8 +185,18 @@ class _Dynamics(Dynamics):
         self._own_loadings = (math.sqrt(model.own_share),)
 
     def advance(self, state: Array, draws: Array, first_date: int) -> None:
-        coefficients, lengths = self._coefficients[first_date:], self.step_lengths[first_date:]
-        _advance(state, draws, coefficients, lengths, self._forwards[first_date:], self.substeps, self._asset)
+        coefficients, lengths, forwards = (own[first_date:] for own in self._by_date)
+        _advance(state, draws, coefficients, lengths, forwards, self.substeps, self._asset, 0)
+
+    @property
+    def _by_date(self) -> tuple[Array, Array, Array]:
+        return self._coefficients, self.step_lengths, self._forwards
+
+    def can_go_on_from(self, earlier: Dynamics) -> bool:
+        return isinstance(earlier, _Dynamics) and all(map(np.array_equal, self._by_date, earlier._by_date))
+
+    def go_on(self, state: Array, draws: Array, first_step: int) -> None:
+        _advance(state, draws, *self._by_date, self.substeps, self._asset, first_step)
 
     def discounts(self, state: Array, scratch: Scratch) -> Array:
         return _discounts(state, scratch)
@@ -211,13 +221,14 @@ def _advance(
     forwards: Array,
     substeps: int,
     asset: tuple[float, float],
+    first_substep: int,
 ) -> None:
     rho, carry = asset  # a futures price does not carry the rate
     for date in range(state.shape[1] - 1):
         length, dividend, volatility = step_lengths[date], forwards[date, 0], forwards[date, 1]
         drift, deviation = -(dividend + volatility**2 / 2) * length, volatility * math.sqrt(length)
         own, common = deviation * math.sqrt(1 - rho * rho), deviation * rho
-        for substep in range(substeps):
+        for substep in range(first_substep, substeps):
             step, source = date * substeps + substep, date + min(substep, 1)
             for lane in range(0, state.shape[2], WIDTH):
                 rate, draw = load(state, (RATE, source, lane)), load(draws, (1, step, lane))

@@ -11,6 +11,7 @@ from pricecube_pricing.engine.stages import PathStage
 from pricecube_pricing.engine.tasks import run_chunk, set_up
 from pricecube_pricing.job import Job
 from pricecube_pricing.models.bates import Bates
+from pricecube_pricing.models.cir import CIR
 from pricecube_pricing.models.heston import Heston
 from pricecube_pricing.models.rough_bergomi import RoughBergomi
 from pricecube_pricing.options.digital import Digital
@@ -39,7 +40,9 @@ def cells(jobs):
         (Heston(), "plain", ("delta", "vega"), None),
         (Heston(rate={0.2: 0.01, 1: 0.05}), "plain", (), None),
         (Heston(), "auto", ("gamma",), None),
-        (Bates(), "plain", (), False),
+        (Bates(), "plain", (), True),
+        (Bates(xi=1), "antithetic", (), True),
+        (CIR(), "plain", (), True),
     ],
 )
 def test_cells_have_the_bits_that_they_have_alone(model, estimator, greeks, is_shared):
