@@ -95,7 +95,7 @@ def place_of(function: Callable[..., Any]) -> str:
     )
 
 
-def run(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+def run(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
     try:
         with np.errstate(all="ignore"):
             return function(*arguments, **keywords)

@@ -18,12 +18,15 @@ class Findings(NamedTuple):
 
 
 def examine(job: Job) -> Findings:
-    """Raises for a function that mixes paths."""
+    """Raises for a function that mixes paths, or a step that loses a cash dividend."""
     option, model, warnings, jumps = job.option, job.model, list[str](), False
     if isinstance(model, CustomModel):
-        step = model.dynamics(option.timeline(model)).step
+        dynamics = model.dynamics(option.timeline(model))
+        step = dynamics.step
         assert isinstance(step, OwnStep)
         warnings += step.warnings()
+        for date, amounts in dynamics.drops.items():
+            step.check_feels_dividend(amounts, date * dynamics.substeps)
         unused = model.unused_keys - (job.own.keys_taken(model.unused_keys) if job.own else set())
         warnings += [
             f"model.{name} has no effect, as no function of {model.origin} takes it"

@@ -14,12 +14,15 @@ from pricecube_pricing.tracing.graph import UntraceableError
 from pricecube_pricing.tracing.steps import CompiledStep, Step
 
 _EXAMINED_STEPS = 16
+_READ_ON_THE_WAY = ("price", "discount")
 
 
 class OwnStep:
     """It does all that a `CompiledStep` does."""
 
     def __init__(self, step: Step, parameters: Mapping[str, Any], t: Array, dt: Array, start: Array) -> None:
+        names = [name for name, length in step.state for _ in range(length or 1)]
+        step = step._replace(watched=tuple(at for at, name in enumerate(names) if name in _READ_ON_THE_WAY))
         self._step, self._parameters, self._times = (
             step,
             parameters,
@@ -60,6 +63,20 @@ class OwnStep:
 
         return slips.examine(self._step.function, evaluate, arrays, self._obstacle)
 
+    def check_feels_dividend(self, amounts: Array, index: int) -> None:
+        """Raises if this step, which follows a cash dividend, would undo it."""
+        if index == len(self._times):
+            return
+        paying, z = np.flatnonzero(amounts), slips.invented_normals(self._step.factors)
+        state = np.repeat(self._start, TILE, axis=1)
+        usual = self._once(state, z, index)
+        state[paying] += 1 + np.abs(state[paying]) / 2
+        if (usual == self._once(state, z, index))[paying].all(axis=1).any():
+            raise UserCodeError(
+                f"{user_code.place_of(self._step.function)}: its new price does not depend on `price`, so "
+                "model.cash_dividends would be lost. Step from `price`, as in np.log(price) for its log"
+            )
+
     def _once(self, before: Array, z: Array, index: int) -> Array:
         step, (t, dt) = self._step, self._times[index]
         keys = {
@@ -72,6 +89,8 @@ class OwnStep:
                 after[component] = values
         except (ValueError, TypeError) as error:
             raise UserCodeError(f"{user_code.place_of(step.function)}: {error}") from None
+        for component in step.watched:
+            after[component, ~np.isfinite(before[component])] = np.nan
         return after
 
     def advance(self, state: Array, draws: Array, substeps: int, first_date: int) -> None:

@@ -53,7 +53,7 @@ def with_symbols(graph: Graph, parameters: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def call(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+def call(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
     """Whatever goes wrong is untraceable: NumPy will then say whether the function itself is at fault."""
     try:
         with np.errstate(all="ignore"):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pricecube_pricing.tracing.operations import JUMPING, TRUTHS
+from pricecube_pricing.tracing.operations import JUMPING, KEEPING_NAN, TRUTHS
 
 MOST_NODES = 600  # a kernel of more would take many seconds to compile
 
@@ -87,6 +87,14 @@ class Graph:
                 elif node.operands:
                     values[number] = self._functions[number](*(values[operand] for operand in node.operands))
         return values
+
+    def carries_nan(self, source: int, result: int) -> bool:
+        """Whether the result is sure to be NaN where the source is."""
+        reached = {source}
+        for number, node in enumerate(self.nodes):
+            if node.operation in KEEPING_NAN and reached.intersection(node.operands):
+                reached.add(number)
+        return result in reached
 
     @property
     def may_jump(self) -> bool:

@@ -79,6 +79,7 @@ JUMPING = TRUTHS | {
     "rint": "rint({0})",
 }
 CODE = _CONTINUOUS | JUMPING
+KEEPING_NAN = {"add", "subtract", "multiply", "divide", "maximum", "minimum", "absolute", "exp", "log"}
 
 # What NumPy means by these when every operand is a truth value.
 ON_TRUTHS = {

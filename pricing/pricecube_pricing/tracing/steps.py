@@ -24,9 +24,10 @@ class Step(NamedTuple):
     function: Callable[..., Any]
     state: tuple[tuple[str, int | None], ...]  # each name, and its length if it is a list
     factors: int
+    watched: tuple[int, ...] = ()  # components that stay NaN once they are, so that the last state tells
 
     def arguments(
-        self, components: Sequence[Any], group: Callable[[Any], Any], **others: Any
+        self, components: Sequence[Any], group: Callable[[Any], Any], /, **others: Any
     ) -> dict[str, Any]:
         """Those that the function asks for, from the state's components in a row."""
         offered, first = dict(others), 0
@@ -86,6 +87,9 @@ class _Trace:
             raise UntraceableError(str(error)) from None
         if any(graph.nodes[number].rows for number in after):
             raise UntraceableError("each part of the state must be one number a path")
+        for component in step.watched:
+            if not graph.carries_nan(before[component].number, after[component]):
+                after[component] = number_in(graph, Symbol(graph, after[component]) + 0 * before[component])
         # The assets need the most, so they come last. Storing the rest at once frees its registers.
         for component in reversed(range(count)):
             name = writer.value(after[component])

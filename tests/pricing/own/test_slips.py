@@ -197,3 +197,41 @@ def test_a_control_that_is_not_plainly_wrong_is_flagged():
     estimate = price({"name": "european", "strike": 0}, bachelier(0), own, 2**14)
     assert not estimate.interval_reliable
     assert "must have mean 0" in estimate.note
+
+
+def root_of_a_walk(walk, z, t, dt):
+    """Its price is often NaN on the way, and never at the end."""
+    walk = walk + np.sqrt(dt) * z[0]
+    return {"walk": walk, "price": 100 * np.sqrt(1 + walk * (t < 0.8))}
+
+
+def root_in_numpy(walk, z, t, dt):
+    return root_of_a_walk(walk, np.sort(z, axis=0), t, dt)
+
+
+@pytest.mark.filterwarnings("ignore::pricecube_pricing.errors.InputWarning")
+@pytest.mark.parametrize("step", [root_of_a_walk, root_in_numpy])
+@pytest.mark.parametrize("option", ["lookback", "barrier"])
+def test_a_price_that_is_nan_only_on_the_way_fails(step, option):
+    model = Custom(step, start=lambda: {"price": 100, "walk": 0}, rate=0, steps_per_year=32)
+    with pytest.raises(RuntimeError, match="gave NaN"):
+        price({"name": option, "steps": 32}, model, paths=512)
+
+
+def test_a_step_that_would_undo_a_cash_dividend_fails():
+    def from_its_log(log, z, dt):
+        log = log + 0.2 * np.sqrt(dt) * z[0] - 0.02 * dt
+        return {"log": log, "price": np.exp(log)}
+
+    model = Custom(from_its_log, start=lambda: {"price": 100, "log": math.log(100)}, rate=0, steps_per_year=4)
+    with pytest.raises(RuntimeError, match="cash_dividends would be lost"):
+        price("european", model | {"cash_dividends": {0.5: 10}})
+    # No step follows one at maturity.
+    assert_price(price(pricecube.European(strike=0), model | {"cash_dividends": {1: 10}}, paths=4096), 90)
+
+
+def test_a_step_may_take_all_its_keys_at_once():
+    def step(price, z, dt, **keys):
+        return normal(price, z, dt, keys["volatility"])
+
+    assert_price(price("european", bachelier(100) | {"step": step}, paths=4096), bachelier_call(100, 100))
