@@ -96,7 +96,8 @@ class Jacobian:
 
     def add(self, moved: ReversibleDynamics, size: float) -> int:
         """The direction in which the dynamics become `moved`, for a step of this size."""
-        slopes = np.nan_to_num((moved.coefficients - self._coefficients) / size)  # a drop's step is not taken
+        with np.errstate(invalid="ignore"):  # a drop's step is not taken, and may have any numbers
+            slopes = np.nan_to_num((moved.coefficients - self._coefficients) / size)
         slots = np.flatnonzero(slopes.any(axis=0))
         slopes, sizes = slopes[:, slots], np.nan_to_num(np.abs(self._coefficients[:, slots])).max(axis=0)
         # Steps whose slopes are alike form a run, whose adjoints add up before they are weighted.

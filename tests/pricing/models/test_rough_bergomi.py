@@ -134,6 +134,16 @@ def test_a_curve_is_the_forward_variance():
     assert_within_error(totals.mean(), totals.std() / math.sqrt(totals.size), 0.25**2)
 
 
+@slow
+@pytest.mark.filterwarnings("error")
+def test_vega_passes_a_cash_dividend_without_a_warning():
+    paying, bare = (
+        price(PUT, MODEL.replace(cash_dividends=cash), paths=2**13, seed=seed, greeks=["vega"])
+        for seed, cash in enumerate([{0.4: 1e-9}, None])
+    )
+    assert_within_error(paying.vega, math.hypot(paying.vega_stderr, bare.vega_stderr), bare.vega)
+
+
 def test_a_cash_dividend_leaves_the_variance_its_memory():
     paying = price(PUT | {"strike": 0.8}, MODEL.replace(cash_dividends={0.4: 1e-9}), "sobol", 2**13, seed=1)
     assert_agree(paying, price(PUT | {"strike": 0.8}, MODEL, "sobol", 2**13))
