@@ -1,6 +1,7 @@
 """Write a cube's findings, figures and tables as one HTML file."""
 
 import argparse
+import sys
 
 from pricecube.cli.arguments import add_accuracy_arguments, add_cube_arguments, selected_catalogue
 
@@ -14,6 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from pricecube.analysis.writers.report import write_report
 
-    write_report(selected_catalogue(arguments), arguments.out, arguments.selection)
+    catalogue = selected_catalogue(arguments)
+    if sys.stderr and sys.stderr.isatty():
+        print("drawing the figures, which takes some seconds", file=sys.stderr)
+    write_report(catalogue, arguments.out, arguments.selection)
     print(arguments.out)
     return 0
