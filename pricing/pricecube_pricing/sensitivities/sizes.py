@@ -76,12 +76,23 @@ def _tried(parameter: Parameter, model: Custom, life: float, bump: float) -> flo
     return bump
 
 
+def _time_to_drift(model: Model, life: float) -> float:
+    """That in which a forward moves by a small share of its deviation, which is short in a quiet market."""
+    rate = -math.log(model.bond(life)) / life
+    pairs = zip(diffusion_volatilities(model, life), model.dividend_yields(life), strict=True)
+    times = (
+        0.04 * volatility * math.sqrt(life) / abs(rate - own) for volatility, own in pairs if own != rate
+    )
+    return min(filter(None, times), default=math.inf)
+
+
 def _usual_bump(parameter: Parameter, option: Option, model: Model) -> float:
     life, key, is_own = option.life, parameter.key, isinstance(model, Custom)
     if parameter is LIFE:
         timeline = option.timeline(model)
         steps = model.substeps(timeline) if isinstance(model, Custom) and model.reads_time else 1
-        return min(min((timeline.dates[0] / steps, *model.pillars[:1])) / 4, life / 40)
+        bump = min(min((timeline.dates[0] / steps, *model.pillars[:1])) / 4, life / 40)
+        return bump if is_own or not life else min(bump, _time_to_drift(model, life))
     volatilities = diffusion_volatilities(model, life)
     asset = min(parameter.asset, len(volatilities) - 1)
     volatility, is_of_a_rate = volatilities[asset], not (model.has_constant_rate or is_own)

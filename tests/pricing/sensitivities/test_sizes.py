@@ -32,3 +32,11 @@ def test_a_variance_that_lingers_at_zero_needs_many_paths_for_its_vega():
     many = price(option, model, "auto", 2**15, greeks=["vega"])
     assert many.vega_reliable
     assert abs(many.vega - truth) < 4 * many.vega_stderr
+
+
+def test_theta_is_right_where_the_drift_outruns_the_volatility():
+    option = Digital(maturity=9, strike=40)
+    model = Heston(dividend=0.105, rate=0.0025, v0=1.3e-4, kappa=0.3, theta=3.5e-4, xi=0.013, rho=-0.3)
+    later, sooner = (price(option.replace(maturity=9 + own), model, paths=128).exact for own in (1e-3, -1e-3))
+    found = price(option, model, "sobol", 2048, greeks=["theta"])
+    assert abs(found.theta - (sooner - later) / 2e-3) < 4 * found.theta_stderr < 0.03 * abs(found.theta)
