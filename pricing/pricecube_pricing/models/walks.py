@@ -19,7 +19,7 @@ from pricecube_pricing.simd.compiler import lean_kernel
 from pricecube_pricing.simd.vector import WIDTH, store
 
 _DROP = -1  # among the kinds of fold
-_LANES = 8 * TILE
+_LANES = 16 * TILE
 _NO_STREAM = Stream(0).address
 
 

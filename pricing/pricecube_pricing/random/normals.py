@@ -12,7 +12,6 @@ from pricecube_pricing.simd.vector import (
     Vector,
     as_floats,
     as_words,
-    counting_words,
     load,
     polynomial,
     sqrt,
@@ -60,7 +59,7 @@ def fill_normals_at(
             # The words wait in the row itself. One long loop overfills the CPU's queues and is slower.
             for tile in range(0, lanes, TILE):
                 for offset in range(0, _QUARTER, WIDTH):
-                    index = counting_words((first_path + tile) // 4 + offset)
+                    index = (first_path + tile) // 4 + offset
                     a, b, c, d = random_words(address, index, factor, first_step + step)
                     lane = tile + offset
                     store(draws, (factor, step, lane), as_floats(a))

@@ -4,7 +4,15 @@ import enum
 from typing import NamedTuple
 
 from pricecube_pricing.simd.compiler import inline
-from pricecube_pricing.simd.vector import Vector, has_wide_registers, high_half, joined, low_half, words
+from pricecube_pricing.simd.vector import (
+    Vector,
+    counting_words,
+    has_wide_registers,
+    high_half,
+    joined,
+    low_half,
+    words,
+)
 
 LOW_32 = 0xFFFFFFFF
 
@@ -49,11 +57,14 @@ def philox(c0: Vector, c1: Vector, c2: Vector, c3: Vector, key: int) -> tuple[Ve
 
 @inline
 def random_words(
-    address: tuple[int, int, int], index: Vector, factor: int, step: int
+    address: tuple[int, int, int], first_index: int, factor: int, step: int
 ) -> tuple[Vector, Vector, Vector, Vector]:
-    """The counter holds a 52-bit index, 4 bits of purpose, 8 of factor, 32 of step and 32 of replicate."""
+    """The counter holds a 52-bit index, 4 bits of purpose, 8 of factor, 32 of step and 32 of replicate.
+
+    The lanes count up from `first_index`, a multiple of WIDTH. So they share its upper bits.
+    """
     seed, replicate, purpose = address
-    upper = (index >> 32) | (purpose << 20 | factor << 24)
+    index, upper = counting_words(first_index), words(first_index >> 32 | purpose << 20 | factor << 24)
     if has_wide_registers():
         return philox(index, upper, words(step), words(replicate), seed)
     low = philox(low_half(index), low_half(upper), low_half(step), low_half(replicate), seed)

@@ -20,7 +20,6 @@ from pricecube_pricing.simd.vector import (
     Vector,
     as_floats,
     as_words,
-    counting_words,
     load,
     reverse_bits,
     store,
@@ -87,7 +86,7 @@ def _fill_sobol(
             for point in range(points):
                 block, index = divmod(first_point + point, 1 << block_bits)
                 if point == 0 or index == 0:
-                    key_index = counting_words(block * SCRAMBLES + scramble)
+                    key_index = block * SCRAMBLES + scramble
                     a, b, c, d = random_words(address, key_index, 0, dimension)
                 changed, previous, bit = index ^ previous, index, 0
                 while changed >> bit:
