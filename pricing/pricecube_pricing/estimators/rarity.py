@@ -47,6 +47,8 @@ def deviations_to_payment(option: Option, model: Model) -> float:
 
 def deviations_to_corner(option: Option, model: Model) -> float:
     """How deep in the money it is, if its controls match it there and leave only what is past the strike."""
+    if isinstance(option, KnockingOption) and option.knocks_in:
+        return _deviations_to_escape(option, model)
     is_matched = isinstance(option, European | Reset) or (
         isinstance(option, Asian) and option.average == "arithmetic"
     )
@@ -61,8 +63,22 @@ def deviations_to_corner(option: Option, model: Model) -> float:
     return _in_deviations(option, model, -further * _distance_to_strike(option, model))
 
 
+def _deviations_to_escape(option: KnockingOption, model: Model) -> float:
+    """How sure a knock-in is, whose forward lies beyond a barrier on its first or its last watched date."""
+    if not _is_measurable(option, model) or len(model.asset_spots) > 1 or option.starts_hit(model):
+        return 0.0
+    (lower, upper), dates, most = option.barriers, option.schedule.dates, 0.0
+    for time in (*dates[:1], *dates[-1:]):
+        forward = option.level(model) * math.exp(-model.dividend_yields(time)[0] * time) / model.bond(time)
+        if spread := model.typical_volatilities(time)[0] * math.sqrt(time):
+            most = max(most, math.log(max(lower / forward, forward / upper, 1.0)) / spread)
+    return most
+
+
 def deviations_to_surprise(option: Option, model: Model) -> float:
     """How far off the less likely outcome is, if it pays cash or nothing."""
+    if not _is_measurable(option, model):
+        return 0.0
     if isinstance(option, Touch) and not option.starts_hit(model):
         return _in_deviations(option, model, min(map(abs, _log_barriers(option, model))))
     is_digital = isinstance(option, Digital)

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from pricecube import Digital, Heston, price
+from pricecube import Digital, Heston, MultiGBM, price
 
 
 def exact_slope(option, moved, size=1e-4):
@@ -40,3 +40,13 @@ def test_theta_is_right_where_the_drift_outruns_the_volatility():
     later, sooner = (price(option.replace(maturity=9 + own), model, paths=128).exact for own in (1e-3, -1e-3))
     found = price(option, model, "sobol", 2048, greeks=["theta"])
     assert abs(found.theta - (sooner - later) / 2e-3) < 4 * found.theta_stderr < 0.03 * abs(found.theta)
+
+
+def test_a_digital_on_a_spread_that_starts_below_zero_has_greeks():
+    option = Digital(underlying="sum", weights=[1, -1], strike=5)
+    model = MultiGBM(spots=[90, 100], dividends=[0, 0])
+    call, put = (
+        price(option.replace(kind=own), model, paths=2**14, greeks=["vega"]) for own in ("call", "put")
+    )
+    assert call.vega[0] > 4 * call.vega_stderr[0]
+    assert call.vega[0] == pytest.approx(-put.vega[0])
