@@ -4,7 +4,7 @@
   test       the tests; arguments go to pytest
   test-slow  the opt-in tests
   lint       ruff, mypy and import-linter
-  benchmark  everything that docs/performance.md reports
+  benchmark  the benchmarks of docs/performance.md
 
 The variable VENV names another folder than .venv.
 """
