@@ -22,6 +22,7 @@ from pricecube_pricing.options.american import American
 from pricecube_pricing.payoffs.crossings import HIT_DISCOUNT, SURVIVAL, BridgedHit, Corridor, TimedHit
 from pricecube_pricing.payoffs.payoff import Payoff
 from pricecube_pricing.payoffs.summaries import Average
+from pricecube_pricing.payoffs.tangents import by_path
 from pricecube_pricing.random.normals import fill_normals, whole_tiles
 from pricecube_pricing.random.philox import Purpose
 from pricecube_pricing.sensitivities.sizes import spot_sizes
@@ -123,7 +124,7 @@ class Settlement:
     def _drifted(self, paths: Paths, drift: float) -> Paths:
         dynamics, state = paths.dynamics, paths.whole_state
         dividends = np.array([own.total(dynamics.times) for own in self._job.model.yields])[:, :, None]
-        discounts = _by_path(dynamics.discounts(state, paths.scratch), paths)
+        discounts = by_path(dynamics.discounts(state, paths.scratch), state.shape[2])
         excess = drift * dynamics.times[:, None] + np.log(discounts) + dividends
         positions = state[: len(dividends)]
         return _moved(paths, positions + excess if dynamics.has_logs else positions * np.exp(excess))
@@ -148,7 +149,7 @@ class Settlement:
 
     def _settle(self, paths: Paths, first_path: int) -> Array:
         model, lanes = self._job.model, paths.state.shape[2]
-        growth = 1 / _by_path(paths.discounts, paths)[-1]
+        growth = 1 / by_path(paths.discounts, lanes)[-1]
         average = np.full(lanes, np.nan)
         summaries = []
         for summary in self._payoff.summaries:
@@ -196,11 +197,6 @@ def _blocks(job: Job, count: int, lanes: int) -> Iterator[Paths]:
         draws = scratch.get("draws", *job.shape, lanes)
         fill_normals(draws, job.stream, first_path)
         yield dynamics.simulate(draws, scratch)
-
-
-def _by_path(discounts: Array, paths: Paths) -> Array:
-    """[date, path], or one column that all paths share."""
-    return discounts if discounts.shape[1] == paths.draws.shape[2] else discounts[:, :1]
 
 
 def _spare_normals(job: Job, factors: int, first_step: int, steps: int, first_path: int, count: int) -> Array:

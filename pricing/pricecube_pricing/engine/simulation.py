@@ -73,9 +73,8 @@ class Group:
 
     def _charge(self, cpu_seconds: float) -> Array:
         """Divide the thread's CPU time among the jobs, by the wall time of the stages they use."""
-        if (
-            self._layout.jobs == 1
-        ):  # after a long kernel the caches are cold, and the rest takes 2% of a batch
+        # After a long kernel the caches are cold, and dividing takes 2% of a batch.
+        if self._layout.jobs == 1:
             return np.full((2, 1), cpu_seconds)
         elapsed = np.array([stage.seconds for stage in self._stages])
         used = elapsed[self._stage_of] * (cpu_seconds / max(elapsed.sum(), 1e-12))

@@ -43,7 +43,8 @@ class TransformStage(Stage):
         """The walks; and the stages that make whole paths, a block at a time."""
         chains: list[list[PathStage]] = []
         for stage in self.in_order:
-            chains += [] if stage.first_step else [[]]
+            if not stage.first_step:
+                chains.append([])
             chains[-1].append(stage)
         walks, whole = list[WalkStage](), list[PathStage]()
         for chain in chains:

@@ -38,7 +38,7 @@ class Watch:
     def __init__(self) -> None:
         self._clock = wall_clock()
 
-    def charge(self, stage: "Stage | WalkStage") -> None:
+    def charge(self, stage: Stage) -> None:
         """With the time since the last charge."""
         before, self._clock = self._clock, wall_clock()
         stage.seconds += self._clock - before
@@ -129,11 +129,12 @@ class PathStage(Stage):
         return dynamics.simulate(draws, scratch)
 
 
-class WalkStage:
+class WalkStage(Stage):
     """In place of path stages that go on from one another, and whose summaries are all folds."""
 
     def __init__(self, chain: list[PathStage], batch: int) -> None:
-        self._chain, self.seconds = chain, 0.0
+        super().__init__()
+        self._chain = chain
         wanted = [(cast(TracedDynamics, own.dynamics), own.folds) for own in chain]
         self.walk = Walk(wanted, batch)
 

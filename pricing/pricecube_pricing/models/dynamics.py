@@ -8,7 +8,7 @@ from pricecube_pricing.curves.curve import Curve
 from pricecube_pricing.models.paths import Paths, Timeline, shared
 from pricecube_pricing.models.shocks import Shocks
 from pricecube_pricing.models.underlying import Combination
-from pricecube_pricing.simd.arrays import Array, Scratch
+from pricecube_pricing.simd.arrays import Array, Integers, Scratch
 from pricecube_pricing.simd.compiler import kernel
 from pricecube_pricing.simd.functions import TINY, bounded_exp, log_of_normal
 from pricecube_pricing.simd.vector import WIDTH, load, maximum, minimum, store, where
@@ -33,6 +33,11 @@ class Dynamics(abc.ABC):
             self.step_lengths = np.array([1 / per_year])  # to the bit, whatever the maturity
         self.combination = Combination(timeline.underlying, timeline.shares, has_logs)
         self.drops = {date: np.array(amounts) for date, amounts in timeline.drops}
+
+    @property
+    def seen_dates(self) -> Integers:
+        """The rows of the state that the contract sees."""
+        return np.arange(len(self.times)) if self.seen is None else self.seen
 
     @abc.abstractmethod
     def advance(self, state: Array, draws: Array, first_date: int) -> None:

@@ -86,7 +86,7 @@ class Paths:
     def own_shocks(self) -> Array:
         """[SHOCK or VARIANCE, date, path]: the asset's own, from each date to the next."""
         dynamics, state = self.dynamics, self.whole_state
-        dates = np.arange(len(self.times)) if dynamics.seen is None else dynamics.seen
+        dates = dynamics.seen_dates
         out = self.scratch.get("own shocks", 2, len(dates) - 1, state.shape[2])
         add_up(out, dynamics.own_shocks(self), dates, len(dynamics.intervals))
         return out
@@ -119,3 +119,9 @@ def shared(by_date: Array) -> Array:
 def load_shared(values: Array, date: int, lane: int) -> Vector:
     """Load from an array that may be `shared`."""
     return load(values, (date, lane if values.shape[1] > WIDTH else 0))
+
+
+@inline
+def load_shared_row(row: Array, lane: int) -> Vector:
+    """`load_shared`, given one date's row."""
+    return load(row, lane if row.size > WIDTH else 0)

@@ -33,7 +33,7 @@ class Walk:
         longest = self._longest = wanted[-1][0]
         assert longest.lone_kernel
         self._kernel = (longest.lone_kernel.address, *longest.lone_kernel.inputs)
-        self.factors, self._starts = longest.lone_kernel.factors, list[float]()
+        self._factors, self._starts = longest.lone_kernel.factors, list[float]()
         self._events: list[Integers] = []
         self._rows = [[self._plan(dynamics, fold) for fold in folds] for dynamics, folds in wanted]
         self._checked = [self._plan_check(dynamics) for dynamics, _ in wanted]
@@ -60,11 +60,9 @@ class Walk:
 
     def _plan(self, dynamics: TracedDynamics, fold: Fold) -> tuple[int, int | Array]:
         """The fold's row; and that of its discounts, or the discounts if all paths share them."""
-        dates = np.arange(len(dynamics.times)) if dynamics.seen is None else dynamics.seen
-        row, paid = (
-            self._row(dates[fold.dates] * dynamics.substeps, fold.kind, 0, fold.start),
-            dates[fold.paid],
-        )
+        dates = dynamics.seen_dates
+        row = self._row(dates[fold.dates] * dynamics.substeps, fold.kind, 0, fold.start)
+        paid = dates[fold.paid]
         if dynamics.discount_component is None:
             return row, dynamics.known_discounts[paid]
         return row, self._row(np.array([paid * dynamics.substeps]), LAST, dynamics.discount_component)
@@ -82,7 +80,7 @@ class Walk:
 
     def draw(self, stream: Stream, first_path: int, lanes: int, scratch: Scratch) -> None:
         """The whole batch, on the stream's own normals."""
-        draws = scratch.get("step draws", self.factors, 1, _LANES)
+        draws = scratch.get("step draws", self._factors, 1, _LANES)
         self._run(draws, stream.address, first_path, 0, lanes, scratch)
 
     def _run(
@@ -142,7 +140,7 @@ def _walk(
                     normals, steps = draws[:, step:, lane:], events[event, 0] - step
                 else:
                     normals, steps = draws[:, :, :count], 1
-                    fill_normals_at(normals, stream, first_path + lane, step, 0, 1)
+                    fill_normals_at(normals, stream, first_path + lane, step, 0)
                 call_at(address, (state, state, normals, numbers[step:], table, sizes, steps, 0))
                 step += steps
             kind, source, target = events[event, 1], events[event, 2], events[event, 3]

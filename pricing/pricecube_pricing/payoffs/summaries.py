@@ -10,7 +10,7 @@ import numpy as np
 
 from pricecube_pricing.models import folds
 from pricecube_pricing.models.folds import Fold, fold_in
-from pricecube_pricing.models.paths import Paths, load_shared
+from pricecube_pricing.models.paths import Paths, load_shared, load_shared_row
 from pricecube_pricing.models.underlying import level_at
 from pricecube_pricing.payoffs.tangents import Tangents
 from pricecube_pricing.simd.arrays import Array
@@ -75,7 +75,7 @@ def _product_rule(
 ) -> None:
     """If all paths share the discounts, their slopes have one column."""
     for lane in range(0, levels.size, WIDTH):
-        level, discount = load(levels, lane), load(discounts, lane if discounts.size > WIDTH else 0)
+        level, discount = load(levels, lane), load_shared_row(discounts, lane)
         factor, undiscounted = level if is_log else discount, level / discount
         for row in range(len(out)):
             is_shared = discount_slopes.shape[1] == 1
@@ -215,7 +215,7 @@ def _snapshot(
 ) -> None:
     """If the two rows out are one, it is left with the level."""
     for lane in range(0, level_out.size, WIDTH):
-        discount, position = load(discounts, lane if discounts.size > WIDTH else 0), load(positions, lane)
+        discount, position = load_shared_row(discounts, lane), load(positions, lane)
         store(discount_out, lane, discount)
         store(level_out, lane, discount * (exp(position) if is_log else position))
 
@@ -226,7 +226,7 @@ def _average(out: Array, sums: Array, count: int, discounts: Array, geometric: b
         level = load(sums, lane) / count
         if geometric:
             level = bounded_exp(level) if is_log else exp(level)
-        store(out, lane, level * load(discounts, lane if discounts.size > WIDTH else 0))
+        store(out, lane, level * load_shared_row(discounts, lane))
 
 
 @dataclass(frozen=True)

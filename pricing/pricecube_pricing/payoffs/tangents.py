@@ -14,7 +14,7 @@ class Tangents:
 
     def __init__(self, paths: Paths, reversal: Reversal) -> None:
         self.paths, self._reversal, dynamics = paths, reversal, reversal.dynamics
-        self._seen = np.arange(len(paths.times)) if dynamics.seen is None else dynamics.seen
+        self._seen = dynamics.seen_dates
         is_recorded = paths.record is not None and type(paths.dynamics) is type(dynamics)
         self._states = paths.record if is_recorded else None
         self._positions: dict[int, Array] = {}

@@ -30,7 +30,7 @@ def whole_tiles(paths: int) -> int:
 
 def fill_normals(draws: Array, stream: Stream, first_path: int, first_step: int = 0, skip: int = 0) -> None:
     """Fill draws[factor, skip:, path]. `first_path` and the number of paths are multiples of TILE."""
-    fill_normals_at(draws, stream.address, first_path, first_step, skip, draws.shape[1])
+    fill_normals_at(draws, stream.address, first_path, first_step, skip)
 
 
 @inline
@@ -51,9 +51,9 @@ def _box_muller(exponential: Vector, angular: Vector) -> tuple[Vector, Vector]:
 
 @lean_kernel
 def fill_normals_at(
-    draws: Array, address: tuple[int, int, int], first_path: int, first_step: int, skip: int, steps: int
+    draws: Array, address: tuple[int, int, int], first_path: int, first_step: int, skip: int
 ) -> None:
-    factors, _, lanes = draws.shape
+    factors, steps, lanes = draws.shape
     for factor in range(factors):
         for step in range(skip, steps):
             # The words wait in the row itself. One long loop overfills the CPU's queues and is slower.

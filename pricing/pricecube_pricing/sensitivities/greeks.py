@@ -207,11 +207,14 @@ def slopes_of(
     found = _Slopes(option, model, conditional, moving, controls, others)
     by_wanted = {own: found.of(own) for own in moving}
     by_wanted |= dict.fromkeys(idle, Slope([[(1.0, Leg(option, model, certain(0.0)))]], 0.0, IDLE))
+    to_payment, to_loss = deviations_to_payment(option, model), deviations_to_surprise(option, model)
     has_policy = isinstance(option, American) and option.bias_note(model)
     slopes = {}
     for name, own in wanted.items():
         if slope := by_wanted[own]:
-            (column, *rest), bias = slope.columns, steepened(slope.bias, _deviations(option, model, own[0]))
+            # Cash that is nearly sure to be paid has the slopes of its rare loss, unless its discount moves.
+            deviations = to_payment if _moves_discount(own[0], model) else max(to_payment, to_loss)
+            (column, *rest), bias = slope.columns, steepened(slope.bias, deviations)
             if has_policy:
                 bias += _HELD_STOPS_BIAS if "adjoint" in slope.method else _POLICY_BIAS
             column = [(-weight, leg) for weight, leg in column] if name == "theta" else column
@@ -219,11 +222,8 @@ def slopes_of(
     return slopes
 
 
-def _deviations(option: Option, model: Model, parameter: Parameter) -> float:
-    """Cash that is nearly sure to be paid has the slopes of its rare loss, unless its discount moves."""
-    moves_discount = parameter is LIFE or parameter.key == "rate" or not model.has_constant_rate
-    to_loss = 0.0 if moves_discount else deviations_to_surprise(option, model)
-    return max(deviations_to_payment(option, model), to_loss)
+def _moves_discount(parameter: Parameter, model: Model) -> bool:
+    return parameter is LIFE or parameter.key == "rate" or not model.has_constant_rate
 
 
 def steepened(bias: float, deviations: float) -> float:

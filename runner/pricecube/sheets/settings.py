@@ -4,7 +4,9 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from pricecube.sheets.date_shapes import ORDERS
 from pricecube.sheets.messages import printable
+from pricecube.sheets.number_shapes import MARKS
 from pricecube.shell import shell_word
 from pricecube_pricing.errors import InputError, choices_hint
 
@@ -77,8 +79,8 @@ def one_of(choices: Collection[str]) -> Callable[[object], str]:
 
 
 SHEET_CONVERTERS: Converters = {
-    "date_order": one_of(("dmy", "mdy", "ymd")),
-    "decimal": one_of(("point", "comma")),
+    "date_order": one_of(ORDERS),
+    "decimal": one_of(MARKS),
     "encoding": _encoding,
     "sheet": checked_name,
 }

@@ -35,7 +35,7 @@ class Overshoot:
     def fill(self, paths: Paths, out: Array) -> None:
         dynamics = paths.dynamics
         is_seen = np.zeros(len(dynamics.times))
-        is_seen[slice(None) if dynamics.seen is None else dynamics.seen] = 1.0
+        is_seen[dynamics.seen_dates] = 1.0
         terms = (self.lower, self.upper, self.side, self.jumps.mean, max(self.jumps.volatility, TINY))
         _overshoot(out[0], paths.whole_state[0], *paths.jumps, is_seen, terms)
 
